@@ -1,0 +1,1 @@
+"""Random channels and noise that have the same bits on every machine."""

@@ -1,0 +1,59 @@
+"""Random numbers whose bits depend on the seed alone, not on the processor or a library's version.
+
+NumPy promises only the raw integers of its generators. Everything here is built from those with + - * / and
+sqrt, one whole-array operation at a time, so nothing is fused or reordered.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LN2 = 0.6931471805599453
+_SERIES_TERMS = 11
+
+
+class Purpose(IntEnum):
+    CHANNEL = 1
+    SYMBOLS = 2
+    NOISE = 3
+    CSI_ERROR = 4
+
+
+def _stream(seed: int, purpose: Purpose, channel: int) -> np.random.Philox:
+    return np.random.Philox(key=np.array([seed, (purpose << 56) | channel], np.uint64))
+
+
+def uniform_bits(seed: int, purpose: Purpose, channel: int, count: int, bits: int) -> NDArray[np.uint8]:
+    """`count` integers below 2^bits."""
+    return (_stream(seed, purpose, channel).random_raw(count) >> np.uint64(64 - bits)).astype(np.uint8)
+
+
+def normals(seed: int, purpose: Purpose, channel: int, count: int) -> NDArray[np.float64]:
+    """Standard normals by Marsaglia's polar method. A shorter draw is a prefix of a longer one."""
+    stream, pieces, missing = _stream(seed, purpose, channel), [], (count + 1) // 2
+    while missing > 0:
+        raw = stream.random_raw(2 * (missing + missing // 3 + 16))
+        uniform = ((raw >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-51 - 1.0
+        first, second = uniform[0::2], uniform[1::2]
+        radius = first * first + second * second
+        inside = np.flatnonzero(radius < 1.0)[:missing]
+        scale = np.sqrt(-2.0 * log(radius[inside]) / radius[inside])
+        pieces.append(np.stack([first[inside] * scale, second[inside] * scale], -1).ravel())
+        missing -= len(inside)
+    return np.concatenate(pieces)[:count]
+
+
+def log(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The natural logarithm of positive values: ln m = 2 atanh((m - 1) / (m + 1)), for a mantissa m near 1."""
+    mantissa, exponent = np.frexp(values)
+    small = mantissa < math.sqrt(0.5)
+    mantissa = np.where(small, mantissa * 2.0, mantissa)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square = ratio * ratio
+    series = np.zeros_like(square)
+    for term in reversed(range(_SERIES_TERMS)):
+        series *= square
+        series += 1.0 / (2 * term + 1)
+    return (exponent - small) * _LN2 + 2.0 * ratio * series

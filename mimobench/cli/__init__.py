@@ -1,0 +1,68 @@
+"""The `mimobench` command. Each command imports its machinery only when it runs, so --help is quick."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from mimobench.cli import train
+from mimobench.errors import MimobenchError, one_line, unknown_name
+from mimobench.progress import log
+from mimobench.version import __version__
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in self.commands and not args[0].startswith("-"):
+            raise unknown_name("command", args[0], self.commands, "`mimobench --help` lists them.")
+        return super().resolve_command(ctx, args)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[train.command],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="mimobench")
+def cli() -> None:
+    """Frozen test sets, one scorer and leaderboards for MIMO detection."""
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    click.echo(f"Error: {' '.join(message.splitlines())}", err=True)
+    sys.exit(status)
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    log.handlers, log.propagate = [_Notices()], False
+    log.setLevel(logging.INFO)
+    # A scheduler's SIGTERM then cleans up like Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(cli.main(arguments, "mimobench", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        sys.exit(0)
+    except click.UsageError as error:
+        _fail(f"{error.format_message()} See `{error.ctx.command_path if error.ctx else 'mimobench'} --help`.", 2)
+    except (click.Abort, KeyboardInterrupt):
+        _fail("interrupted; finished work is kept, and the same command goes on from there", 130)
+    except MimobenchError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        os._exit(1)
+    except OSError as error:
+        _fail(f"{one_line(error)}; check the path and its permissions")
+    except MemoryError:
+        _fail("out of memory; use a smaller size or fewer --jobs")

@@ -1,0 +1,38 @@
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from mimobench.cli import options
+from mimobench.detectors.spec import Spec
+
+
+@click.command("train")
+@click.option("--detector", required=True, metavar="NAME", help="With [weights=FILE], training starts from those.")
+@click.option("--dataset", metavar="NAME|FILE", help="Train for this set's condition. Its data are never used.")
+@options.channel_model
+@click.option("--snr", metavar="LOW:HIGH", help="Each vector's SNR is uniform over this range, in dB.")
+@click.option("--recipe", default="default", show_default=True, help="default, or paper for the authors' schedule.")
+@click.option("--steps", type=int, help="Budget in steps.  [default: the recipe's]")
+@click.option("--minutes", type=float, help="Budget in minutes.")
+@click.option("--channels", type=int, help="Channels in a batch.")
+@click.option("--vectors", type=int, help="Vectors on each channel of a batch.")
+@click.option("--rate", type=float, help="Peak learning rate.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--jobs", type=int, default=1, show_default=True, help="Threads.")
+@options.device
+@click.option("-o", "--output", metavar="FILE", help="[default: NAME.safetensors]")
+@options.force
+def command(detector: str, **arguments: Any) -> None:
+    """Train a learned detector on fresh draws.
+
+    Repeat the command to resume a run that was cut short.
+    """
+    from mimobench.detectors.faults import blaming
+    from mimobench.training.train import train
+
+    with blaming(detector):
+        path = train(detector, **arguments)
+    spec = Spec.parse(detector)
+    trained = replace(spec, parameters=spec.parameters | {"weights": str(path)})
+    click.echo(f"Wrote {path}. Score it with --detector '{trained}'")

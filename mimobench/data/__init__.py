@@ -1,0 +1,1 @@
+"""Datasets and banks: recipes, files, the catalogue, downloads and imports."""

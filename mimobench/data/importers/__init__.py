@@ -1,0 +1,1 @@
+"""Bring channels from MATLAB, Octave, HDF5 and NumPy files into a bank."""

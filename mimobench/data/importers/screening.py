@@ -1,0 +1,70 @@
+"""Screen and normalise imported drops, and gather the figures that the import reports."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mimobench.errors import MimobenchError
+
+NORMALIZATIONS = ("user", "matrix", "none")
+_MEASURED_MATRICES = 2048
+_LISTED = 10
+
+
+def listed(items: list[str]) -> str:
+    return "; ".join(items[:_LISTED]) + (f"; and {len(items) - _LISTED} more" if len(items) > _LISTED else "")
+
+
+@dataclass
+class Screening:
+    normalize: str
+    skip_bad: bool
+    bad_users: list[str] = field(default_factory=list)
+    repeats: list[str] = field(default_factory=list)
+    spreads_db: list[float] = field(default_factory=list)
+    conditions: list[float] = field(default_factory=list)
+
+    def run(self, pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield (complex64 matrices, their drops). A repeated drop takes the index of its first copy."""
+        first_seen: dict[bytes, int] = {}
+        start = 0
+        for piece in pieces:
+            with np.errstate(all="ignore"):
+                power = (piece.real**2 + piece.imag**2).sum(2)
+            bad = ~(np.isfinite(power) & (power > 0))
+            for drop, user in np.argwhere(bad.any(1)):
+                fault = "zero" if np.isfinite(power[drop, :, user]).all() else "NaN or infinite"
+                self.bad_users.append(f"drop {start + drop}, user {user} is {fault}")
+            kept, drops = np.flatnonzero(~bad.any((1, 2))), []
+            for position in kept.tolist():
+                key = hashlib.blake2b(piece[position].tobytes(), digest_size=16).digest()
+                drops.append(first_seen.setdefault(key, start + position))
+                if drops[-1] != start + position:
+                    self.repeats.append(f"drop {start + position} repeats drop {drops[-1]}")
+            start += len(piece)
+            if len(kept) and (self.skip_bad or not self.bad_users):
+                matrices = self._normalised(piece[kept].reshape(-1, *piece.shape[2:]), power[kept].reshape(-1, piece.shape[3]))
+                yield matrices, np.repeat(drops, piece.shape[1])
+        if self.bad_users and not (self.skip_bad and first_seen):
+            remedy = "leave those drops out with --skip-bad" if first_seen else "check --var and --axes"
+            raise MimobenchError(f"counted from 0, {listed(self.bad_users)}; mend the export, or {remedy}")
+
+    def _normalised(self, matrices: np.ndarray, power: np.ndarray) -> np.ndarray:
+        if self.normalize == "user":
+            matrices = matrices / np.sqrt(power)[:, None, :]
+        elif self.normalize == "matrix":
+            matrices = matrices / np.sqrt(power.mean(1))[:, None, None]
+        elif not (1e-60 < power.min() and power.max() < 1e60):
+            raise MimobenchError("the channel gains do not fit single precision; use --normalize user or matrix")
+        room = _MEASURED_MATRICES - len(self.conditions)
+        if room > 0:
+            self.spreads_db.extend(10 * np.log10(power[:room].max(1) / power[:room].min(1)))
+            self.conditions.extend(np.minimum(np.linalg.cond(matrices[:room]), 1e18))
+        return matrices.astype(np.complex64, order="C")
+
+    def statistics(self) -> dict[str, list[float]]:
+        """Percentiles 5, 50 and 95 over the first matrices."""
+        figures = {"power_spread_db": self.spreads_db, "condition_number": self.conditions}
+        return {name: [float(f"{v:.4g}") for v in np.percentile(values, [5, 50, 95])] for name, values in figures.items()}

@@ -1,0 +1,126 @@
+"""Everything that determines a dataset's bits."""
+
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mimobench.channels.noise import NOISES
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.signal.qam import Qam
+from mimobench.signal.snr import MAX_DECIBELS, noise_variance, parse_snr
+
+CHANNELS = ("rayleigh", "correlated", "bank")
+DEFAULT_RHO = 0.6
+LIMITS = {"rx": (1, 1024), "tx": (1, 1024), "channels": (1, 10**7), "vectors": (1, 65_536), "seed": (0, 2**63 - 1)}
+MAX_BLOCK_BYTES = 256 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """`channels` matrices of `rx` x `tx`, with `vectors` received vectors on each at every point of `snr_db`.
+
+    A bank's recipe is made by `generate`, which fills in the three `bank` fields.
+    """
+
+    channel: str = "rayleigh"
+    rx: int = 64
+    tx: int = 32
+    qam: int = 16
+    snr_db: tuple[float, ...] = tuple(map(float, range(10, 19)))
+    channels: int = 2048
+    vectors: int = 16
+    seed: int = 1
+    rho: float | None = None
+    csi_snr_db: float | None = None
+    noise: str = "gaussian"
+    bank: str | None = None
+    bank_digest: str | None = None
+    bank_power: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.channel not in CHANNELS:
+            raise unknown_name("channel", self.channel, CHANNELS)
+        if self.noise not in NOISES:
+            raise unknown_name("noise", self.noise, NOISES)
+        for name, (low, high) in LIMITS.items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or not low <= int(value) <= high:
+                raise MimobenchError(f"--{name} {value} is impossible; give a whole number from {low} to {high:,}")
+            object.__setattr__(self, name, int(value))
+        object.__setattr__(self, "qam", int(Qam(self.qam).order))
+        object.__setattr__(self, "snr_db", parse_snr(self.snr_db))
+        if self.channel == "correlated":
+            object.__setattr__(self, "rho", float(DEFAULT_RHO if self.rho is None else self.rho))
+        elif self.rho is not None:
+            raise MimobenchError("--rho applies to correlated channels alone; add --channel correlated")
+        if not 0 <= (self.rho or 0) < 1:
+            raise MimobenchError(f"--rho {self.rho} is impossible; give a value from 0 up to, but not including, 1")
+        if self.csi_snr_db is not None and not abs(self.csi_snr_db) <= MAX_DECIBELS:
+            raise MimobenchError(f"--csi-snr {self.csi_snr_db} is out of range; keep it within +-{MAX_DECIBELS} dB")
+        if (self.channel == "bank") != bool(self.bank and self.bank_digest and self.bank_power):
+            raise MimobenchError("a bank's recipe needs the bank itself; give its name or file as --channel")
+        if self._channel_bytes > MAX_BLOCK_BYTES:
+            raise MimobenchError(
+                f"one channel would hold {self._channel_bytes >> 20} MiB, over the limit of "
+                f"{MAX_BLOCK_BYTES >> 20} MiB; use fewer --vectors or SNR points and more --channels"
+            )
+
+    @property
+    def entry_power(self) -> float:
+        """E|H_ij|^2."""
+        return self.bank_power or 1 / self.rx
+
+    @property
+    def noise_var(self) -> tuple[float, ...]:
+        return tuple(noise_variance(snr, self.tx, self.entry_power) for snr in self.snr_db)
+
+    @property
+    def _channel_bytes(self) -> int:
+        return 8 * self.rx * (2 * self.tx + self.vectors * len(self.snr_db)) + 8 * self.vectors * self.tx
+
+    @property
+    def block_channels(self) -> int:
+        """Channels in a block: the unit of storage, checksums and scoring. Part of the file format."""
+        return max(1, min(64, 1024 // self.vectors, (32 << 20) // self._channel_bytes))
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.channels // self.block_channels)
+
+    def block_range(self, block: int) -> range:
+        start = block * self.block_channels
+        return range(start, min(start + self.block_channels, self.channels))
+
+    @property
+    def layout(self) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
+        """Shape and type of each array that has a channel axis."""
+        matrices = ((self.channels, self.rx, self.tx), np.dtype("<c8"))
+        return {
+            "H": matrices,
+            **({} if self.csi_snr_db is None else {"H_true": matrices}),
+            "y": ((len(self.snr_db), self.channels, self.vectors, self.rx), np.dtype("<c8")),
+            "symbols": ((self.channels, self.vectors, self.tx), np.dtype("u1")),
+            **({"drop": ((self.channels,), np.dtype("<i4"))} if self.bank else {}),
+        }
+
+    @property
+    def constants(self) -> dict[str, np.ndarray]:
+        """The arrays that have no channel axis."""
+        return {
+            "constellation": Qam(self.qam).points,
+            "snr_db": np.array(self.snr_db),
+            "noise_var": np.array(self.noise_var),
+        }
+
+    @property
+    def file_bytes(self) -> int:
+        return sum(int(np.prod(shape)) * kind.itemsize for shape, kind in self.layout.values())
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+def channel_axis(array: str) -> int:
+    return 1 if array == "y" else 0

@@ -1,0 +1,1 @@
+"""Learned detectors, one a file."""

@@ -1,0 +1,94 @@
+"""AMP-GNN."""
+
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from mimobench.detectors.card import Card
+from mimobench.detectors.classical.common import TINY, gram_multiplications
+from mimobench.detectors.contract import Scenario, require_between
+from mimobench.detectors.kernels.messages import FIRST, SECOND, THIRD
+from mimobench.detectors.learned.graph_network import NODE, ROUNDS, STATE, GraphNetwork
+from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.signal.real import moments
+
+_NEW_SHARE = 0.7
+# Fixed input scales, which the first layers could absorb; they bring every input near unit size.
+_EDGE_SCALE, _VARIANCE_SCALE = 8.0, 10.0
+
+
+class AMPGNNNetwork(nn.Module):
+    def __init__(self, levels: Tensor, layers: int) -> None:
+        super().__init__()
+        self.levels: Tensor
+        self.register_buffer("levels", levels, persistent=False)
+        self.layers, self.mean_scale = layers, 2 / float(levels[1] - levels[0])
+        self.graph = GraphNetwork(len(levels))
+
+    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor, compiled: bool = False) -> tuple[Tensor, Tensor]:
+        """Every layer's logits (layers, C, V, K, levels), and the last estimates."""
+        gram, matched, squares, noise = H.mT @ H, y @ H, H.square(), _VARIANCE_SCALE * noise_var
+        facts = torch.broadcast_tensors(matched, -gram.diagonal(dim1=1, dim2=2)[:, None], noise)
+        nodes, state = self.graph.embed(torch.stack(facts, -1)), y.new_zeros(matched.numel(), STATE)
+        x, variance = torch.zeros_like(matched), torch.full_like(matched, 0.5)
+        mean, spread, edges, outputs = y, variance @ squares.mT, -_EDGE_SCALE * gram, []
+        for _ in range(self.layers):
+            new_spread = variance @ squares.mT
+            new_mean = x @ H.mT - new_spread * (y - mean) / (noise_var + spread + TINY)
+            mean, spread = torch.lerp(mean, new_mean, _NEW_SHARE), torch.lerp(spread, new_spread, _NEW_SHARE)
+            precision = 1 / (noise_var + spread + TINY)
+            t = 1 / (precision @ squares + TINY)
+            r = x + t * (((y - mean) * precision) @ H)
+            belief = torch.stack([self.mean_scale * r, _VARIANCE_SCALE * t], -1)
+            nodes, state, logits = self.graph(nodes, state, edges, noise, belief, compiled)
+            x, variance = moments(torch.softmax(logits.movedim(-1, 0), 0), self.levels)
+            outputs.append(logits)
+        return torch.stack(outputs), x
+
+
+class AMPGNN(TrainableDetector):
+    """Damped AMP, whose denoiser is a graph network over the K real components. With H2 the squares of H:
+
+        V = H2 v;   Z = Hx - V (y - Z) / (s + V_old);   t = 1 / (H2' (1 / (s + V)))
+        r = x + t H'((y - Z) / (s + V));   (x, v) = the mean and variance under the network's logits
+
+    The network has its published size.
+    """
+
+    card = Card(
+        summary="AMP with a graph neural network as its denoiser",
+        paper="He, Yu, Zhang, Song and Letaief, Message Passing Meets Graph Neural Networks, IEEE TWC 2024",
+    )
+    recipes: ClassVar[dict[str, TrainingRecipe]] = {
+        "default": TrainingRecipe(steps=2000, channels=8, vectors=1, rate=3e-3),
+        "paper": TrainingRecipe(
+            steps=500 * 100_000 // 20, channels=20, vectors=1, optimizer="adam", rate=1e-3, decay_factor=1, informed_start=False
+        ),
+    }
+
+    layers: int = 10
+    kernel: bool = True
+
+    def __post_init__(self) -> None:
+        require_between(1, 100, layers=self.layers)
+
+    def build(self, scenario: Scenario) -> AMPGNNNetwork:
+        return AMPGNNNetwork(scenario.levels, self.layers)
+
+    def loss(self, network: AMPGNNNetwork, batch: Batch) -> Tensor:
+        """The cross-entropy of every layer, the later ones weighted more. The authors use the last alone."""
+        logits, _ = network(batch.H, batch.y, batch.noise_var, self.kernel and batch.H.is_cpu)
+        losses = nn.functional.cross_entropy(logits.movedim(-1, 1), batch.labels.expand(len(logits), -1, -1, -1), reduction="none")
+        weights = torch.arange(1.0, len(logits) + 1, device=logits.device) ** 3
+        return weights @ losses.mean((1, 2, 3)) / weights.sum()
+
+    def estimate(self, network: AMPGNNNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        return network(H, y, noise_var, self.kernel and H.is_cpu)[1]
+
+    def multiplications(self, scenario: Scenario) -> float:
+        nodes, entries = 2 * scenario.tx, 4 * scenario.rx * scenario.tx
+        edge = FIRST + FIRST * SECOND + SECOND * THIRD
+        node = 2 * NODE * FIRST + 3 * STATE * (THIRD + 2 + STATE) + STATE * NODE
+        layer = 4 * entries + ROUNDS * nodes * ((nodes - 1) * edge + node) + nodes * NODE * len(scenario.levels)
+        return gram_multiplications(scenario) + entries + self.layers * layer

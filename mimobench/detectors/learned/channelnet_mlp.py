@@ -1,0 +1,92 @@
+"""ChannelNet-MLP."""
+
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from mimobench.detectors.card import Card
+from mimobench.detectors.contract import Scenario, require_between
+from mimobench.detectors.learned.channelnet_network import ChannelNet, Processors
+from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+
+PAPER = "Ye and Liang, On Purely Data-Driven Massive MIMO Detectors, IEEE TSP 2025, arXiv:2401.07515"
+
+
+class ChannelNetMLP(TrainableDetector):
+    """From F_rx = y, each of L iterations runs
+
+        F_tx = F_tx + H' phi_t(F_rx);    F_rx = H psi_t(F_tx) - y 1'
+
+    where phi and psi are MLPs that act on the d features of each antenna alike. The last psi gives logits.
+    """
+
+    card = Card(
+        summary="Per-antenna MLPs joined by the channel matrix; the reference detector",
+        authors=("Hao Ye", "Le Liang"),
+        paper=PAPER,
+        needs_noise_var=False,
+    )
+    recipes: ClassVar[dict[str, TrainingRecipe]] = {
+        "default": TrainingRecipe(steps=20_000, channels=32, vectors=4),
+        "paper": TrainingRecipe(
+            steps=600 * 2_000_000 // 64,
+            channels=64,
+            vectors=1,
+            optimizer="adam",
+            rate=1e-3,
+            decay_factor=0.1,
+            decays=2,
+            max_gradient_norm=None,
+            informed_start=False,
+        ),
+    }
+    convolve: ClassVar[bool] = False
+
+    features: int = 10
+    iterations: int = 20
+    kernel: bool = True
+
+    def __post_init__(self) -> None:
+        require_between(2, 256, features=self.features, iterations=self.iterations)
+
+    def build(self, scenario: Scenario) -> ChannelNet:
+        return ChannelNet(scenario.levels, self.features, self.iterations, self.convolve)
+
+    @torch.no_grad()
+    def initialise(self, network: ChannelNet, scenario: Scenario) -> None:
+        """Start as gradient descent on |y - Hx|^2, with x drawn towards the levels by a soft staircase."""
+        step = {"rayleigh": 0.55, "correlated": 0.2}.get(scenario.channel, 0.15)
+        for group in (network.first, network.receive, network.transmit, network.head):
+            _pass_convolutions_through(group)
+        # The first input is y, which is large and has the opposite sign of the later ones, Hx - y.
+        for group, gain, scale in ((network.first, step, 0.5), (network.receive, -step, 1.0)):
+            hidden, output = group.layers[-2], group.layers[-1]
+            output *= 0.1
+            hidden[:, 0], output[:, 0] = 0, 0
+            hidden[:, 0, 0], output[:, 0, 0] = scale, gain / scale
+        hidden, output = network.transmit.layers[-2], network.transmit.layers[-1]
+        stairs, outer = min(len(network.levels) - 1, self.features - 1), float(network.levels[-1])
+        output *= 0.1
+        hidden[:, :stairs], output[:, :, -1] = 0, 0
+        hidden[:, :stairs, 0], hidden[:, :stairs, -1] = stairs / outer, torch.arange(stairs - 1, -stairs, -2)
+        # Every output gets the estimate, so that subtracting y leaves a residual in every feature.
+        output[:, :, :stairs] = outer / stairs
+
+    def loss(self, network: ChannelNet, batch: Batch) -> Tensor:
+        if self.kernel and batch.H.is_cpu:
+            return network.compiled_loss(batch.H, batch.y, batch.labels)
+        return nn.functional.cross_entropy(network(batch.H, batch.y).flatten(0, 1), batch.labels.flatten(0, 1))
+
+    def estimate(self, network: ChannelNet, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        logits = network.compiled_logits(H, y) if self.kernel and H.is_cpu else network(H, y)
+        largest, level = logits.max(2)
+        # Adding zero times the logit keeps a NaN visible to the scorer.
+        return network.levels[level] + 0 * largest
+
+
+def _pass_convolutions_through(group: Processors) -> None:
+    for layer in list(group.layers)[: group.convolutions]:
+        inputs = layer.shape[2] // 3
+        layer[:, :inputs] = 0
+        layer[:, :inputs, inputs : 2 * inputs] = torch.eye(inputs)

@@ -1,0 +1,118 @@
+"""The ChannelNet network: Algorithm 1 and Appendix C of Ye and Liang (2025)."""
+
+from itertools import accumulate
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from mimobench.detectors.kernels.channelnet_program import Layer, Program
+from mimobench.detectors.learned.layers import affine, matrices
+
+HEAD_WIDTH = 5
+
+
+class Processors(nn.Module):
+    """`count` antenna processors of one shape: optionally two convolutions of three taps, then an MLP."""
+
+    def __init__(self, count: int, inputs: int, features: int, widths: list[int], convolve: bool) -> None:
+        super().__init__()
+        self.count, self.convolutions = count, 2 * convolve
+        sizes = [inputs, *[features] * self.convolutions, *widths]
+        self.layers = nn.ParameterList(
+            matrices(count, outputs, self.taps(index) * sizes[index]) for index, outputs in enumerate(sizes[1:])
+        )
+
+    def taps(self, layer: int) -> int:
+        return 3 if layer < self.convolutions else 1
+
+    def activated(self, layer: int) -> bool:
+        """The last convolution and the last MLP layer are linear; the others end in x / sqrt(1 + x^2)."""
+        return layer not in (self.convolutions - 1, len(self.layers) - 1)
+
+    def forward(self, features: Tensor, index: int) -> Tensor:
+        """`features` is (C, antennas, V, d)."""
+        for number, layer in enumerate(self.layers):
+            features = affine(layer[index], _with_neighbours(features) if self.taps(number) > 1 else features)
+            if self.activated(number):
+                features = features * (1 + features * features).rsqrt()
+        return features
+
+
+def _with_neighbours(features: Tensor) -> Tensor:
+    """The real and the imaginary half are padded apart: the seam between them is no pair of neighbours."""
+    halves = nn.functional.pad(features.unflatten(1, (2, -1)), (0, 0, 0, 0, 1, 1))
+    return torch.cat([halves[:, :, :-2], halves[:, :, 1:-1], halves[:, :, 2:]], -1).flatten(1, 2)
+
+
+def _channel_layer(matrix: Tensor, features: Tensor) -> Tensor:
+    return (matrix @ features.flatten(2)).unflatten(2, features.shape[2:])
+
+
+class ChannelNet(nn.Module):
+    def __init__(self, levels: Tensor, features: int, iterations: int, convolve: bool) -> None:
+        super().__init__()
+        self.levels: Tensor
+        self.register_buffer("levels", levels, persistent=False)
+        wide = HEAD_WIDTH * features
+        self.first = Processors(1, 1, features, [features, features], convolve)
+        self.transmit = Processors(iterations - 1, features, features, [features, features], convolve)
+        self.receive = Processors(iterations - 1, features, features, [features, features], convolve)
+        self.head = Processors(1, features, features, [wide, wide, len(levels)], convolve)
+        self._programs: dict[tuple[int, int, bool], Program] = {}
+
+    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor | None = None) -> Tensor:
+        """Logits (C, V, levels, K). The noise variance is not used."""
+        received = y.mT[..., None]
+        transmit = _channel_layer(H.mT, self.first(received, 0))
+        for index in range(self.transmit.count):
+            receive = _channel_layer(H, self.transmit(transmit, index)) - received
+            transmit = transmit + _channel_layer(H.mT, self.receive(receive, index))
+        return self.head(transmit, 0).permute(0, 2, 3, 1)
+
+    def compiled_logits(self, H: Tensor, y: Tensor) -> Tensor:
+        program = self._program(*H.shape[1:], history=False)
+        weights = self._flat().detach().numpy()
+        return torch.from_numpy(program.logits(weights, H.contiguous().numpy(), y.contiguous().numpy()))
+
+    def compiled_loss(self, H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
+        return _CompiledLoss.apply(self._flat(), self._program(*H.shape[1:], history=True), H, y, labels)
+
+    def _groups(self) -> list[Processors]:
+        return [self.first, self.transmit, self.receive, self.head]
+
+    def _flat(self) -> Tensor:
+        return torch.cat([layer.flatten() for group in self._groups() for layer in group.layers])
+
+    def _program(self, receive: int, transmit: int, history: bool) -> Program:
+        key = (receive, transmit, history)
+        if key not in self._programs:
+            starts = accumulate((layer.numel() for group in self._groups() for layer in group.layers), initial=0)
+            first, transmits, receives, head = (
+                _describe(group, [next(starts) for _ in group.layers]) for group in self._groups()
+            )
+            middle = [processor for pair in zip(transmits, receives, strict=True) for processor in pair]
+            self._programs[key] = Program(first + middle + head, *key)
+        return self._programs[key]
+
+
+def _describe(group: Processors, starts: list[int]) -> list[list[Layer]]:
+    def describe(index: int, number: int) -> Layer:
+        _, outputs, columns = group.layers[number].shape
+        taps = group.taps(number)
+        offset = starts[number] + index * outputs * columns
+        return Layer(offset, outputs, (columns - 1) // taps, taps, group.activated(number))
+
+    return [[describe(index, number) for number in range(len(starts))] for index in range(group.count)]
+
+
+class _CompiledLoss(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, weights: Tensor, program: Program, H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
+        arrays = [tensor.detach().contiguous().numpy() for tensor in (weights, H, y, labels)]
+        loss, ctx.gradient = program.loss_and_gradient(*arrays, threads=torch.get_num_threads())  # type: ignore[misc]
+        return torch.tensor(loss)
+
+    @staticmethod
+    def backward(ctx: Any, scale: Tensor) -> tuple[Tensor | None, ...]:
+        return torch.from_numpy(ctx.gradient) * scale, None, None, None, None

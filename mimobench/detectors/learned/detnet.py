@@ -1,0 +1,118 @@
+"""DetNet, in its first form."""
+
+import math
+from typing import ClassVar, Literal
+
+import torch
+from torch import Tensor, nn
+
+from mimobench.detectors.card import Card
+from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.detectors.contract import Scenario
+from mimobench.detectors.learned.layers import affine, matrices
+from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+
+COMPACT_LAYERS = 12
+
+
+class DetNetwork(nn.Module):
+    def __init__(self, users: int, layers: int, hidden: int, memory: int, kept: float, outer: float) -> None:
+        super().__init__()
+        self.users, self.kept, self.outer = users, kept, outer
+        self.hidden = matrices(layers, hidden, 3 * users + memory)
+        self.output = matrices(layers, users + memory, hidden)
+        self.knee = nn.Parameter(torch.full((layers,), 0.1))
+        for matrix in (self.hidden, self.output):
+            nn.init.normal_(matrix, std=0.01)
+
+    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        """Every layer's estimates, (layers, C, V, K)."""
+        gram, matched = H.mT @ H, y @ H
+        x, estimates = torch.zeros_like(matched), []
+        memory = x.new_zeros(*x.shape[:2], self.output.shape[1] - self.users)
+        for hidden, output, knee in zip(self.hidden, self.output, self.knee.abs() + 1e-5, strict=True):
+            update = affine(output, affine(hidden, torch.cat([matched, x, x @ gram, memory], -1)).relu())
+            x = torch.lerp(self.outer * (update[..., : self.users] / knee).clamp(-1, 1), x, self.kept)
+            memory = torch.lerp(update[..., self.users :], memory, self.kept)
+            estimates.append(x)
+        return torch.stack(estimates)
+
+
+class DetNet(TrainableDetector):
+    """From x = 0 and v = 0, with G = H'H, a layer is
+
+        z = relu(W1 [H'y, x, Gx, v] + c1);   x = a x + (1 - a) psi(W2 z + c2);   v = a v + (1 - a)(W3 z + c3)
+
+    where psi is a clip with a learned knee. Published: 3 Nt layers, 8K hidden units, v of 2K and a = 0.9.
+    Compact: 12 layers, 2K hidden units, v of K/4 and a = 0.1.
+    """
+
+    card = Card(
+        summary="Unfolded projected gradient descent with dense layers",
+        paper="Samuel, Diskin and Wiesel, Deep MIMO Detection, SPAWC 2017",
+        needs_noise_var=False,
+    )
+    recipes: ClassVar[dict[str, TrainingRecipe]] = {
+        "default": TrainingRecipe(steps=1500, channels=32, vectors=16, rate=3e-4),
+        "paper": TrainingRecipe(
+            steps=50_000,
+            channels=5000,
+            vectors=1,
+            optimizer="adam",
+            rate=1e-4,
+            decay_factor=0.97,
+            decays=49,
+            max_gradient_norm=None,
+            informed_start=False,
+        ),
+    }
+    tied_to_size: ClassVar[bool] = True
+
+    size: Literal["compact", "published"] = "compact"
+
+    def _shape(self, scenario: Scenario) -> tuple[int, int, int, int]:
+        """K, layers, hidden units and the length of v."""
+        users = 2 * scenario.tx
+        if self.size == "published":
+            return users, 3 * scenario.tx, 8 * users, 2 * users
+        return users, COMPACT_LAYERS, 2 * users, users // 4
+
+    def build(self, scenario: Scenario) -> DetNetwork:
+        outer = float(scenario.levels[-1])
+        # The published psi stops at 1, short of the outer level from 64-QAM on.
+        kept, limit = (0.9, max(outer, 1.0)) if self.size == "published" else (0.1, outer)
+        return DetNetwork(*self._shape(scenario), kept, limit)
+
+    @torch.no_grad()
+    def initialise(self, network: DetNetwork, scenario: Scenario) -> None:
+        """Start as projected gradient descent, its steps spread over the spectrum as in Chebyshev's method."""
+        users, layers, identity = network.users, len(network.knee), torch.eye(network.users)
+        ratio = math.sqrt(scenario.tx / scenario.rx)
+        largest = (1 + ratio) ** 2 * (1 if scenario.channel == "rayleigh" else 3)
+        network.knee.fill_(network.outer)
+        for matrix in (network.hidden, network.output):
+            matrix *= 0.1
+        for layer in range(layers):
+            node = (1 + math.cos(math.pi * ((0, 3, 1, 2)[layer % 4] + 0.5) / 4)) / 2
+            step = 1 / (largest * (0.1 + 0.9 * node))
+            network.hidden[layer, :users, : 3 * users] += torch.cat([step * identity, identity, -step * identity], 1)
+            network.hidden[layer, users : 2 * users] = -network.hidden[layer, :users]
+            network.output[layer, :users, : 2 * users] += torch.cat([identity, -identity], 1)
+
+    def loss(self, network: DetNetwork, batch: Batch) -> Tensor:
+        """Layer j's squared error over that of zero forcing, weighted by ln j."""
+        errors = (network(batch.H, batch.y, batch.noise_var) - batch.x).square().sum(-1)
+        gram = batch.H.mT @ batch.H + 1e-6 * torch.eye(network.users, device=errors.device)
+        forced = torch.linalg.solve(gram, (batch.y @ batch.H).mT).mT
+        weights = torch.arange(1, len(errors) + 1, device=errors.device).log()
+        return weights @ (errors / (forced - batch.x).square().sum(-1).clamp_min(1e-6)).mean((1, 2)) / weights.sum()
+
+    def estimate(self, network: DetNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        return network(H, y, noise_var)[-1]
+
+    def multiplications(self, scenario: Scenario) -> float:
+        users, layers, hidden, memory = self._shape(scenario)
+        return gram_multiplications(scenario) + layers * (users**2 + hidden * (4 * users + 2 * memory))
+
+    def qualifier(self) -> str:
+        return "compact" if self.size == "compact" else ""

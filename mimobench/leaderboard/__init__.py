@@ -1,0 +1,1 @@
+"""Submissions, and the tables, figures and site made from result files."""

@@ -1,0 +1,1 @@
+"""Work units, executors, statistics and result files."""

@@ -1,0 +1,1 @@
+"""Constellations, the real form of the model, and the SNR definition."""

@@ -1,0 +1,64 @@
+"""Gray-labelled square QAM of unit mean energy."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mimobench.errors import MimobenchError
+
+ORDERS = (4, 16, 64, 256)
+
+
+@dataclass(frozen=True)
+class Qam:
+    """Each axis has M = sqrt(order) levels, (2i - M + 1) / sqrt(2 (order - 1) / 3).
+
+    A symbol's upper bits are the Gray code of its real level, its lower bits that of its imaginary level.
+
+    >>> Qam(4).nearest(np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])).tolist()
+    [0, 1, 2, 3]
+    """
+
+    order: int
+
+    def __post_init__(self) -> None:
+        if self.order not in ORDERS:
+            raise MimobenchError(f"there is no square QAM of order {self.order}; use 4, 16, 64 or 256")
+
+    @property
+    def side(self) -> int:
+        return math.isqrt(self.order)
+
+    @property
+    def bits(self) -> int:
+        return self.order.bit_length() - 1
+
+    @property
+    def spacing(self) -> float:
+        return 2 / math.sqrt(2 * (self.order - 1) / 3)
+
+    @property
+    def levels(self) -> NDArray[np.float64]:
+        return (np.arange(self.side) - (self.side - 1) / 2) * self.spacing
+
+    @property
+    def points(self) -> NDArray[np.complex64]:
+        """The constellation, indexed by symbol."""
+        real, imag = np.divmod(np.arange(self.order), self.side)
+        points = np.empty(self.order, np.complex64)
+        points.real[self._symbol(real, imag)] = self.levels[real]
+        points.imag[self._symbol(real, imag)] = self.levels[imag]
+        return points
+
+    def nearest(self, estimates: NDArray) -> NDArray[np.uint8]:
+        """The symbol nearest to each finite complex estimate."""
+        return self._symbol(self._level(estimates.real), self._level(estimates.imag)).astype(np.uint8)
+
+    def _level(self, values: NDArray) -> NDArray[np.int64]:
+        position = np.clip(values.astype(np.float64), -2, 2) / self.spacing + self.side / 2
+        return np.clip(np.floor(position), 0, self.side - 1).astype(np.int64)
+
+    def _symbol(self, real: NDArray, imag: NDArray) -> NDArray:
+        return (real ^ (real >> 1)) * self.side + (imag ^ (imag >> 1))

@@ -1,0 +1,120 @@
+"""The training loop."""
+
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.detectors.weights import Weights
+from mimobench.errors import MimobenchError
+from mimobench.progress import log, progress_bar
+from mimobench.signal.real import nearest_index
+from mimobench.training.checkpoint import load_checkpoint, save_checkpoint
+from mimobench.training.conditions import Condition
+from mimobench.training.draws import stream, stream_seed
+from mimobench.training.soap import Soap
+
+CHECKPOINT_SECONDS = 10.0
+_WARM_UP_STEPS = 50
+_DECAYING_SHARE = 0.6
+_VALIDATIONS = 5
+_VALIDATION_BATCHES = 16
+
+
+def learning_rate(recipe: TrainingRecipe, step: int, progress: float) -> float:
+    if recipe.decay_factor is not None:
+        return recipe.rate * recipe.decay_factor ** int(progress * (recipe.decays + 1))
+    return recipe.rate * min(1.0, (step + 1) / _WARM_UP_STEPS, (1 - progress) / _DECAYING_SHARE)
+
+
+@dataclass
+class Run:
+    """Trains `network`, and keeps the counters of `record` current."""
+
+    detector: TrainableDetector
+    network: nn.Module
+    condition: Condition
+    recipe: TrainingRecipe
+    record: dict[str, Any]
+    checkpoint: Path
+    device: str
+
+    def __post_init__(self) -> None:
+        kind = Soap if self.recipe.optimizer == "soap" else torch.optim.Adam
+        self._optimizer = kind(self.network.parameters(), lr=self.recipe.rate)
+        self.record.update(steps=0, vectors=0, processor_seconds=0.0, elapsed_seconds=0.0, validation=[])
+
+    def resume(self, checkpoint: Weights) -> None:
+        load_checkpoint(checkpoint, self.network, self._optimizer)
+        self.record.update(checkpoint.record)
+        log.info("Resuming from step %d of %s", self.record["steps"], checkpoint.path)
+
+    @property
+    def progress(self) -> float:
+        budget, record = self.record["budget"], self.record
+        by_time = record["elapsed_seconds"] / (60 * (budget["minutes"] or math.inf))
+        return max(record["steps"] / (budget["steps"] or math.inf), by_time)
+
+    def finish(self) -> None:
+        record, saved = self.record, -math.inf
+        with progress_bar("training") as show:
+            while self.progress < 1:
+                started, used = time.monotonic(), time.process_time()
+                loss = self._differentiate()
+                # Saved only now that these weights are known to give a finite loss.
+                if started - saved >= CHECKPOINT_SECONDS:
+                    save_checkpoint(self.checkpoint, self.network, self._optimizer, record)
+                    saved = started
+                self._optimizer.step()
+                record["steps"] += 1
+                record["vectors"] += self.recipe.channels * self.recipe.vectors
+                record["processor_seconds"] += time.process_time() - used
+                record["elapsed_seconds"] += time.monotonic() - started
+                show(self.progress, f"loss {loss:.4f}")
+                if self.progress * _VALIDATIONS >= len(record["validation"]) + 1:
+                    self._validate()
+        if not record["validation"] or record["validation"][-1]["step"] != record["steps"]:
+            self._validate()
+
+    def _differentiate(self) -> float:
+        step, recipe = self.record["steps"], self.recipe
+        torch.manual_seed(stream_seed(self.record["seed"], "network", step))
+        batch = self.condition.training.batch(recipe.channels, recipe.vectors, stream(self.record["seed"], "training", step))
+        self._optimizer.param_groups[0]["lr"] = learning_rate(recipe, step, self.progress)
+        self._optimizer.zero_grad()
+        loss = self.detector.loss(self.network.train(), self._on_device(batch))
+        loss.backward()
+        norm = nn.utils.clip_grad_norm_(self._optimizer.param_groups[0]["params"], recipe.max_gradient_norm or math.inf)
+        if not math.isfinite(loss.item() + norm.item()):
+            raise self._diverged()
+        return loss.item()
+
+    def _diverged(self) -> MimobenchError:
+        kept = f"the last good checkpoint is {self.checkpoint}" if self.checkpoint.exists() else "nothing was saved"
+        return MimobenchError(
+            f"the loss went to NaN or infinity at step {self.record['steps']}, and {kept}; "
+            "start again with a lower --rate and --force"
+        )
+
+    def _on_device(self, batch: Batch) -> Batch:
+        return Batch(*(tensor.to(self.device) for tensor in batch))
+
+    @torch.no_grad()
+    def _validate(self) -> None:
+        """On the same held-out draws each time. It only reports: the last weights are the result."""
+        draws, rates = self.condition.validation, []
+        for index in range(_VALIDATION_BATCHES):
+            batch = self._on_device(draws.batch(self.recipe.channels, 4, stream(0, "validation", index)))
+            estimates = self.detector.estimate(self.network.eval(), batch.H, batch.y, batch.noise_var)
+            if not estimates.isfinite().all():
+                raise self._diverged()
+            wrong = nearest_index(estimates, draws.scenario.levels.to(self.device)) != batch.labels
+            rates.append(torch.logical_or(*wrong.chunk(2, -1)).float().mean().item())
+        ser = sum(rates) / len(rates)
+        self.record["validation"].append({"step": self.record["steps"], "ser": ser})
+        log.info("step %d: validation SER %.3e over %g to %g dB", self.record["steps"], ser, *draws.snr_db)

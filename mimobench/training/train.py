@@ -1,0 +1,152 @@
+"""Train a detector, and write its weights with the record of how they were made."""
+
+import json
+import math
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from mimobench.detectors.contract import Detector, Scenario
+from mimobench.detectors.devices import require_device
+from mimobench.detectors.loading import load_detector
+from mimobench.detectors.spec import Spec
+from mimobench.detectors.trainable import TrainableDetector, architecture_of, load_into, weights_for
+from mimobench.detectors.weights import read_weights, write_weights
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.files import PathLike, refuse_overwrite
+from mimobench.progress import log
+from mimobench.signal.snr import SnrList
+from mimobench.training.conditions import condition_for
+from mimobench.training.draws import stream_seed
+from mimobench.training.loop import Run
+from mimobench.version import __version__
+
+MAX_BATCH_VECTORS = 65_536
+
+
+def train(
+    detector: str | Detector,
+    output: PathLike | None = None,
+    *,
+    dataset: PathLike | None = None,
+    channel: PathLike | None = None,
+    rx: int | None = None,
+    tx: int | None = None,
+    qam: int | None = None,
+    rho: float | None = None,
+    snr: SnrList | None = None,
+    recipe: str = "default",
+    steps: int | None = None,
+    minutes: float | None = None,
+    channels: int | None = None,
+    vectors: int | None = None,
+    rate: float | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    jobs: int = 1,
+    force: bool = False,
+) -> Path:
+    """Train on fresh draws of the condition of `dataset`, and return the path of the weights.
+
+    A detector that names `weights` starts from them. The same call resumes a run that was cut short.
+    """
+    subject = load_detector(detector) if isinstance(detector, str) else detector
+    name = Spec.parse(detector).class_name if isinstance(detector, str) else type(subject).__name__
+    if not isinstance(subject, TrainableDetector):
+        raise MimobenchError(f"{name} has no weights to train; `mimobench list` marks the detectors that do")
+    if recipe not in subject.recipes:
+        raise unknown_name("recipe", recipe, subject.recipes)
+    changes: dict[str, Any] = {"steps": steps, "channels": channels, "vectors": vectors, "rate": rate}
+    for flag, value in (changes | {"minutes": minutes, "jobs": jobs}).items():
+        if value is not None and not 0 < value < math.inf:
+            raise MimobenchError(f"--{flag} {value} is impossible; give a positive number")
+    plan = replace(subject.recipes[recipe], **{key: value for key, value in changes.items() if value is not None})
+    if plan.channels * plan.vectors > MAX_BATCH_VECTORS:
+        raise MimobenchError(f"a batch is limited to {MAX_BATCH_VECTORS:,} vectors; lower --channels or --vectors")
+    require_device(device)
+    condition = condition_for(dataset, channel, {"rx": rx, "tx": tx, "qam": qam}, rho, snr)
+    scenario = condition.training.scenario
+    start = weights_for(subject, scenario) if subject.weights else None
+    path = Path(output or f"{name or type(subject).__name__}.safetensors")
+    refuse_overwrite(path, force)
+    settings = {
+        "detector": type(subject).__name__,
+        "parameters": architecture_of(subject),
+        "scenario": asdict(scenario),
+        "bank_digest": condition.bank_digest,
+        "snr_db": condition.training.snr_db,
+        "recipe": {"name": recipe, **asdict(plan)},
+        "budget": {"steps": steps if minutes else plan.steps, "minutes": minutes},
+        "seed": seed,
+        "started_from": start and start.record,
+    }
+    record = json.loads(json.dumps(settings, default=str))
+    with _own_torch_state(jobs):
+        torch.manual_seed(stream_seed(seed, "start"))
+        network = subject.build(scenario)
+        if start:
+            load_into(network, start)
+        elif plan.informed_start:
+            subject.initialise(network, scenario)
+        checkpoint = path.with_name(path.name + ".checkpoint")
+        run = Run(subject, network.to(device), condition, plan, record, checkpoint, device)
+        if checkpoint.exists():
+            _resume(run, list(settings), force)
+        log.info("Training %s on %s", name, scenario)
+        run.finish()
+    record["versions"] = {"mimobench": __version__, "torch": torch.__version__}
+    record["command"] = _command(str(detector) if isinstance(detector, str) else name, scenario, record, path)
+    write_weights(path, network.state_dict(), record)
+    checkpoint.unlink(missing_ok=True)
+    return path
+
+
+@contextmanager
+def _own_torch_state(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _resume(run: Run, settings: list[str], force: bool) -> None:
+    try:
+        saved = read_weights(run.checkpoint)
+        if different := [key for key in settings if saved.record.get(key) != run.record[key]]:
+            raise MimobenchError(
+                f"{run.checkpoint} is from a run with another {different[0]}; repeat that run's command to resume it, "
+                "or pass --force to start afresh"
+            )
+    except MimobenchError:
+        if not force:
+            raise
+    else:
+        run.resume(saved)
+
+
+def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Path) -> str:
+    recipe = record["recipe"]
+    options = {
+        "detector": detector,
+        "channel": scenario.bank or scenario.channel,
+        "rx": scenario.rx,
+        "tx": scenario.tx,
+        "qam": scenario.qam,
+        "rho": scenario.rho if scenario.channel == "correlated" else None,
+        "snr": "{:g}:{:g}".format(*record["snr_db"]),
+        "recipe": recipe["name"],
+        **record["budget"],
+        **{key: recipe[key] for key in ("channels", "vectors", "rate")},
+        "seed": record["seed"],
+        "output": path.name,
+    }
+    flags = [word for key, value in options.items() if value is not None for word in (f"--{key}", str(value))]
+    return shlex.join(["mimobench", "train", *flags])
