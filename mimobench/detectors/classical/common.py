@@ -1,5 +1,9 @@
 """Pieces that several classical detectors share."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,10 +24,41 @@ def normal_equations(obs: Observation) -> tuple[Tensor, Tensor]:
     return H.mH @ H, obs.y.to(torch.complex128) @ H.conj()
 
 
+def real_normal_equations(obs: Observation) -> tuple[Tensor, Tensor]:
+    gram, matched = normal_equations(obs)
+    return real_matrix(gram), real_vector(matched)
+
+
 def loaded(gram: Tensor, load: float) -> Tensor:
     """gram + load I, with the least load that keeps a singular matrix invertible."""
     power = gram.diagonal(dim1=-2, dim2=-1).real
     return gram + torch.diag_embed((1e-12 * power + 1e-30).clamp_min(load))
+
+
+def eliminate(covariance: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+    """V-BLAST's order. Yields the next user (C), its variance (C), and how its error moves every estimate (C, K)."""
+    undecided = torch.ones(covariance.shape[:2], dtype=torch.bool, device=covariance.device)
+    for _ in range(covariance.shape[1]):
+        variance, user = covariance.diagonal(dim1=1, dim2=2).real.where(undecided, torch.inf).min(1)
+        variance = variance.clamp_min(1e-30)
+        column = covariance.take_along_dim(user[:, None, None], 2)[..., 0] * undecided
+        influence = column / variance[:, None]
+        yield user, variance, influence
+        covariance = torch.addcmul(covariance, influence[:, :, None], column[:, None].conj(), value=-1)
+        undecided.scatter_(1, user[:, None], False)
+
+
+def with_fallback(
+    obs: Observation, compiled: Callable[..., tuple[np.ndarray, np.ndarray]], plain: Callable[[Observation], Tensor]
+) -> Tensor:
+    """Run a single-precision kernel, and redo in double precision the vectors that it marks as ill-conditioned."""
+    arrays = [tensor.to(torch.complex64).resolve_conj().contiguous().numpy() for tensor in (obs.H, obs.y)]
+    estimates, doubtful = map(torch.from_numpy, compiled(*arrays, obs.noise_var))
+    if doubtful.any():
+        channels = doubtful.any(1)
+        exact = plain(replace(obs, H=obs.H[channels], y=obs.y[channels]))
+        estimates[doubtful] = exact[doubtful[channels]].to(estimates.dtype)
+    return estimates
 
 
 def slice_complex(values: Tensor, levels: Tensor) -> Tensor:

@@ -112,15 +112,18 @@ def store(_: Any, pointer: Any, offset: Any, value: Any) -> Any:
     return signature, lambda _c, builder, _s, values: emit_store(builder, *values)
 
 
-@intrinsic
-def lane_sum(_: Any, value: Any) -> Any:
+def _across_lanes(combine: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = values[0]
         for half in (8, 4, 2, 1):
-            total = builder.fadd(total, emit_shuffle(builder, total, total, [lane ^ half for lane in range(LANES)]))
+            total = combine(builder, total, emit_shuffle(builder, total, total, [lane ^ half for lane in range(LANES)]))
         return builder.extract_element(total, ir.IntType(32)(0))
 
-    return types.float32(LANES_TYPE), generate
+    return intrinsic(lambda _, value: (types.float32(LANES_TYPE), generate))
+
+
+lane_sum = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+lane_max = _across_lanes(emit_maximum)
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,0 +1,59 @@
+"""K-best search."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mimobench.detectors.card import Card
+from mimobench.detectors.classical.common import eliminate, gram_multiplications, real_normal_equations
+from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
+from mimobench.detectors.kernels.kbest import best_of_k
+from mimobench.detectors.kernels.tree import ChannelTree, least_loads
+from mimobench.signal.real import complex_vector
+
+
+class KBest(Detector):
+    """Decide the K real components in V-BLAST's order for P = (H'H + noise_var I)^-1, keeping the k cheapest paths.
+
+    With m a path's current MMSE estimate, a level costs (x - m)^2 / P_kk + noise_var (a^2 - x^2), a being the outer
+    level. The second term takes the regularisation out again, so that whole paths are ranked by |y - Hx|^2.
+    """
+
+    card = Card(
+        summary="Breadth-first tree search on the real model, MMSE-ordered",
+        paper="Guo and Nilsson, Algorithm and Implementation of the K-best Sphere Decoding, IEEE JSAC 2006",
+    )
+
+    k: int = 64
+    kernel: bool = True
+
+    def __post_init__(self) -> None:
+        require_between(1, 65_536, k=self.k)
+
+    def detect(self, obs: Observation) -> Tensor:
+        grams, matched = real_normal_equations(obs)
+        search = self._compiled if self.kernel and obs.H.is_cpu else self._plain
+        levels = obs.levels.double()
+        return complex_vector(torch.stack([search(*pair, obs.noise_var, levels) for pair in zip(grams, matched, strict=True)]))
+
+    def _compiled(self, gram: Tensor, matched: Tensor, noise_var: float, levels: Tensor) -> Tensor:
+        channel = ChannelTree(gram.numpy(), noise_var, len(levels))
+        means = matched.numpy() @ channel.covariance / channel.spacing
+        return torch.from_numpy(best_of_k(channel.tree, means, self.k) * channel.spacing)
+
+    def _plain(self, gram: Tensor, matched: Tensor, noise_var: float, levels: Tensor) -> Tensor:
+        loads = gram.new_tensor(np.maximum(least_loads(gram.cpu().numpy()), noise_var))
+        covariance = torch.linalg.inv(gram + loads.diag())
+        paths, spent = (matched @ covariance)[:, None], gram.new_zeros(len(matched), 1)
+        for user, variance, influence in eliminate(covariance[None]):
+            errors = levels - paths[..., user]
+            costs = (spent[..., None] + errors**2 / variance + loads[user] * (levels[-1] ** 2 - levels**2)).flatten(1)
+            spent, kept = costs.topk(min(self.k, costs.shape[1]), largest=False)
+            parents = paths.take_along_dim(kept[..., None] // len(levels), 1)
+            paths = parents + errors.flatten(1).gather(1, kept)[..., None] * influence
+        return paths[:, 0]
+
+    def multiplications(self, scenario: Scenario) -> float:
+        users, side = 2 * scenario.tx, len(scenario.levels)
+        search = sum(min(self.k, side**level) * (2 * side + users - level) for level in range(users))
+        return gram_multiplications(scenario) + 2 * users**3 // 3 + users**2 + search

@@ -1,0 +1,49 @@
+"""Large MIMO AMP, with column gains and damping."""
+
+import torch
+from torch import Tensor
+
+from mimobench.detectors.card import Card
+from mimobench.detectors.classical.common import TINY, gram_multiplications, real_problem
+from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
+from mimobench.signal.real import complex_vector, posterior
+
+_LIMIT = 1e6
+
+
+class LAMA(Detector):
+    """With G = H'H, d its diagonal and b = H'y; from x = 0, z = b / d, p = sum(d) / 2N and t = (p + s) / d:
+
+        (x', v) = posterior(z, t);   p' = (sum(d v) / N + p) / 2;   t = ((p' + s) / d + t) / 2
+        z = x' + (b - Gx') / d + (z - x) p' / (p + s);   x = x';   p = p'
+
+    Like AMP, it diverges on correlated channels.
+    """
+
+    card = Card(
+        summary="AMP on the Gram matrix, with column gains and damping",
+        paper="Jeon, Ghods, Maleki and Studer, Optimality of Large MIMO Detection via AMP, ISIT 2015",
+    )
+
+    iterations: int = 30
+
+    def __post_init__(self) -> None:
+        require_between(1, 10_000, iterations=self.iterations)
+
+    def detect(self, obs: Observation) -> Tensor:
+        H, y, noise_var = real_problem(obs)
+        gram, matched, levels = H.mT @ H, y @ H, obs.levels
+        power = gram.diagonal(dim1=1, dim2=2)[:, None].clamp_min(TINY)
+        x, z, spread = torch.zeros_like(matched), matched / power, power.sum(-1, keepdim=True) / (2 * H.shape[1])
+        t = (spread + noise_var) / power
+        for _ in range(self.iterations):
+            new_x, variance = posterior(z, t, levels)
+            new_spread = ((power * variance).sum(-1, keepdim=True) / H.shape[1] + spread) / 2
+            onsager = (z - x) * (new_spread / (spread + noise_var))
+            t = ((new_spread + noise_var) / power + t) / 2
+            z = (new_x + (matched - new_x @ gram) / power + onsager).clamp(-_LIMIT, _LIMIT)
+            x, spread = new_x, new_spread
+        return complex_vector(z)
+
+    def multiplications(self, scenario: Scenario) -> float:
+        return gram_multiplications(scenario) + self.iterations * 4 * scenario.tx**2

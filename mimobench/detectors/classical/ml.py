@@ -1,0 +1,109 @@
+"""Exact maximum likelihood, by sphere decoding."""
+
+import numpy as np
+import torch
+
+from mimobench.detectors.card import Card
+from mimobench.detectors.classical.common import real_normal_equations
+from mimobench.detectors.classical.ep import EP
+from mimobench.detectors.contract import Detector, Observation, Scenario, Search, require_between
+from mimobench.detectors.kernels import sphere
+from mimobench.detectors.kernels.kbest import best_of_k
+from mimobench.detectors.kernels.simd import aligned_zeros
+from mimobench.detectors.kernels.tree import ChannelTree, Tree, fit_loads, grow, loaded_inverse, new_tree
+from mimobench.signal.real import complex_vector, nearest_index, real_vector
+
+# Each stage: the width of a K-best search for a better start, then the nodes that a new tree gets.
+_STAGES = ((0, 3000), (64, 30_000), (512, 500_000), (4096, 10_000_000), (32_768, np.inf))
+_LOOKAHEAD_STAGE = 2
+_NODES_BETWEEN_SIGNALS = 1 << 20
+_LOAD_HEAT, _ORDER_HEAT, _SWEEPS = 2.0, 4.0, 3
+# The tree is in single precision, so the sphere is a little wider than the best leaf needs.
+_RELATIVE_SLACK, _MEAN_ERROR = 1e-4, 2e-5
+_NO_LOOKAHEAD = aligned_zeros(0, 2, 0)
+
+
+class SphereDecoder(Detector):
+    """The x that minimises |y - Hx|^2.
+
+    EP gives a first answer, and a depth-first search proves that nothing beats it or finds what does. A vector is
+    certified if its search ends within `nodes`; otherwise the answer is the best one seen. The noise variance only
+    guides the search. `kernels.tree` and `kernels.sphere` describe the bounds.
+    """
+
+    card = Card(summary="Exact maximum likelihood: a sphere decoder that certifies each answer, within a node budget")
+
+    nodes: int = 200_000_000
+
+    def __post_init__(self) -> None:
+        require_between(1, 1e15, nodes=self.nodes)
+
+    def detect(self, obs: Observation) -> Search:
+        grams, matched = (tensor.cpu().numpy() for tensor in real_normal_equations(obs))
+        levels, first = obs.levels, EP()
+        best = (nearest_index(real_vector(first.detect(obs)), levels).double() - (len(levels) - 1) / 2).cpu().numpy()
+        certified = np.zeros(best.shape[:2], bool)
+        scenario = Scenario(rx=obs.H.shape[1], tx=obs.H.shape[2], qam=len(obs.constellation))
+        work = certified.size * (first.multiplications(scenario) + grams.shape[1] ** 3 / 2)
+        for index, gram in enumerate(grams):
+            channel = ChannelTree(gram, obs.noise_var, len(levels))
+            for vector, start in enumerate(best[index]):
+                problem = _Problem(channel, matched[index, vector] / channel.spacing, start)
+                certified[index, vector] = problem.solve(self.nodes)
+                work += problem.multiplications
+        return Search(complex_vector(torch.from_numpy(best * channel.spacing)), certified, work)
+
+
+class _Problem:
+    """One vector's search. `best` is improved in place."""
+
+    def __init__(self, channel: ChannelTree, matched: np.ndarray, best: np.ndarray) -> None:
+        self.channel, self.matched, self.best = channel, matched, best
+        self.mmse = channel.covariance @ matched
+        self.multiplications = 0.0
+
+    def solve(self, budget: float) -> bool:
+        for stage, (keep, nodes) in enumerate(_STAGES):
+            if keep:
+                self._try_k_best(keep)
+            tree, mean = self._tree(fresh=stage > 0)
+            walk = sphere.new_walk(tree, sphere.lookahead_weights(tree) if stage >= _LOOKAHEAD_STAGE else _NO_LOOKAHEAD)
+            walk.means[0, : len(mean)] = mean[tree.order]
+            finished = self._walk(tree, walk, mean, min(nodes, budget))
+            budget -= walk.counts[1]
+            self.multiplications += walk.counts[2]
+            if finished or budget <= 0:
+                return finished
+        return False
+
+    def _metric(self, x: np.ndarray) -> float:
+        return x @ (self.channel.gram @ x - 2 * self.matched)
+
+    def _try_k_best(self, keep: int) -> None:
+        found = best_of_k(self.channel.tree, self.mmse[None], keep)[0]
+        self.multiplications += keep * len(found) * (len(found) / 2 + 2 * self.channel.side)
+        if self._metric(found) < self._metric(self.best):
+            self.best[:] = found
+
+    def _tree(self, fresh: bool) -> tuple[Tree, np.ndarray]:
+        channel, size = self.channel, len(self.best)
+        covariance, mean, loads = channel.covariance.copy(), self.mmse.copy(), channel.loads.copy()
+        # The best leaf's cost for each level, in the MMSE tree less its penalties: an estimate of the noise.
+        offset = self.best - mean
+        noise = max(offset @ channel.gram @ offset + loads @ offset**2, 1e-30) / size
+        fit_loads(covariance, mean, loads, channel.least, (channel.side - 1) / 2, _LOAD_HEAT * noise, _SWEEPS * (1 + fresh))
+        # Inverted anew, so that the certificate does not rest on a long chain of updates.
+        covariance = loaded_inverse(channel.gram, loads)
+        mean, tree = covariance @ self.matched, new_tree(size, channel.side)
+        grow(tree, covariance, loads, mean, self.best, _ORDER_HEAT * noise)
+        self.multiplications += (_SWEEPS * (1 + fresh) / 2 + 2 / 3) * size**3
+        return tree, mean
+
+    def _walk(self, tree: Tree, walk: sphere.Walk, mean: np.ndarray, nodes: float) -> bool:
+        rounding = _MEAN_ERROR * np.sqrt(tree.precision.sum())
+        while walk.counts[1] < nodes:
+            radius = (np.sqrt(sphere.path_cost(tree, mean, self.best) * (1 + _RELATIVE_SLACK)) + rounding) ** 2
+            allowed = int(min(nodes - walk.counts[1], _NODES_BETWEEN_SIGNALS))
+            if sphere.search(tree, walk, radius, allowed, self.channel.gram, self.matched, self.best) == sphere.EXHAUSTED:
+                return True
+        return False
