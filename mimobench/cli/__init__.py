@@ -1,5 +1,6 @@
 """The `mimobench` command. Each command imports its machinery only when it runs, so --help is quick."""
 
+import importlib
 import logging
 import os
 import signal
@@ -8,10 +9,14 @@ from typing import Any, NoReturn
 
 import click
 
-from mimobench.cli import train
 from mimobench.errors import MimobenchError, one_line, unknown_name
 from mimobench.progress import log
 from mimobench.version import __version__
+
+_COMMANDS = (
+    *("evaluate", "generate", "listing", "download", "verify", "mirror", "importing", "train"),
+    *("new", "check", "score", "submit", "replay", "leaderboard", "complexity"),
+)
 
 
 class _Commands(click.Group):
@@ -31,7 +36,7 @@ class _Notices(logging.Handler):
 
 @click.group(
     cls=_Commands,
-    commands=[train.command],
+    commands=[importlib.import_module(f"mimobench.cli.{name}").command for name in _COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="mimobench")

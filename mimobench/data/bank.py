@@ -78,7 +78,9 @@ def open_bank(source: PathLike) -> Bank:
             if count > MAX_MATRICES or max(rx, tx) > MAX_SIDE or member(file, "drop").shape != (count,):
                 raise ValueError("impossible sizes")
             provenance = json.loads(attributes["provenance"])
-            bank = Bank(path, (count, rx, tx), file["drop"][()], attributes["digest"], attributes["mean_power"], provenance)
+            bank = Bank(
+                path, (count, rx, tx), file["drop"][()], attributes["digest"], attributes["mean_power"], provenance
+            )
         digest = _Digest(rx, tx)
         for piece in bank.pieces():
             digest.add(piece)

@@ -53,7 +53,9 @@ def open_dataset(source: PathLike | Dataset = DEFAULT_SET) -> Dataset:
     if not is_frozen_name(source) and Path(source).exists():
         return Dataset(Path(source))
     if Path(source).suffix or len(Path(source).parts) > 1:
-        raise MimobenchError(f"{source} does not exist; check the path, or make it with `mimobench generate -o {source}`")
+        raise MimobenchError(
+            f"{source} does not exist; check the path, or make it with `mimobench generate -o {source}`"
+        )
     entry = frozen_set(str(source))
 
     def build(path: Path) -> None:

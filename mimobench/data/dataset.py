@@ -42,7 +42,7 @@ class Dataset:
             frozen = frozen_set_with(self.digest)
             self.recipe = frozen.recipe if frozen else Recipe(**json.loads(attributes["recipe"]))
             self._checksums = self._check_layout(reader)
-            claimed = str(attributes["name"])
+            self.stored_name = claimed = str(attributes["name"])
         self.official = frozen is not None
         self.name = frozen.name if frozen else f"unofficial-{claimed}" if is_frozen_name(claimed) else claimed
         self.target_ser = frozen.target_ser if frozen else DEFAULT_TARGET_SER

@@ -70,6 +70,8 @@ def _changed(base: Recipe, changes: dict[str, Any]) -> tuple[Recipe, Bank | None
     if (changes.setdefault("rx", rx), changes.setdefault("tx", tx)) != (rx, tx):
         raise MimobenchError(f"the bank {bank.name} is {rx}x{tx}; leave out --rx and --tx, or import it with --users")
     if changes.setdefault("channels", count) > count:
-        raise MimobenchError(f"the bank {bank.name} has {count} matrices; ask for no more --channels, and more --vectors")
+        raise MimobenchError(
+            f"the bank {bank.name} has {count} matrices; ask for no more --channels, and more --vectors"
+        )
     origin = {"bank": bank.name, "bank_digest": bank.digest, "bank_power": bank.mean_power}
     return replace(base, channel="bank", **cleared | origin | changes), bank

@@ -79,7 +79,9 @@ def _convert(name: str, text: str, kind: Any) -> Any:
     if type(None) in options:
         return None if text.lower() == "none" else _convert(name, text, next(o for o in options if o is not type(None)))
     if kind not in (int, float, bool, str, Path):
-        raise MimobenchError(f"'{name}' cannot be set from text; declare it as int, float, bool, str, Path or a Literal")
+        raise MimobenchError(
+            f"'{name}' cannot be set from text; declare it as int, float, bool, str, Path or a Literal"
+        )
     try:
         if kind is bool:
             return {"true": True, "1": True, "false": False, "0": False}[text.lower()]

@@ -24,7 +24,9 @@ def package_of(point: EntryPoint) -> str:
 
 def entry_point(name: str) -> EntryPoint:
     if name not in registered():
-        raise unknown_name("detector", name, registered(), "`mimobench list` shows them; name a file as my.py:MyDetector.")
+        raise unknown_name(
+            "detector", name, registered(), "`mimobench list` shows them; name a file as my.py:MyDetector."
+        )
     points = registered()[name]
     if len(points) > 1:
         owners = " and ".join(f"{package_of(point)} ({point.value})" for point in points)

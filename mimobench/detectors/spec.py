@@ -18,7 +18,7 @@ class Spec:
     @classmethod
     def parse(cls, text: str) -> Self:
         match = _SPEC.fullmatch(text.strip())
-        pairs = [part.partition("=") for part in (match and match[2] or "").split(",") if part.strip()]
+        pairs = [part.partition("=") for part in ((match and match[2]) or "").split(",") if part.strip()]
         if not match or not all(key.strip() and equals for key, equals, _ in pairs):
             raise MimobenchError(f"cannot read the detector '{text}'; write NAME or NAME[KEY=VALUE,KEY=VALUE]")
         return cls(match[1].strip(), {key.strip(): value.strip() for key, _, value in pairs})

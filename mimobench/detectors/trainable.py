@@ -88,7 +88,9 @@ class TrainableDetector(Detector):
             for H, y in zip(obs.H.split(channels), obs.y.split(channels), strict=True):
                 H, parts = real_matrix(H), real_vector(y).split(_VECTORS_AT_ONCE, 1)
                 noises = [part.new_full((*part.shape[:2], 1), obs.noise_var / 2) for part in parts]
-                rows.append(torch.cat([self.estimate(self.network, H, *pair) for pair in zip(parts, noises, strict=True)], 1))
+                rows.append(
+                    torch.cat([self.estimate(self.network, H, *pair) for pair in zip(parts, noises, strict=True)], 1)
+                )
         return complex_vector(torch.cat(rows))
 
     def multiplications(self, scenario: Scenario) -> float | None:

@@ -43,7 +43,9 @@ def condition_for(
         snr_db, default_channel = (recipe.snr_db[0], recipe.snr_db[-1]), recipe.channel
     name = str(channel or default_channel)
     if name == "bank":
-        raise MimobenchError(f"{source} was made from a bank, which is for testing; name a training bank with --channel")
+        raise MimobenchError(
+            f"{source} was made from a bank, which is for testing; name a training bank with --channel"
+        )
     given = {key: value for key, value in sizes.items() if value is not None}
     qam = given.get("qam", recipe.qam)
     if snr is not None:

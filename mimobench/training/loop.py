@@ -84,7 +84,9 @@ class Run:
     def _differentiate(self) -> float:
         step, recipe = self.record["steps"], self.recipe
         torch.manual_seed(stream_seed(self.record["seed"], "network", step))
-        batch = self.condition.training.batch(recipe.channels, recipe.vectors, stream(self.record["seed"], "training", step))
+        batch = self.condition.training.batch(
+            recipe.channels, recipe.vectors, stream(self.record["seed"], "training", step)
+        )
         self._optimizer.param_groups[0]["lr"] = learning_rate(recipe, step, self.progress)
         self._optimizer.zero_grad()
         loss = self.detector.loss(self.network.train(), self._on_device(batch))

@@ -111,7 +111,9 @@ def choose(variables: dict[str, Node], wanted: str | None, source: str) -> tuple
     if isinstance(node, Opaque) or (wanted is None and any(isinstance(n, Opaque) for n in variables.values())):
         raise MimobenchError(f"{source} holds class objects, and no channel data that can be read; {_OBJECT_REMEDY}")
     if wanted is None or names:
-        raise MimobenchError(f"found no complex array in {source}; list its variables with --show and name one with --var")
+        raise MimobenchError(
+            f"found no complex array in {source}; list its variables with --show and name one with --var"
+        )
     raise unknown_name("variable", wanted, variables, "List the file's variables with --show.")
 
 

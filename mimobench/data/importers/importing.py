@@ -84,7 +84,9 @@ def import_bank(
     with open_contents(path) as contents:
         variables = tidy(contents)
         name, node = choose(variables, var, str(path))
-        outer, inner = cell_axes(name, node, axes) if isinstance(node, Cells) else ((), array_axes(name, node, axes, variables))
+        outer, inner = (
+            cell_axes(name, node, axes) if isinstance(node, Cells) else ((), array_axes(name, node, axes, variables))
+        )
         matrices = Matrices(name, node, outer, inner, {"subcarrier": subcarrier, "snapshot": snapshot}, users)
         require_space(target, 8 * matrices.count * matrices.rx * matrices.tx)
         provenance: dict[str, Any] = {
@@ -149,5 +151,7 @@ def _notes(matrices: Matrices, screening: Screening, axes_given: bool) -> list[s
     if screening.bad_users:
         notes.append(f"drops left out, counted from 0: {listed(screening.bad_users)}")
     if screening.repeats:
-        notes.append(f"repeated drops count as one in intervals and splits; counted from 0, {listed(screening.repeats)}")
+        notes.append(
+            f"repeated drops count as one in intervals and splits; counted from 0, {listed(screening.repeats)}"
+        )
     return notes

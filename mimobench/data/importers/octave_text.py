@@ -7,7 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mimobench.data.importers.variables import MAX_DEPTH, MAX_LOADED_BYTES, Array, Cells, Contents, Node, Opaque, too_large
+from mimobench.data.importers.variables import (
+    MAX_DEPTH,
+    MAX_LOADED_BYTES,
+    Array,
+    Cells,
+    Contents,
+    Node,
+    Opaque,
+    too_large,
+)
 
 _HEADER = re.compile(r"[#%] *([a-z_]+): *(.*)")
 _NUMERIC = re.compile(r"(float )?(complex )?(matrix|scalar)|u?int\d+ (matrix|scalar)|bool( matrix)?")

@@ -45,7 +45,9 @@ class Screening:
                     self.repeats.append(f"drop {start + position} repeats drop {drops[-1]}")
             start += len(piece)
             if len(kept) and (self.skip_bad or not self.bad_users):
-                matrices = self._normalised(piece[kept].reshape(-1, *piece.shape[2:]), power[kept].reshape(-1, piece.shape[3]))
+                matrices = self._normalised(
+                    piece[kept].reshape(-1, *piece.shape[2:]), power[kept].reshape(-1, piece.shape[3])
+                )
                 yield matrices, np.repeat(drops, piece.shape[1])
         if self.bad_users and not (self.skip_bad and first_seen):
             remedy = "leave those drops out with --skip-bad" if first_seen else "check --var and --axes"
@@ -56,7 +58,7 @@ class Screening:
             matrices = matrices / np.sqrt(power)[:, None, :]
         elif self.normalize == "matrix":
             matrices = matrices / np.sqrt(power.mean(1))[:, None, None]
-        elif not (1e-60 < power.min() and power.max() < 1e60):
+        elif not (power.min() > 1e-60 and power.max() < 1e60):
             raise MimobenchError("the channel gains do not fit single precision; use --normalize user or matrix")
         room = _MEASURED_MATRICES - len(self.conditions)
         if room > 0:
@@ -67,4 +69,6 @@ class Screening:
     def statistics(self) -> dict[str, list[float]]:
         """Percentiles 5, 50 and 95 over the first matrices."""
         figures = {"power_spread_db": self.spreads_db, "condition_number": self.conditions}
-        return {name: [float(f"{v:.4g}") for v in np.percentile(values, [5, 50, 95])] for name, values in figures.items()}
+        return {
+            name: [float(f"{v:.4g}") for v in np.percentile(values, [5, 50, 95])] for name, values in figures.items()
+        }

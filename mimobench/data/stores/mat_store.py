@@ -23,7 +23,13 @@ _WINDOW_BYTES = 24 << 20
 _MATRIX, _COMPLEX_FLAG = 14, 0x800
 _TEXT = np.dtype("<u2")
 # Each type's MATLAB class, and the code of its storage.
-_CODES = {np.dtype("<f8"): (6, 9), np.dtype("<f4"): (7, 7), np.dtype("u1"): (9, 2), np.dtype("<i4"): (12, 5), _TEXT: (4, 4)}
+_CODES = {
+    np.dtype("<f8"): (6, 9),
+    np.dtype("<f4"): (7, 7),
+    np.dtype("u1"): (9, 2),
+    np.dtype("<i4"): (12, 5),
+    _TEXT: (4, 4),
+}
 _VECTORS = ("constellation", "snr_db", "noise_var", "drop")
 
 
@@ -93,7 +99,9 @@ class MatWriter:
 
     def finish(self, small_arrays: dict[str, np.ndarray], attributes: dict[str, str | int]) -> None:
         encoded = {
-            name: np.frombuffer(value.encode("utf-16-le"), _TEXT)[None] if isinstance(value, str) else np.array([[value]], float)
+            name: np.frombuffer(value.encode("utf-16-le"), _TEXT)[None]
+            if isinstance(value, str)
+            else np.array([[value]], float)
             for name, value in attributes.items()
         }
         for name, values in (small_arrays | encoded).items():

@@ -17,7 +17,9 @@ class InterferenceFreeBound(Detector):
     card = Card(summary="Reference curve: every other user's symbol is known; never ranked", needs_noise_var=False)
 
     def detect(self, obs: Observation) -> Tensor:
-        raise MimobenchError("`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`")
+        raise MimobenchError(
+            "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`"
+        )
 
     def given_truth(self, y: Tensor, H_true: Tensor, x: Tensor) -> Tensor:
         return x + (y - x @ H_true.mT) @ H_true.conj() / H_true.abs().square().sum(1, keepdim=True)

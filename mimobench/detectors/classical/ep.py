@@ -48,7 +48,9 @@ class EP(Detector):
         room = max(1, _ENTRIES_AT_ONCE // (2 * obs.H.shape[2]) ** 2)
         channels = max(1, room // obs.y.shape[1])
         groups = zip(obs.H.split(channels), obs.y.split(channels), strict=True)
-        return torch.cat([torch.cat([self._iterate(replace(obs, H=H, y=part)) for part in y.split(room, 1)], 1) for H, y in groups])
+        return torch.cat(
+            [torch.cat([self._iterate(replace(obs, H=H, y=part)) for part in y.split(room, 1)], 1) for H, y in groups]
+        )
 
     def _iterate(self, obs: Observation) -> Tensor:
         gram, matched = real_normal_equations(obs)

@@ -34,7 +34,9 @@ class KBest(Detector):
         grams, matched = real_normal_equations(obs)
         search = self._compiled if self.kernel and obs.H.is_cpu else self._plain
         levels = obs.levels.double()
-        return complex_vector(torch.stack([search(*pair, obs.noise_var, levels) for pair in zip(grams, matched, strict=True)]))
+        return complex_vector(
+            torch.stack([search(*pair, obs.noise_var, levels) for pair in zip(grams, matched, strict=True)])
+        )
 
     def _compiled(self, gram: Tensor, matched: Tensor, noise_var: float, levels: Tensor) -> Tensor:
         channel = ChannelTree(gram.numpy(), noise_var, len(levels))

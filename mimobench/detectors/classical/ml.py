@@ -13,11 +13,11 @@ from mimobench.detectors.kernels.simd import aligned_zeros
 from mimobench.detectors.kernels.tree import ChannelTree, Tree, fit_loads, grow, loaded_inverse, new_tree
 from mimobench.signal.real import complex_vector, nearest_index, real_vector
 
-# Each stage: the width of a K-best search for a better start, then the nodes that a new tree gets.
-_STAGES = ((0, 3000), (64, 30_000), (512, 500_000), (4096, 10_000_000), (32_768, np.inf))
-_LOOKAHEAD_STAGE = 2
+# Each stage: the width of a K-best search for a better start, then the nodes that a new tree gets. Most searches
+# end in the first, which skips the look-ahead bounds because setting them up costs more than they save.
+_STAGES = ((0, 60_000), (256, 1_000_000), (2048, 10_000_000), (16_384, np.inf))
 _NODES_BETWEEN_SIGNALS = 1 << 20
-_LOAD_HEAT, _ORDER_HEAT, _SWEEPS = 2.0, 4.0, 3
+_LOAD_HEAT, _ORDER_HEAT = 1.3, 10.0  # in units of the noise; tuned on training draws
 # The tree is in single precision, so the sphere is a little wider than the best leaf needs.
 _RELATIVE_SLACK, _MEAN_ERROR = 1e-4, 2e-5
 _NO_LOOKAHEAD = aligned_zeros(0, 2, 0)
@@ -66,8 +66,8 @@ class _Problem:
         for stage, (keep, nodes) in enumerate(_STAGES):
             if keep:
                 self._try_k_best(keep)
-            tree, mean = self._tree(fresh=stage > 0)
-            walk = sphere.new_walk(tree, sphere.lookahead_weights(tree) if stage >= _LOOKAHEAD_STAGE else _NO_LOOKAHEAD)
+            tree, mean = self._tree(sweeps=3 if stage else 1)
+            walk = sphere.new_walk(tree, sphere.lookahead_weights(tree) if stage else _NO_LOOKAHEAD)
             walk.means[0, : len(mean)] = mean[tree.order]
             finished = self._walk(tree, walk, mean, min(nodes, budget))
             budget -= walk.counts[1]
@@ -85,18 +85,18 @@ class _Problem:
         if self._metric(found) < self._metric(self.best):
             self.best[:] = found
 
-    def _tree(self, fresh: bool) -> tuple[Tree, np.ndarray]:
+    def _tree(self, sweeps: int) -> tuple[Tree, np.ndarray]:
         channel, size = self.channel, len(self.best)
         covariance, mean, loads = channel.covariance.copy(), self.mmse.copy(), channel.loads.copy()
         # The best leaf's cost for each level, in the MMSE tree less its penalties: an estimate of the noise.
         offset = self.best - mean
         noise = max(offset @ channel.gram @ offset + loads @ offset**2, 1e-30) / size
-        fit_loads(covariance, mean, loads, channel.least, (channel.side - 1) / 2, _LOAD_HEAT * noise, _SWEEPS * (1 + fresh))
+        fit_loads(covariance, mean, loads, channel.least, (channel.side - 1) / 2, _LOAD_HEAT * noise, sweeps)
         # Inverted anew, so that the certificate does not rest on a long chain of updates.
         covariance = loaded_inverse(channel.gram, loads)
         mean, tree = covariance @ self.matched, new_tree(size, channel.side)
         grow(tree, covariance, loads, mean, self.best, _ORDER_HEAT * noise)
-        self.multiplications += (_SWEEPS * (1 + fresh) / 2 + 2 / 3) * size**3
+        self.multiplications += (sweeps / 2 + 2 / 3) * size**3
         return tree, mean
 
     def _walk(self, tree: Tree, walk: sphere.Walk, mean: np.ndarray, nodes: float) -> bool:
@@ -104,6 +104,9 @@ class _Problem:
         while walk.counts[1] < nodes:
             radius = (np.sqrt(sphere.path_cost(tree, mean, self.best) * (1 + _RELATIVE_SLACK)) + rounding) ** 2
             allowed = int(min(nodes - walk.counts[1], _NODES_BETWEEN_SIGNALS))
-            if sphere.search(tree, walk, radius, allowed, self.channel.gram, self.matched, self.best) == sphere.EXHAUSTED:
+            if (
+                sphere.search(tree, walk, radius, allowed, self.channel.gram, self.matched, self.best)
+                == sphere.EXHAUSTED
+            ):
                 return True
         return False

@@ -54,7 +54,9 @@ class GurobiML(Detector):
     def _environment(self) -> Any:
         import gurobipy
 
-        return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": 1e-9, "TimeLimit": self.seconds})
+        return gurobipy.Env(
+            params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": 1e-9, "TimeLimit": self.seconds}
+        )
 
     def _solve(self, environment: Any, gram: np.ndarray, linear: np.ndarray, side: int) -> tuple[np.ndarray, bool]:
         import gurobipy

@@ -5,7 +5,6 @@ places on a tape; `channelnet_program` writes that table.
 """
 
 import math
-
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +18,18 @@ from mimobench.detectors.kernels.simd import (
     helper,
     kernel,
     load,
+    sqrt,
     store,
     where_positive,
-    sqrt,
 )
 
 DENSE, ACTIVATED, SPREAD, TO_TRANSMIT, TO_RECEIVE = range(5)
 # `extra` is the offset of a layer's weights, or the place of a spread's edges or of a channel layer's addend.
 STEP = np.dtype(
-    [(name, np.int64) for name in ("kind", "rows", "depth", "width", "source", "out", "extra", "source_width", "antennas")]
+    [
+        (name, np.int64)
+        for name in ("kind", "rows", "depth", "width", "source", "out", "extra", "source_width", "antennas")
+    ]
 )
 
 
@@ -157,7 +159,13 @@ def _backward(
     straight: Pointer,
     transposed: Pointer,
 ) -> None:
-    zero, ones, skip, slope, spare = tape, tape + places.ones, tape + places.skip, tape + places.slope, tape + places.spare
+    zero, ones, skip, slope, spare = (
+        tape,
+        tape + places.ones,
+        tape + places.skip,
+        tape + places.slope,
+        tape + places.spare,
+    )
     carried = False
     for index in range(len(steps) - 1, -1, -1):
         step = steps[index]

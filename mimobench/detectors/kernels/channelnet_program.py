@@ -58,7 +58,9 @@ class Program:
                 out = places.skip
             else:
                 out = places.spare if source == places.slope else places.slope
-            steps.append((kind, rows, depth, width, source, out, extra, padded(self._sides[1 - side]), self._sides[side]))
+            steps.append(
+                (kind, rows, depth, width, source, out, extra, padded(self._sides[1 - side]), self._sides[side])
+            )
             source = out
 
         for index, processor in enumerate(processors):

@@ -46,13 +46,19 @@ def _posterior(r: Lanes, t: Lanes, levels: np.ndarray) -> tuple[Lanes, Lanes]:
     for index in range(len(levels)):
         offset = levels[index] - nearest
         weight = exp(minimum(0.0, scale * offset * (2.0 * (r - nearest) - offset)))
-        mass, first, second = mass + weight, add_product(first, weight, offset), add_product(second, weight * offset, offset)
+        mass, first, second = (
+            mass + weight,
+            add_product(first, weight, offset),
+            add_product(second, weight * offset, offset),
+        )
     first = first / mass
     return nearest + first, second / mass - first * first
 
 
 @helper
-def _iterate(systems: Systems, state: np.ndarray, noise: float, levels: np.ndarray, iterations: int, share: float) -> None:
+def _iterate(
+    systems: Systems, state: np.ndarray, noise: float, levels: np.ndarray, iterations: int, share: float
+) -> None:
     """`precision` and `shift` are held times the noise variance, which keeps the matrix at the channel's scale."""
     matched, precision, shift, mean = address(state[0]), address(state[1]), address(state[2]), address(state[3])
     inflation, end = splat(0.0), systems.users * LANES

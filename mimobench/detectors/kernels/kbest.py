@@ -74,7 +74,9 @@ def _search(tree: Tree, means: np.ndarray, keep: int, rows: np.ndarray, work: np
                 index, parent = chosen[child, 0], chosen[child, 1]
                 spent[child], error = costs[index * span + parent], splat(index - outer - centres[parent])
                 for at in range(0, width, LANES):
-                    store(new, child * width + at, add_product(load(old, parent * width + at), error, load(influence, at)))
+                    store(
+                        new, child * width + at, add_product(load(old, parent * width + at), error, load(influence, at))
+                    )
             old, new = new, old
         best = np.argmin(work[0, :alive])
         for level in range(size):

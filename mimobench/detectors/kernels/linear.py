@@ -20,7 +20,13 @@ _LEAST_GAIN = 1e-3
 
 @kernel
 def _mmse(
-    systems: Systems, H: np.ndarray, y: np.ndarray, loads: np.ndarray, sides: np.ndarray, out: np.ndarray, doubtful: np.ndarray
+    systems: Systems,
+    H: np.ndarray,
+    y: np.ndarray,
+    loads: np.ndarray,
+    sides: np.ndarray,
+    out: np.ndarray,
+    doubtful: np.ndarray,
 ) -> None:
     users, vectors, gains = systems.users, y.shape[1], address(systems.variance)
     for start in range(0, len(H), LANES):

@@ -105,7 +105,14 @@ def _forward(
 
 @helper
 def _back_through(
-    layer: Pointer, gradient: Pointer, source: Pointer, slopes: Pointer, rows: int, depth: int, width: int, space: Workspace
+    layer: Pointer,
+    gradient: Pointer,
+    source: Pointer,
+    slopes: Pointer,
+    rows: int,
+    depth: int,
+    width: int,
+    space: Workspace,
 ) -> None:
     """`source` and `slopes` point at a layer's input rows; its output rows follow them."""
     zeros, above = address(space.constants), slopes + depth * width
@@ -144,7 +151,9 @@ def _backward(
                 for at in range(0, lanes, LANES):
                     store(slopes, (FIRST + SECOND + row) * width + slot * lanes + at, load(totals, row * lanes + at))
             middle = FIRST * width
-            _back_through(address(third), address(to_third), hidden + middle, slopes + middle, THIRD, SECOND, width, space)
+            _back_through(
+                address(third), address(to_third), hidden + middle, slopes + middle, THIRD, SECOND, width, space
+            )
             _back_through(address(second), address(to_second), hidden, slopes, SECOND, FIRST, width, space)
             for slot, row in np.ndindex(count, FIRST):
                 plain = weighted = splat(0.0)

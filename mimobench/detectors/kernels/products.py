@@ -14,7 +14,6 @@ from mimobench.detectors.kernels import simd
 from mimobench.detectors.kernels.simd import LANES, POINTER, VECTOR, Pointer, helper
 
 
-
 def _has_wide_registers() -> bool:
     if numba.config.CPU_NAME is not None:
         return False
@@ -71,11 +70,16 @@ def _product_tile(rows: int, columns: int) -> Any:
         one, zero = ir.Constant(VECTOR, [1.0] * LANES), ir.Constant(VECTOR, None)
 
         def squash(value: Any, _: Any) -> Any:
-            return builder.fdiv(value, simd.emit_call(builder, "sqrt", simd.emit_call(builder, "fmuladd", value, value, one)))
+            return builder.fdiv(
+                value, simd.emit_call(builder, "sqrt", simd.emit_call(builder, "fmuladd", value, value, one))
+            )
 
         finishes = [
             (job.added, lambda value, place: builder.fadd(value, simd.emit_load(builder, job.addend, place))),
-            (builder.icmp_signed("==", job.activation, whole(RELU)), lambda value, _: simd.emit_maximum(builder, zero, value)),
+            (
+                builder.icmp_signed("==", job.activation, whole(RELU)),
+                lambda value, _: simd.emit_maximum(builder, zero, value),
+            ),
             (builder.icmp_signed("==", job.activation, whole(SQUASH)), squash),
         ]
         for wanted, finish in finishes:
@@ -117,10 +121,14 @@ def multiply(job: Product) -> None:
 
 
 @helper
-def apply_layer(out: Pointer, layer: Pointer, source: Pointer, rows: int, depth: int, width: int, activation: int) -> None:
+def apply_layer(
+    out: Pointer, layer: Pointer, source: Pointer, rows: int, depth: int, width: int, activation: int
+) -> None:
     """`layer` is rows x (depth + 1), its last column the bias."""
     step = depth + 1
-    multiply(Product(out, layer, step, 1, source, rows, depth, width, layer + depth, step, out, False, np.int64(activation)))
+    multiply(
+        Product(out, layer, step, 1, source, rows, depth, width, layer + depth, step, out, False, np.int64(activation))
+    )
 
 
 @helper
@@ -192,7 +200,14 @@ def add_dots(out: Pointer, step: int, a: Pointer, b: Pointer, rows: int, columns
 
 @helper
 def reverse_layer(
-    below: Pointer, gradient: Pointer, layer: Pointer, above: Pointer, source: Pointer, shape: Any, zeros: Pointer, ones: Pointer
+    below: Pointer,
+    gradient: Pointer,
+    layer: Pointer,
+    above: Pointer,
+    source: Pointer,
+    shape: Any,
+    zeros: Pointer,
+    ones: Pointer,
 ) -> None:
     """From the slope `above` a layer of `shape` (rows, depth, width): add to its gradient, and write the slope below."""
     rows, depth, width = shape

@@ -87,7 +87,9 @@ def _gain(gram: np.ndarray, matched: np.ndarray, old: np.ndarray, new: np.ndarra
 
 
 @kernel
-def search(tree: Tree, walk: Walk, radius: float, budget: int, gram: np.ndarray, matched: np.ndarray, best: np.ndarray) -> int:
+def search(
+    tree: Tree, walk: Walk, radius: float, budget: int, gram: np.ndarray, matched: np.ndarray, best: np.ndarray
+) -> int:
     """Visit up to `budget` nodes that cost less than `radius`. A better leaf replaces `best` and ends the call.
 
     A new walk needs `means[0]`, in the tree's order.

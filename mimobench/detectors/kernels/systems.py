@@ -46,7 +46,15 @@ class Systems(NamedTuple):
 
 def new_systems(rx: int, tx: int) -> Systems:
     size, width = -(-2 * tx // TILE) * TILE, padded(2 * tx)
-    shapes = [(rx, width), (width + 2, width), (tx, tx, 2, LANES), (2, size, size + 1, LANES), (size, LANES), (size, LANES), (1,)]
+    shapes = [
+        (rx, width),
+        (width + 2, width),
+        (tx, tx, 2, LANES),
+        (2, size, size + 1, LANES),
+        (size, LANES),
+        (size, LANES),
+        (1,),
+    ]
     return Systems(2 * tx, size, *(aligned_zeros(*shape) for shape in shapes))
 
 
@@ -60,7 +68,23 @@ def take_channel(systems: Systems, H: Pointer) -> None:
         for at in range(whole, systems.users):
             channel[row * width + at] = H[row * systems.users + at]
     out = address(systems.products)
-    multiply(Product(out, channel, np.int64(1), width, channel, width, rx, width, zero, np.int64(0), zero, np.bool_(False), np.int64(LINEAR)))
+    multiply(
+        Product(
+            out,
+            channel,
+            np.int64(1),
+            width,
+            channel,
+            width,
+            rx,
+            width,
+            zero,
+            np.int64(0),
+            zero,
+            np.bool_(False),
+            np.int64(LINEAR),
+        )
+    )
 
 
 @helper
@@ -80,7 +104,23 @@ def place_matched(systems: Systems, y: Pointer, out: Pointer, lane: int) -> None
     rx, width = systems.channel.shape
     parts, channel, zero = address(systems.products) + width * width, address(systems.channel), address(systems.zero)
     two = np.int64(2)
-    multiply(Product(parts, y, np.int64(1), two, channel, two, rx, width, zero, np.int64(0), zero, np.bool_(False), np.int64(LINEAR)))
+    multiply(
+        Product(
+            parts,
+            y,
+            np.int64(1),
+            two,
+            channel,
+            two,
+            rx,
+            width,
+            zero,
+            np.int64(0),
+            zero,
+            np.bool_(False),
+            np.int64(LINEAR),
+        )
+    )
     for k in range(0, systems.users, 2):
         out[k * LANES + lane] = parts[k] + parts[width + k + 1]
         out[(k + 1) * LANES + lane] = parts[width + k] - parts[k + 1]
@@ -97,7 +137,9 @@ def _subtract_dots(_: Any, rows: Any, others: Any, step: Any, start: Any, stop: 
             return builder.add(builder.mul(step, step.type(row)), builder.mul(column, step.type(LANES)))
 
         cells = {(i, j): place(i, builder.add(stop, step.type(j))) for i in range(TILE) for j in range(TILE)}
-        sums = {cell: cgutils.alloca_once_value(builder, simd.emit_load(builder, rows, at)) for cell, at in cells.items()}
+        sums = {
+            cell: cgutils.alloca_once_value(builder, simd.emit_load(builder, rows, at)) for cell, at in cells.items()
+        }
         with cgutils.for_range_slice(builder, start, stop, step.type(1)) as (k, _):
             lefts = [builder.fneg(simd.emit_load(builder, rows, place(i, k))) for i in range(TILE)]
             rights = [simd.emit_load(builder, others, place(j, k)) for j in range(TILE)]
@@ -137,7 +179,11 @@ def _factor_corner(corner: Pointer, step: int) -> None:
             value = load(corner, i * step + j * LANES)
             for k in range(j):
                 value = subtract_product(value, load(corner, i * step + k * LANES), load(corner, j * step + k * LANES))
-            store(corner, i * step + j * LANES, 1.0 / sqrt(value) if i == j else value * load(corner, j * step + j * LANES))
+            store(
+                corner,
+                i * step + j * LANES,
+                1.0 / sqrt(value) if i == j else value * load(corner, j * step + j * LANES),
+            )
 
 
 @helper
@@ -197,7 +243,9 @@ def solve(systems: Systems, vector: Pointer) -> None:
         top, bottom = upper + row * step, upper + (row + 1) * step
         first, second = load(vector, row * LANES), load(vector, (row + 1) * LANES)
         for at in range(row * LANES, size * LANES, LANES):
-            store(middle, at, add_product(add_product(load(middle, at), first, load(top, at)), second, load(bottom, at)))
+            store(
+                middle, at, add_product(add_product(load(middle, at), first, load(top, at)), second, load(bottom, at))
+            )
     for row in range(0, size, 2):
         top, bottom = upper + row * step, upper + (row + 1) * step
         first = second = splat(0.0)

@@ -72,7 +72,13 @@ def loaded_inverse(gram: np.ndarray, loads: np.ndarray) -> np.ndarray:
 
 @kernel
 def fit_loads(
-    covariance: np.ndarray, mean: np.ndarray, loads: np.ndarray, least: np.ndarray, outer: float, heat: float, sweeps: int
+    covariance: np.ndarray,
+    mean: np.ndarray,
+    loads: np.ndarray,
+    least: np.ndarray,
+    outer: float,
+    heat: float,
+    sweeps: int,
 ) -> None:
     """Choose the loads that make the tree small, and update the first three arguments to match.
 

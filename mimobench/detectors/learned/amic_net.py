@@ -51,7 +51,9 @@ class AMICNet(TrainableDetector):
         paper="Yu, Ying, Wang and Guo, 2023, doi:10.23919/JCN.2022.000055",
         needs_noise_var=False,
     )
-    recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": TrainingRecipe(steps=2000, channels=8, vectors=16, rate=1e-2)}
+    recipes: ClassVar[dict[str, TrainingRecipe]] = {
+        "default": TrainingRecipe(steps=2000, channels=8, vectors=16, rate=1e-2)
+    }
 
     layers: int = 20
 

@@ -63,7 +63,13 @@ class AMPGNN(TrainableDetector):
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=2000, channels=8, vectors=1, rate=3e-3),
         "paper": TrainingRecipe(
-            steps=500 * 100_000 // 20, channels=20, vectors=1, optimizer="adam", rate=1e-3, decay_factor=1, informed_start=False
+            steps=500 * 100_000 // 20,
+            channels=20,
+            vectors=1,
+            optimizer="adam",
+            rate=1e-3,
+            decay_factor=1,
+            informed_start=False,
         ),
     }
 
@@ -79,7 +85,9 @@ class AMPGNN(TrainableDetector):
     def loss(self, network: AMPGNNNetwork, batch: Batch) -> Tensor:
         """The cross-entropy of every layer, the later ones weighted more. The authors use the last alone."""
         logits, _ = network(batch.H, batch.y, batch.noise_var, self.kernel and batch.H.is_cpu)
-        losses = nn.functional.cross_entropy(logits.movedim(-1, 1), batch.labels.expand(len(logits), -1, -1, -1), reduction="none")
+        losses = nn.functional.cross_entropy(
+            logits.movedim(-1, 1), batch.labels.expand(len(logits), -1, -1, -1), reduction="none"
+        )
         weights = torch.arange(1.0, len(logits) + 1, device=logits.device) ** 3
         return weights @ losses.mean((1, 2, 3)) / weights.sum()
 

@@ -9,5 +9,7 @@ from mimobench.detectors.learned.channelnet_mlp import ChannelNetMLP
 class ChannelNetConv(ChannelNetMLP):
     """ChannelNet-MLP with two convolutions of three taps along the antennas ahead of every MLP."""
 
-    card = replace(ChannelNetMLP.card, summary="ChannelNet with convolutions along the antennas, for correlated channels")
+    card = replace(
+        ChannelNetMLP.card, summary="ChannelNet with convolutions along the antennas, for correlated channels"
+    )
     convolve: ClassVar[bool] = True

@@ -11,8 +11,10 @@ from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.detectors.contract import Scenario
 from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.errors import MimobenchError
 
 COMPACT_LAYERS = 12
+MAX_WEIGHTS = 250_000_000
 
 
 class DetNetwork(nn.Module):
@@ -78,6 +80,10 @@ class DetNet(TrainableDetector):
         return users, COMPACT_LAYERS, 2 * users, users // 4
 
     def build(self, scenario: Scenario) -> DetNetwork:
+        if self.multiplications(scenario) > MAX_WEIGHTS:
+            raise MimobenchError(
+                f"detnet is limited to {MAX_WEIGHTS:,} weights, and {scenario} needs more; use a smaller size"
+            )
         outer = float(scenario.levels[-1])
         # The published psi stops at 1, short of the outer level from 64-QAM on.
         kept, limit = (0.9, max(outer, 1.0)) if self.size == "published" else (0.1, outer)

@@ -11,7 +11,9 @@ from mimobench.detectors.learned.layers import affine, matrices
 NODE, STATE, ROUNDS = 8, 64, 2
 
 
-def plain_messages(edges: Tensor, receivers: Tensor, senders: Tensor, slope: Tensor, second: Tensor, third: Tensor) -> Tensor:
+def plain_messages(
+    edges: Tensor, receivers: Tensor, senders: Tensor, slope: Tensor, second: Tensor, third: Tensor
+) -> Tensor:
     """For each node k, the sum over j != k of an MLP whose first layer is receivers_k + senders_j + slope edges_kj.
 
     `edges` is (C, K, K); `receivers` and `senders` are (C, V, K, 64).

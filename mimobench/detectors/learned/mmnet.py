@@ -89,7 +89,10 @@ class MMNet(Detector):
         if self.size == "published":
             filters, log_sharpness = 0.01 * normal(LAYERS, count, tx, rx, 2), 0.1 * normal(LAYERS, count, 1, 2 * tx)
         else:
-            filters, log_sharpness = _informed_filters(channels, 2 * float(noise_var)), H.new_zeros(LAYERS, count, 1, 2 * tx)
+            filters, log_sharpness = (
+                _informed_filters(channels, 2 * float(noise_var)),
+                H.new_zeros(LAYERS, count, 1, 2 * tx),
+            )
         optimizer = torch.optim.Adam([filters.requires_grad_(), log_sharpness.requires_grad_()], lr=1e-3)
         steps, vectors = self._schedule()
         for _ in range(steps):

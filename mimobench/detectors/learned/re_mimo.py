@@ -121,7 +121,9 @@ class REMIMO(TrainableDetector):
         """The cross-entropy, averaged over the blocks."""
         real, imag = batch.labels.chunk(2, -1)
         logits = network(batch.H, batch.y, batch.noise_var)
-        return nn.functional.cross_entropy(logits.flatten(0, 3), (real * network.side + imag).flatten().repeat(len(logits)))
+        return nn.functional.cross_entropy(
+            logits.flatten(0, 3), (real * network.side + imag).flatten().repeat(len(logits))
+        )
 
     def estimate(self, network: REMIMONetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         largest, best = network(H, y, noise_var)[-1].max(-1)

@@ -1,0 +1,37 @@
+from typing import Any
+
+import click
+
+from mimobench.cli import options
+
+
+@click.command("generate")
+@click.argument("name", required=False)
+@options.channel_model
+@click.option("--snr", metavar="LIST", help="SNR points in dB, such as 10:18:1 (the end is included) or 14,16.")
+@click.option("--channels", type=int, help="Channel matrices.")
+@click.option("--vectors", type=int, help="Received vectors on each channel.")
+@click.option("--seed", type=int)
+@click.option("--csi-snr", type=float, metavar="DB", help="Give the detector a channel estimate of this SNR.")
+@click.option("--noise", metavar="KIND", help="gaussian, student-t or laplace.")
+@options.jobs
+@click.option(
+    "-o", "--output", metavar="FILE", help="Ends in .h5, .zarr or .mat.  [default for a frozen set: the cache]"
+)
+@options.force
+def command(**arguments: Any) -> None:
+    """Make a frozen set, or a dataset of your own.
+
+    With no NAME and no option of the model, it makes rayleigh-64x32-qam16. With such options it makes your own
+    set, starting from NAME's recipe or else from --channel rayleigh --rx 64 --tx 32 --qam 16 --snr 10:18:1
+    --channels 2048 --vectors 16 --seed 1.
+    """
+    from mimobench.data.generate import generate
+
+    dataset = generate(**arguments)
+    recipe = dataset.recipe
+    click.echo(
+        f"{dataset.name}: {recipe.channels} channels of {recipe.rx} x {recipe.tx}, {recipe.vectors} vectors each, "
+        f"{recipe.qam}-QAM, at {', '.join(f'{snr:g}' for snr in recipe.snr_db)} dB\n"
+        f"file    {dataset.path}\ndigest  {dataset.digest}"
+    )

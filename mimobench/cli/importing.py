@@ -1,0 +1,60 @@
+from typing import Any
+
+import click
+
+from mimobench.cli import options
+
+
+def _index_or_all(context: click.Context, parameter: click.Parameter, text: str) -> int | str:
+    if text != "all" and not text.isdecimal():
+        raise click.BadParameter(f"give an index counted from 0, or all, not '{text}'.")
+    return text if text == "all" else int(text)
+
+
+@click.command("import")
+@click.argument("source", metavar="FILE")
+@click.option("--show", is_flag=True, help="List the file's variables, and suggest a command.")
+@click.option("--var", metavar="NAME", help="The variable that holds the channels, or REAL,IMAG.")
+@click.option(
+    "--axes", metavar="LIST", help="Its axes as --show lists them, from rx, user, drop, path, subcarrier, snapshot."
+)
+@click.option(
+    "--subcarrier", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
+)
+@click.option(
+    "--snapshot", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
+)
+@click.option("--users", type=int, metavar="N", help="Make each N consecutive users one matrix.")
+@click.option(
+    "--normalize", default="user", show_default=True, metavar="user|matrix|none", help="What gets unit power."
+)
+@click.option("--skip-bad", is_flag=True, help="Leave out the drops that have a zero or NaN user.")
+@click.option("--role", metavar="train|test", help="What the bank is for. `train` refuses a test bank.")
+@click.option(
+    "--test-fraction", type=float, help="Split by drop: the last of them are for --role test, the rest for train."
+)
+@click.option("-o", "--output", metavar="BANK.h5")
+@options.force
+def command(source: str, show: bool, output: str | None, **arguments: Any) -> None:
+    """Turn exported channels, such as QuaDRiGa's, into a bank."""
+    from mimobench.data.importers.importing import describe_file, import_bank
+    from mimobench.progress import log
+
+    if show:
+        click.echo(describe_file(source))
+        return
+    if output is None:
+        raise click.UsageError("Name the bank with -o BANK.h5, or look at the file with --show.")
+    bank = import_bank(source, output, **arguments)
+    facts, (count, rx, tx) = bank.provenance, bank.shape
+    for note in facts["notes"]:
+        log.warning("Note: %s", note)
+    spread, condition = (
+        " / ".join(f"{value:.3g}" for value in facts[key]) for key in ("power_spread_db", "condition_number")
+    )
+    click.echo(
+        f"{output}: {count} matrices of {rx} x {tx} from {len(set(bank.drops.tolist()))} drops, --normalize {facts['normalize']}\n"
+        f"Percentiles 5 / 50 / 95\n  power spread between users, as exported: {spread} dB\n"
+        f"  condition number, as stored: {condition}\n"
+        f"Next: mimobench generate --channel {output} --snr 16:32:2 -o FILE.h5"
+    )

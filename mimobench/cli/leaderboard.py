@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import click
+
+from mimobench.cli import options
+
+
+@click.command("leaderboard")
+@click.argument("results", nargs=-1, metavar="[PATH...]")
+@click.option("-o", "--output", default="leaderboard", show_default=True, metavar="DIR")
+@click.option(
+    "--published/--no-published", default=True, help="Whether to include the results that come with mimobench."
+)
+@click.option("--check", is_flag=True, help="Write nothing; fail if the tables in DIR differ from the results.")
+@options.force
+def command(results: tuple[str, ...], output: str, published: bool, check: bool, force: bool) -> None:
+    """Make tables, figures and a site from result files.
+
+    Each PATH is a result file, or a folder of results or entries. With none, it takes ./entries if that exists.
+    """
+    from mimobench.leaderboard.build import build_leaderboard
+
+    sources = results or (("entries",) if any(Path("entries").glob("*/entry.json")) and not check else ())
+    files = build_leaderboard(sources, output, published=published, check=check, force=force)
+    if check:
+        click.echo(f"All {len(files)} tables and pages in {output} match the results.")
+    else:
+        included = ", ".join([*["the published results"] * published, *sources])
+        click.echo(f"Wrote {len(files)} files from {included}. Open {Path(output) / 'site' / 'index.html'}")

@@ -1,0 +1,25 @@
+from typing import Any
+
+import click
+
+from mimobench.cli import options
+
+
+@click.command("replay")
+@click.argument("results", nargs=-1, required=True, metavar="PATH...")
+@click.option("--blocks", type=click.IntRange(1), default=1, show_default=True, help="First blocks of each point.")
+@click.option("--sample", type=click.IntRange(1), metavar="N", help="Replay N of the files, chosen at random.")
+@click.option("--seed", type=int, help="For the random choices.")
+@options.jobs
+@options.timeout
+def command(**arguments: Any) -> int:
+    """Score part of an entry or result again, and compare the counts.
+
+    This runs the detector that each file names, with your rights.
+    """
+    from mimobench.leaderboard.replay import replay
+
+    findings = replay(**arguments)
+    for path, difference in findings.items():
+        click.echo(f"FAILED  {path}: {difference}" if difference else f"ok      {path}")
+    return int(any(findings.values()))

@@ -1,0 +1,124 @@
+"""Get frozen sets from mirrors, or else rebuild them."""
+
+import os
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Iterable, Iterator
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any
+
+from mimobench.data.cache import ensure_cached, open_checked
+from mimobench.data.catalogue import FrozenSet, frozen_set
+from mimobench.data.dataset import Dataset
+from mimobench.data.hdf5 import is_hdf5
+from mimobench.data.writing import write_frozen
+from mimobench.errors import MimobenchError, one_line
+from mimobench.files import PathLike, require_space, written_whole
+from mimobench.progress import log, progress_bar
+
+ATTEMPTS = 3
+FIRST_PAUSE_SECONDS = 0.5
+_LONGEST_PAUSE_SECONDS = 30
+_SOCKET_SECONDS = 30
+_CONTAINER_BYTES = 8 << 20
+_PIECE_BYTES = 1 << 20
+
+
+class _Failed(Exception):
+    """One try at one mirror. `pause` is how long to wait before another, or None if that is pointless."""
+
+    def __init__(self, reason: str, pause: float | None = None) -> None:
+        super().__init__(reason)
+        self.pause = pause
+
+
+def download(name: str, mirror: PathLike | Iterable[PathLike] = ()) -> Dataset:
+    """Put a frozen set in the cache, from the first mirror that has it whole, or by rebuilding it.
+
+    Mirrors are tried in the order `mirror`, MIMOBENCH_MIRROR (comma-separated), the catalogue's.
+    """
+    entry, origin = frozen_set(name), "already in the cache"
+    given = [mirror] if isinstance(mirror, str | os.PathLike) else list(mirror)
+    places = [
+        str(place).strip() for place in (*given, *os.environ.get("MIMOBENCH_MIRROR", "").split(","), *entry.mirrors)
+    ]
+    mirrors = list(dict.fromkeys(filter(None, places)))
+    for place in mirrors:
+        if "://" in place and place.partition("://")[0].lower() not in ("http", "https", "file"):
+            raise MimobenchError(f"cannot use the mirror {place}; give an http or https address, or a folder")
+
+    def fill(path: Path) -> None:
+        nonlocal origin
+        require_space(path, entry.recipe.file_bytes)
+        for place in mirrors:
+            if _try_mirror(place, entry, path):
+                origin = f"downloaded from {place}"
+                return
+        write_frozen(entry, path)
+        origin = f"rebuilt from its recipe, since {'no mirror worked' if mirrors else 'no mirror is set'}"
+
+    dataset = ensure_cached(entry, fill)
+    log.info("%s: %s; digest %s checked", entry.name, origin, entry.digest[:12])
+    return dataset
+
+
+def _try_mirror(place: str, entry: FrozenSet, path: Path) -> bool:
+    for attempt in range(ATTEMPTS):
+        try:
+            with written_whole(path) as partial:
+                _receive(place, entry, partial)
+            return True
+        except _Failed as failure:
+            again = failure.pause is not None and attempt + 1 < ATTEMPTS
+            log.warning("%s: %s; %s", place, failure, "trying again" if again else "leaving this mirror")
+            if not again:
+                break
+            time.sleep(min(_LONGEST_PAUSE_SECONDS, max(failure.pause or 0, FIRST_PAUSE_SECONDS * 2**attempt)))
+    return False
+
+
+def _receive(place: str, entry: FrozenSet, partial: Path) -> None:
+    expected, received = entry.recipe.file_bytes, 0
+    with partial.open("wb") as sink, progress_bar(entry.name) as show:
+        for piece in _pieces(place, f"{entry.name}.h5"):
+            received += sink.write(piece)
+            if received > expected + _CONTAINER_BYTES:
+                raise _Failed(f"it sends more than the {expected / 1e6:.0f} MB of {entry.name}")
+            show(received / expected, f"{received / 1e6:.0f} MB")
+    if not is_hdf5(partial):
+        raise _Failed("it sent something other than HDF5, such as a web page")
+    try:
+        open_checked(partial, entry)
+    except MimobenchError as error:
+        raise _Failed(f"its file is damaged or lacks the digest of {entry.name}", pause=0) from error
+
+
+def _pieces(place: str, file: str) -> Iterator[bytes]:
+    try:
+        with _open(place, file) as stream:
+            while piece := stream.read(_PIECE_BYTES):
+                yield piece
+            if getattr(stream, "length", 0):
+                raise _Failed("the connection was cut", pause=0)
+    except urllib.error.HTTPError as error:
+        asked = error.headers.get("Retry-After", "")
+        passing = error.code in (408, 429) or error.code >= 500
+        raise _Failed(
+            f"HTTP status {error.code}", (int(asked) if asked.isdecimal() else 0) if passing else None
+        ) from error
+    except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError) as error:
+        raise _Failed(f"{file} cannot be read there ({one_line(error)})") from error
+    except (OSError, HTTPException) as error:
+        raise _Failed(f"the transfer failed ({one_line(error)})", pause=0) from error
+
+
+def _open(place: str, file: str) -> Any:
+    parts = urllib.parse.urlsplit(place)
+    if parts.scheme in ("http", "https"):
+        address = parts._replace(path=f"{parts.path.rstrip('/')}/{urllib.parse.quote(file)}").geturl()
+        return urllib.request.urlopen(address, timeout=_SOCKET_SECONDS)
+    folder = urllib.request.url2pathname(parts.path) if parts.scheme == "file" else place
+    return (Path(folder).expanduser() / file).open("rb")

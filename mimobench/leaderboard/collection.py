@@ -1,0 +1,96 @@
+"""Gather what a leaderboard is made from."""
+
+import csv
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimobench.errors import MimobenchError
+from mimobench.files import PathLike, read_toml, shipped
+from mimobench.progress import log
+from mimobench.scoring.complexity import read_complexity
+from mimobench.scoring.result import Result
+from mimobench.scoring.result_files import read_result
+
+PUBLISHED_FOLDERS = ("leaderboards/results", "leaderboards/entries")
+
+
+@dataclass(frozen=True)
+class Quoted:
+    """A curve from the literature."""
+
+    dataset: str
+    detector: str
+    source: str
+    curve: dict[float, float]
+
+
+@dataclass
+class Collection:
+    results: list[Result] = field(default_factory=list)
+    timings: list[dict[str, Any]] = field(default_factory=list)
+    quoted: list[Quoted] = field(default_factory=list)
+    notes: list[dict[str, Any]] = field(default_factory=list)
+
+
+def result_files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise MimobenchError(f"{path} does not exist; give result files, or folders that hold them")
+    return sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
+
+
+def published_results(dataset: str = "") -> list[Result]:
+    files = [path for folder in PUBLISHED_FOLDERS for path in result_files(shipped(folder))]
+    return [read_result(path) for path in files if not dataset or dataset in (path.parent.name, path.stem)]
+
+
+def collect(sources: Iterable[PathLike], published: bool) -> Collection:
+    folders = [shipped(folder) for folder in PUBLISHED_FOLDERS] * published
+    collection = Collection(published_results() if published else [], quoted=_quoted())
+    collection.notes = read_toml(shipped("leaderboards/results/notes.toml"))["note"]
+    for source in map(Path, sources):
+        if not (files := result_files(source)):
+            raise MimobenchError(f"{source} holds no result files; make some with `mimobench evaluate -o {source}`")
+        folders.append(source)
+        for path in files:
+            _add(collection.results, read_result(path))
+    collection.timings = [
+        read_complexity(path) for folder in folders for path in sorted(folder.rglob("complexity*.json"))
+    ]
+    if not collection.results:
+        raise MimobenchError("there are no results to show; name a folder that `mimobench evaluate -o` wrote")
+    return collection
+
+
+def _add(results: list[Result], new: Result) -> None:
+    if new.record["detector"].get("kind") == "unpublishable":
+        log.warning("%s is left out, since Gurobi's licence forbids publishing benchmarks of it.", new.path)
+        return
+    name, copy = new.detector, 1
+    while twin := next(
+        (
+            r
+            for r in results
+            if (r.record["dataset"]["digest"], r.label) == (new.record["dataset"]["digest"], new.label)
+        ),
+        None,
+    ):
+        if twin.counts.keys() == new.counts.keys() and all(
+            np.array_equal(twin.counts[s], new.counts[s]) for s in new.counts
+        ):
+            return
+        copy += 1
+        new.record["detector"]["name"] = f"{name} #{copy}"
+    results.append(new)
+
+
+def _quoted() -> list[Quoted]:
+    curves: dict[tuple[str, str], Quoted] = {}
+    with shipped("leaderboards/results/published.csv").open(newline="") as stream:
+        for row in csv.DictReader(stream):
+            key = (row["dataset"], row["detector"])
+            curves.setdefault(key, Quoted(*key, row["source"], {})).curve[float(row["snr_db"])] = float(row["ser"])
+    return list(curves.values())

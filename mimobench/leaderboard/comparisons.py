@@ -1,0 +1,73 @@
+"""A paired comparison of two detectors, and the verdict that it gives on a claim."""
+
+import math
+from dataclasses import dataclass
+
+from mimobench.leaderboard.ranking import base_name, is_ml_at_target
+from mimobench.leaderboard.wording import needed
+from mimobench.scoring.result import Result
+
+HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided at our training budget"
+HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "Verdict"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The claim is that `first` leads `second` by `least` to `most` dB. With no `least` it is shown and not judged.
+
+    Only a `decisive` comparison can refute: one whose outcome more training would not explain.
+    """
+
+    dataset: str
+    first: str
+    second: str
+    least: float | None = None
+    most: float = math.inf
+    decisive: bool = False
+    told: bool = False  # whether the second was told the noise that the CSI error adds
+
+    def row(self, results: list[Result]) -> list[str] | None:
+        first, second = self._find(results, self.first, False), self._find(results, self.second, self.told)
+        if not (first and second and first.crossing and second.crossing):
+            return None
+        lead = second.crossing.minus(first.crossing)
+        # Neither a stand-in for the authors' network nor an uncertified search can settle a claim about the real one.
+        stand_in = second.record["detector"].get("qualifier") or (
+            second.record.get("certifies") and not is_ml_at_target(second)
+        )
+        if self.least is None:
+            verdict = ""
+        elif not stand_in and self.least < lead.low and lead.high < self.most:
+            verdict = HOLDS
+        else:
+            excluded = lead.high < self.least or lead.low > self.most
+            verdict = FAILS if excluded and self.decisive and not stand_in else UNDECIDED
+        if lead.found:
+            ends = (f"{round(end, 2) + 0.0:+.2f}" if math.isfinite(end) else "open" for end in (lead.low, lead.high))
+            text = f"{round(lead.snr_db, 2) + 0.0:+.2f} ({' to '.join(ends)})"
+        else:
+            text = "unknown" if math.isnan(lead.snr_db) else "ahead" if lead.snr_db > 0 else "behind"
+        return [self.dataset, _short(first), needed(first)[0], _short(second), needed(second)[0], text, verdict]
+
+    def _find(self, results: list[Result], name: str, told: bool) -> Result | None:
+        for result in results:
+            named = name in (result.detector, _weights_name(result)) or name == base_name(result) == "ml"
+            if named and result.dataset == self.dataset and bool(result.record.get("csi_aware")) == told:
+                return result
+        return None
+
+
+def _weights_name(result: Result) -> str:
+    return (result.record["detector"].get("weights") or {}).get("name", "")
+
+
+def _short(result: Result) -> str:
+    parameters = result.record["detector"]["parameters"]
+    if _weights_name(result).startswith("study-"):
+        return f"d = {parameters['features']}, L = {parameters['iterations']}"
+    return result.label
+
+
+def overall(verdicts: list[str]) -> str:
+    judged = set(filter(None, verdicts))
+    return FAILS if FAILS in judged else HOLDS if judged == {HOLDS} else UNDECIDED

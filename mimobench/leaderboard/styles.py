@@ -1,0 +1,65 @@
+"""How curves are told apart: by colour, dash and marker together, so that colour is never needed."""
+
+from typing import NamedTuple
+
+from mimobench.leaderboard.ranking import base_name
+from mimobench.scoring.result import Result
+
+# Okabe and Ito's palette, without its yellow, which is faint on white.
+_BLUE, _VERMILION, _GREEN, _ORANGE, _PURPLE, _SKY, _BLACK, _GREY = (
+    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#777777"),
+)
+_SOLID, _DASHED, _DOTTED = (), (5, 2.5), (1.2, 2)
+
+
+class Style(NamedTuple):
+    colour: str
+    dashes: tuple[float, ...]
+    marker: str  # as matplotlib names it
+
+
+_KNOWN = {
+    "ml": Style(_BLACK, _SOLID, "o"),
+    "bound": Style(_GREY, _DOTTED, ""),
+    "channelnet-mlp": Style(_VERMILION, _SOLID, "s"),
+    "channelnet-conv": Style(_ORANGE, _SOLID, "D"),
+    "oampnet": Style(_GREEN, _SOLID, "^"),
+    "amp-gnn": Style(_PURPLE, _SOLID, "v"),
+    "re-mimo": Style(_SKY, _SOLID, "P"),
+    "detnet": Style(_GREY, _SOLID, "X"),
+    "ep": Style(_BLUE, _DASHED, "o"),
+    "kbest": Style(_BLACK, _DASHED, "D"),
+    "mmse": Style(_GREY, _DASHED, "s"),
+    "zf": Style(_SKY, _DASHED, "v"),
+    "vblast": Style(_ORANGE, _DASHED, "^"),
+    "amp": Style(_PURPLE, _DASHED, "X"),
+    "lama": Style(_VERMILION, _DASHED, "P"),
+    "oamp": Style(_GREEN, _DASHED, "v"),
+    "mmnet": Style(_BLUE, _DOTTED, "^"),
+    "mmnet-iid": Style(_BLUE, _SOLID, "X"),
+    "amic-net": Style(_GREEN, _DOTTED, "s"),
+}
+_COLOURS = (_PURPLE, _BLUE, _VERMILION, _GREEN, _ORANGE, _SKY, _BLACK)
+
+
+def styles_for(results: list[Result]) -> list[Style]:
+    """A built-in detector looks the same in every figure; any other curve is dash-dotted."""
+    styles: list[Style] = []
+    others = 0
+    for result in results:
+        style = _KNOWN.get(result.detector) if base_name(result) != "ml" else _KNOWN["ml"]
+        if style is None or style in styles or result.record.get("csi_aware"):
+            style, others = (
+                Style(_COLOURS[others % 7], (6, 2, 1.2, 2), "Dov^sPX"[(others + others // 7) % 7]),
+                others + 1,
+            )
+        styles.append(style)
+    return styles
+
+
+def quoted_style(index: int) -> Style:
+    return Style(_COLOURS[index % 7], _DOTTED, "osD^vPX"[index % 7])
+
+
+def is_built_in(result: Result) -> bool:
+    return base_name(result) in _KNOWN

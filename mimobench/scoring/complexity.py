@@ -1,0 +1,97 @@
+"""The complexity table: multiplications, and inference and training time, side by side in one run."""
+
+import json
+import platform
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mimobench.data.recipe import Recipe
+from mimobench.detectors.registry import registered
+from mimobench.errors import MimobenchError, one_line, require_readable_version
+from mimobench.files import PathLike, refuse_overwrite, write_text
+from mimobench.progress import progress_bar
+from mimobench.scoring.evaluate import findable_subjects
+from mimobench.scoring.pool import LocalPool
+from mimobench.scoring.tasks import Measure, subjects_of
+
+FORMAT = "mimobench-complexity"
+FORMAT_VERSION = 1
+PAPER_SIZES = ("64x32", "128x64", "256x128")
+# Near an SER of 1e-4. Only the cost of a search depends on it.
+_SNR_DB = {4: 9.0, 16: 16.0, 64: 22.0, 256: 28.0}
+
+
+def complexity(
+    detector: Any = None,
+    *,
+    sizes: Sequence[str] = PAPER_SIZES,
+    qam: int = 64,
+    output: PathLike | None = None,
+    force: bool = False,
+) -> list[dict[str, Any]]:
+    """One row for each detector (by default all installed) and size, on Rayleigh fading with a channel for every vector.
+
+    Times are milliseconds of one thread for 256 vectors. `speed` is relative to `mmse` in the same run.
+    """
+    subjects = findable_subjects(detector) if detector else subjects_of(list(registered()))
+    subjects = subjects_of("mmse") + [subject for subject in subjects if subject.name != "mmse"]
+    recipes = [_sized(size, qam) for size in sizes]
+    if output:
+        refuse_overwrite(Path(output), force)
+    rows: list[dict[str, Any]] = []
+    with LocalPool(1) as pool, progress_bar("timing") as show:
+        for recipe in recipes:
+            for subject in subjects:
+                show(len(rows) / (len(recipes) * len(subjects)), subject.name)
+                row: dict[str, Any] = {"detector": subject.name, "rx": recipe.rx, "tx": recipe.tx, "qam": qam}
+                try:
+                    row |= pool.call(Measure(subject, recipe.rx, recipe.tx, qam, _SNR_DB[qam]))
+                except MimobenchError as error:
+                    row["note"] = str(error)
+                rows.append(row)
+            reference = rows[-len(subjects)].get("inference_ms")
+            for row in rows[-len(subjects) :]:
+                if reference and row.get("inference_ms"):
+                    row["speed"] = reference / row["inference_ms"]
+    if output:
+        table = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "processor": _processor(),
+            "snr_db": _SNR_DB[qam],
+            "rows": rows,
+        }
+        write_text(Path(output), json.dumps(table, indent=1) + "\n")
+    return rows
+
+
+def _sized(size: str, qam: int) -> Recipe:
+    match = re.fullmatch(r"(\d+)x(\d+)", size.strip())
+    if not match:
+        raise MimobenchError(f"cannot read the size '{size}'; write receive x transmit, as in 64x32")
+    return Recipe(rx=int(match[1]), tx=int(match[2]), qam=qam)
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()
+
+
+def read_complexity(path: Path) -> dict[str, Any]:
+    try:
+        table = json.loads(path.read_bytes())
+        require_readable_version(path, table["format_version"], FORMAT_VERSION)
+        for row in table["rows"]:
+            numbers = [row[key] for key in ("rx", "tx", "qam")] + [
+                row.get(key) or 0 for key in ("speed", "multiplications")
+            ]
+            if not isinstance(row["detector"], str) or not all(isinstance(number, int | float) for number in numbers):
+                raise ValueError("a row is malformed")
+    except (ValueError, KeyError, TypeError) as error:
+        raise MimobenchError(
+            f"{path} is damaged ({one_line(error)}); make it again with `mimobench complexity -o`"
+        ) from error
+    return table

@@ -1,0 +1,40 @@
+"""Intervals for error rates. Errors come in bursts, so the independent unit is the channel, or a bank's drop."""
+
+import numpy as np
+from scipy import special
+
+CONFIDENCE = 0.95
+
+
+def per_unit(units: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The sum of `values` for each distinct entry of `units`."""
+    return np.bincount(np.unique(units, return_inverse=True)[1], values)
+
+
+def rate_interval(errors: np.ndarray, trials: np.ndarray, burst: int) -> tuple[float, float]:
+    """The 95% interval of sum(errors) / sum(trials), from one count of each for every independent unit.
+
+    It is a gamma interval (Fay and Feuer 1997) on the variance between units. The upper end allows for one
+    more burst than was seen: of `burst` errors, a whole vector, if none was seen, and fading to the size
+    of the observed bursts.
+
+    >>> low, high = rate_interval(np.zeros(100), np.full(100, 320), burst=32)
+    >>> low, round(high * 1000, 2)
+    (0.0, 3.69)
+    """
+    count, total, units, tail = float(errors.sum()), float(trials.sum()), len(errors), (1 - CONFIDENCE) / 2
+    if units < 2:
+        return 0.0, 1.0
+    if count > total / 2:
+        low, high = rate_interval(trials - errors, trials, burst)
+        return 1 - high, 1 - low
+    rate = count / total
+    variance = max(float(np.square(errors - rate * trials).sum()) * units / (units - 1), count * (1 - rate))
+    variance *= (special.stdtrit(units - 1, tail) / special.ndtri(tail)) ** 2
+    unseen = (variance + burst) / (count + 1)
+    low = _gamma_quantile(count, variance, tail) if count else 0.0
+    return low / total, min(1.0, _gamma_quantile(count + unseen, variance + unseen**2, 1 - tail) / total)
+
+
+def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
+    return float(special.gammaincinv(mean**2 / variance, probability) * variance / mean)
