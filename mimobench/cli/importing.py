@@ -53,7 +53,8 @@ def command(source: str, show: bool, output: str | None, **arguments: Any) -> No
         " / ".join(f"{value:.3g}" for value in facts[key]) for key in ("power_spread_db", "condition_number")
     )
     click.echo(
-        f"{output}: {count} matrices of {rx} x {tx} from {len(set(bank.drops.tolist()))} drops, --normalize {facts['normalize']}\n"
+        f"{output}: {count} matrices of {rx} x {tx} from {len(set(bank.drops.tolist()))} drops, "
+        f"--normalize {facts['normalize']}\n"
         f"Percentiles 5 / 50 / 95\n  power spread between users, as exported: {spread} dB\n"
         f"  condition number, as stored: {condition}\n"
         f"Next: mimobench generate --channel {output} --snr 16:32:2 -o FILE.h5"

@@ -43,6 +43,7 @@ class Dataset:
             self.recipe = frozen.recipe if frozen else Recipe(**json.loads(attributes["recipe"]))
             self._checksums = self._check_layout(reader)
             self.stored_name = claimed = str(attributes["name"])
+        self.close()
         self.official = frozen is not None
         self.name = frozen.name if frozen else f"unofficial-{claimed}" if is_frozen_name(claimed) else claimed
         self.target_ser = frozen.target_ser if frozen else DEFAULT_TARGET_SER
@@ -63,7 +64,8 @@ class Dataset:
     def _foreign(self, kind: object = None) -> MimobenchError:
         if kind == "mimobench-bank":
             return MimobenchError(
-                f"{self.path} is a bank, not a dataset; make one with `mimobench generate --channel {self.path} -o FILE.h5`"
+                f"{self.path} is a bank, not a dataset; "
+                f"make one with `mimobench generate --channel {self.path} -o FILE.h5`"
             )
         return MimobenchError(
             f"{self.path} is not a mimobench dataset; make one with `mimobench generate`, after `mimobench import` "
@@ -102,6 +104,7 @@ class Dataset:
         """Read everything, and raise if any of it differs from the digest."""
         for index in range(self.recipe.blocks):
             self.block(index)
+        self.close()
 
     def close(self) -> None:
         if self._open is not None:

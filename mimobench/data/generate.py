@@ -73,5 +73,5 @@ def _changed(base: Recipe, changes: dict[str, Any]) -> tuple[Recipe, Bank | None
         raise MimobenchError(
             f"the bank {bank.name} has {count} matrices; ask for no more --channels, and more --vectors"
         )
-    origin = {"bank": bank.name, "bank_digest": bank.digest, "bank_power": bank.mean_power}
+    origin: dict[str, Any] = {"bank": bank.name, "bank_digest": bank.digest, "bank_power": bank.mean_power}
     return replace(base, channel="bank", **cleared | origin | changes), bank

@@ -31,7 +31,13 @@ def is_hdf5(path: Path) -> bool:
 
 def open_hdf5(path: Path) -> h5py.File:
     try:
-        return h5py.File(path, "r", locking=False)
+        try:
+            return h5py.File(path, "r")
+        except OSError as error:
+            # Some cluster file systems have no locks.
+            if "lock" not in str(error):
+                raise
+            return h5py.File(path, "r", locking=False)
     except READ_ERRORS as error:
         raise MimobenchError(
             f"{path} is truncated or damaged ({one_line(error)}); copy, export or generate it again"

@@ -62,7 +62,7 @@ class Row:
         return [
             Cell(str(self.rank or ABSENT), self.rank),
             Cell(self.label),
-            Cell(snr_db, crossing and max(-999, min(999, crossing.snr_db))),
+            Cell(snr_db, max(-999, min(999, crossing.snr_db)) if crossing else None),
             Cell(interval, crossing.low if crossing and math.isfinite(crossing.low) else None),
             self.gap,
             Cell(wording.amount(self.multiplications), self.multiplications),

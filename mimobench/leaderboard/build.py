@@ -29,7 +29,7 @@ def build_leaderboard(
     With `check`, write nothing, and raise if a table or page there differs from what the results give.
     """
     root = Path(output)
-    collection = collect([results] if isinstance(results, str | Path) else results, published)  # type: ignore[list-item,arg-type]
+    collection = collect([results] if isinstance(results, str | Path) else results, published)  # type: ignore[arg-type]
     boards = make_boards(collection)
     files = {root / name: text.encode() for name, text in _texts(collection, boards, published).items()}
     if not check:
@@ -37,7 +37,8 @@ def build_leaderboard(
     stale = [path for path, content in files.items() if not (path.is_file() and path.read_bytes() == content)]
     if check and stale:
         raise MimobenchError(
-            f"{len(stale)} files differ from the results, the first {stale[0]}; run `mimobench leaderboard -o {root} --force`"
+            f"{len(stale)} files differ from the results, the first {stale[0]}; "
+            f"run `mimobench leaderboard -o {root} --force`"
         )
     for path in stale:
         refuse_overwrite(path, force)
@@ -87,7 +88,7 @@ def _texts(collection: Collection, boards: list[Board], published: bool) -> dict
 
 
 def _figures(boards: list[Board]) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     with progress_bar("figures") as show:
         for index, board in enumerate(board for board in boards if board.rows):
             show(index / len(boards))

@@ -50,7 +50,7 @@ _CSI = ["csi15-64x32-qam16", "csi20-64x32-qam16"]
 _CLAIMS = [
     (
         "ChannelNet-MLP is near ML on Rayleigh fading",
-        f"We take near to mean within {NEAR_DB} dB. The paper has no ML curve at 128 x 64, so those rows are not judged.",
+        f"We take near to mean within {NEAR_DB} dB. The paper has no ML at 128 x 64, so those rows are unjudged.",
         [
             Comparison(name, MLP, rival, -NEAR_DB if (rival, "64x32" in name) == ("ml", True) else None)
             for name in RAYLEIGH
@@ -169,19 +169,15 @@ def _complexity_claim(collection: Collection) -> list[Claim]:
         name for name in ("amp-gnn", "oampnet", "re-mimo[size=published]") if largest.get(name, 0) < largest[CONV]
     ]
     test = (
-        "At 256 x 128 the paper counts at least 14 times fewer multiplications for ChannelNet-Conv than for AMP-GNN, OAMPNet "
-        "and RE-MIMO; here it must be cheaper than each of them at all. We count what our code does. The paper's formula "
-        "has one channel layer an iteration where its algorithm has two, and its OAMPNet inverts a matrix in every layer "
-        f"where ours decomposes the channel once. Times are for one thread of an {table['processor']} at 64-QAM; the paper's "
-        "are from a GPU, and are not comparable. ChannelNet, AMP-GNN, mmse, ep, kbest and ml have compiled kernels, and the "
-        "others run in PyTorch."
+        "At 256 x 128 the paper counts at least 14 times fewer multiplications for ChannelNet-Conv than for AMP-GNN, "
+        "OAMPNet and RE-MIMO; we ask only that it needs fewer than each. We count what our code does. The paper's "
+        "formula has one channel layer an iteration where its algorithm has two, and its OAMPNet inverts a matrix in "
+        "every layer where ours decomposes the channel once. Times are at 64-QAM, for one thread "
+        f"({table['processor']}); the paper's are from a GPU, and are not comparable. ChannelNet, AMP-GNN, mmse, ep, "
+        "kbest and ml have compiled kernels, and the others run in PyTorch."
     )
-    remark = " ".join(
-        [f"{name} needs fewer multiplications than ChannelNet-Conv." for name in cheaper]
-        + [
-            f"At the largest size EP needs {largest['ep'] / largest[MLP]:.2f} times the multiplications of ChannelNet-MLP."
-        ]
-    )
+    remark = "".join(f"At that size {name} needs fewer multiplications than ChannelNet-Conv. " for name in cheaper)
+    remark += f"EP needs {largest['ep'] / largest[MLP]:.2f} times the multiplications of ChannelNet-MLP there."
     return [
         Claim(
             "ChannelNet is far cheaper than the other learned detectors",

@@ -92,8 +92,8 @@ def _difference(scorer: Scorer, result: Result, path: Path, blocks: int, chance:
             claimed = result.counts[unit.snr_db][unit.block * size :][: unit.channels]
             if not counts_agree(claimed, outcome.counts, dataset.recipe.tx):
                 return (
-                    f"block {unit.block} at {unit.snr_db:g} dB has {claimed['symbol_errors'].sum()} symbol errors on file "
-                    f"and {outcome.counts['symbol_errors'].sum()} in the replay, or has them on other channels"
+                    f"block {unit.block} at {unit.snr_db:g} dB has {claimed['symbol_errors'].sum()} symbol errors "
+                    f"on file and {outcome.counts['symbol_errors'].sum()} in the replay"
                 )
     return None
 

@@ -55,7 +55,7 @@ def submit(
     max_memory: float | None = None,
     force: bool = False,
 ) -> Entry:
-    """Write the entry to `output`, by default entries/NAME. Repeating the call reuses the frozen sets' finished work."""
+    """Write the entry to `output`, by default entries/NAME. Finished work on the frozen sets is reused."""
     subjects, sources = findable_subjects(detector), dataset_sources(dataset)
     if len(subjects) > 1 or subjects[0].spec is None:
         raise MimobenchError("submit takes one detector, by its name or as my.py:MyDetector; name them one at a time")
@@ -64,7 +64,8 @@ def submit(
     refuse_overwrite(path, force)
     if path.exists() and not (path / ENTRY_FILE).exists():
         raise MimobenchError(f"{path} is not an entry, so it will not be replaced; choose another name with -o")
-    results, twins, flags = [], [], []
+    results, twins = [], []
+    flags: list[str] = []
     with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
         files = _admit(scorer, subject)
         for source in sources:

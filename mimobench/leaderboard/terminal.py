@@ -8,7 +8,8 @@ from mimobench.scoring.result import Result
 
 def report(results: list[Result]) -> str:
     """Each curve in full, then for each dataset the detectors side by side."""
-    scored, parts = [result for result in results if result.counts], []
+    scored = [result for result in results if result.counts]
+    parts: list[str] = []
     for dataset in dict.fromkeys(result.dataset for result in scored):
         group = [result for result in scored if result.dataset == dataset]
         parts += map(_curve, group)

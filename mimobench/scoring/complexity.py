@@ -31,7 +31,7 @@ def complexity(
     output: PathLike | None = None,
     force: bool = False,
 ) -> list[dict[str, Any]]:
-    """One row for each detector (by default all installed) and size, on Rayleigh fading with a channel for every vector.
+    """One row for each detector (by default all installed) and size, with a new Rayleigh channel for every vector.
 
     Times are milliseconds of one thread for 256 vectors. `speed` is relative to `mmse` in the same run.
     """

@@ -25,7 +25,7 @@ def count_errors(
     drops: np.ndarray | None,
     certified: np.ndarray | None = None,
 ) -> np.ndarray:
-    """From symbol indices (C, V, Nt). `uncertified` counts vectors, and `uncertified_errors` the symbol errors in them."""
+    """From symbol indices (C, V, Nt). `uncertified` counts vectors, and `uncertified_errors` their symbol errors."""
     wrong = (decided != sent).sum(2)
     counts = np.zeros(len(channels), COUNTS)
     counts["channel"], counts["unit"] = channels, channels if drops is None else drops

@@ -30,7 +30,7 @@ class Crossing:
         return math.isfinite(self.snr_db)
 
     def minus(self, other: "Crossing") -> "Crossing":
-        """The paired difference. A replicate in which both lie outside their curves says nothing, so it widens both ends."""
+        """The paired difference. A replicate in which neither curve crosses says nothing, so it widens both ends."""
         with np.errstate(invalid="ignore"):
             differences = self.replicates - other.replicates
         unknown = np.where(np.arange(REPLICATES) % 2, np.inf, -np.inf)

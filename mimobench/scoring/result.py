@@ -118,7 +118,9 @@ class Result:
         crossing, weights = self.crossing, self.record["detector"].get("weights") or {}
         needed = (crossing.snr_db, crossing.low, crossing.high) if crossing else (np.inf,) * 3
         keys = ("snr_at_target_db", "snr_at_target_low", "snr_at_target_high")
-        common = {key: value if np.isfinite(value) else None for key, value in zip(keys, needed, strict=True)}
+        common: dict[str, Any] = {
+            key: value if np.isfinite(value) else None for key, value in zip(keys, needed, strict=True)
+        }
         common |= {"target_ser": self.target_ser, "label": self.label, "weights": weights.get("name")}
         common |= {"trained_on": weights.get("trained_on"), "official": self.record["dataset"]["official"]}
         return [asdict(point) | common | {"result_file": self.path and str(self.path)} for point in self.points]

@@ -15,8 +15,8 @@ def rate_interval(errors: np.ndarray, trials: np.ndarray, burst: int) -> tuple[f
     """The 95% interval of sum(errors) / sum(trials), from one count of each for every independent unit.
 
     It is a gamma interval (Fay and Feuer 1997) on the variance between units. The upper end allows for one
-    more burst than was seen: of `burst` errors, a whole vector, if none was seen, and fading to the size
-    of the observed bursts.
+    more burst than was seen: at least as large as the largest seen, and a whole vector (`burst` errors) if
+    none was.
 
     >>> low, high = rate_interval(np.zeros(100), np.full(100, 320), burst=32)
     >>> low, round(high * 1000, 2)
@@ -29,9 +29,10 @@ def rate_interval(errors: np.ndarray, trials: np.ndarray, burst: int) -> tuple[f
         low, high = rate_interval(trials - errors, trials, burst)
         return 1 - high, 1 - low
     rate = count / total
-    variance = max(float(np.square(errors - rate * trials).sum()) * units / (units - 1), count * (1 - rate))
+    excess = errors - rate * trials
+    variance = max(float(np.square(excess).sum()) * units / (units - 1), count * (1 - rate))
     variance *= (special.stdtrit(units - 1, tail) / special.ndtri(tail)) ** 2
-    unseen = (variance + burst) / (count + 1)
+    unseen = max((variance + burst) / (count + 1), float(excess.max()))
     low = _gamma_quantile(count, variance, tail) if count else 0.0
     return low / total, min(1.0, _gamma_quantile(count + unseen, variance + unseen**2, 1 - tail) / total)
 

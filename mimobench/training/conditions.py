@@ -33,7 +33,7 @@ def condition_for(
     rho: float | None,
     snr: SnrList | None,
 ) -> Condition:
-    """The condition of `dataset`, read from its recipe alone, with any changes. CSI error and odd noise are left out."""
+    """The condition of `dataset`, from its recipe alone, with any changes: always with exact CSI and Gaussian noise."""
     source = dataset or DEFAULT_SET
     if is_frozen_name(source):
         entry = frozen_set(str(source))

@@ -18,7 +18,7 @@ def parse_axes(text: str) -> tuple[str, ...]:
 
 
 def fit(names: tuple[str, ...], shape: tuple[int, ...]) -> Names | None:
-    """Names for all axes, or for the long ones alone. MATLAB drops trailing axes of length 1, so extra names may follow."""
+    """Names for all axes, or for the long ones alone. Extra names stand for trailing axes that MATLAB dropped."""
     if len(set(names)) < len(names):
         return None
     if len(names) >= len(shape) or all(size == 1 for size in shape[len(names) :]):

@@ -99,10 +99,7 @@ def channel_candidates(variables: dict[str, Node]) -> list[str]:
 
 def choose(variables: dict[str, Node], wanted: str | None, source: str) -> tuple[str, Array | Cells]:
     candidates = channel_candidates(variables)
-    if wanted is None:
-        names = candidates
-    else:
-        names = _matching(variables, candidates, wanted.strip("/").replace("/", "."))
+    names = candidates if wanted is None else _matching(variables, candidates, wanted.strip("/").replace("/", "."))
     if len(names) > 1:
         raise MimobenchError(f"{source} has several complex variables ({', '.join(names[:8])}); choose one with --var")
     node = variables[names[0]] if names else None

@@ -40,8 +40,9 @@ class Matrices:
             raise MimobenchError(f"--users {self.users} is impossible; '{self.name}' has {available} users a drop")
         if max(self.rx, self.tx) > MAX_SIDE or not 1 <= self.count <= MAX_MATRICES or not self.rx * self.tx:
             raise MimobenchError(
-                f"'{self.name}' would give {self.count:,} matrices of {self.rx:,} x {self.tx:,}, and the limits are 1 to "
-                f"{MAX_MATRICES:,} of up to {MAX_SIDE} x {MAX_SIDE}; check --axes, or group a pool of users with --users"
+                f"'{self.name}' would give {self.count:,} matrices of {self.rx:,} x {self.tx:,}, and the limits "
+                f"are 1 to {MAX_MATRICES:,} of up to {MAX_SIDE} x {MAX_SIDE}; "
+                "check --axes, or group a pool of users with --users"
             )
         if self._drop_entries > _MAX_DROP_ENTRIES:
             raise MimobenchError(f"one drop of '{self.name}' has over {_MAX_DROP_ENTRIES:,} entries; check --axes")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import TypeAlias
 
 from mimobench.data.hdf5 import is_hdf5
 from mimobench.data.recipe import Recipe
@@ -10,10 +11,16 @@ from mimobench.data.stores import hdf5_store, mat_store, zarr_store
 from mimobench.data.stores.interface import Reader, Writer
 from mimobench.errors import MimobenchError
 
-_WRITERS = {".h5": hdf5_store.create, ".hdf5": hdf5_store.create, ".zarr": zarr_store.create, ".mat": mat_store.create}
+Create: TypeAlias = Callable[[Path, Recipe], AbstractContextManager[Writer]]
+_WRITERS: dict[str, Create] = {
+    ".h5": hdf5_store.create,
+    ".hdf5": hdf5_store.create,
+    ".zarr": zarr_store.create,
+    ".mat": mat_store.create,
+}
 
 
-def writer_for(path: Path) -> Callable[[Path, Recipe], AbstractContextManager[Writer]]:
+def writer_for(path: Path) -> Create:
     if path.suffix.lower() not in _WRITERS:
         raise MimobenchError(f"cannot tell a format from the name {path}; end it in .h5, .zarr or .mat")
     return _WRITERS[path.suffix.lower()]

@@ -23,7 +23,7 @@ _WINDOW_BYTES = 24 << 20
 _MATRIX, _COMPLEX_FLAG = 14, 0x800
 _TEXT = np.dtype("<u2")
 # Each type's MATLAB class, and the code of its storage.
-_CODES = {
+_CODES: dict[np.dtype, tuple[int, int]] = {
     np.dtype("<f8"): (6, 9),
     np.dtype("<f4"): (7, 7),
     np.dtype("u1"): (9, 2),
@@ -151,7 +151,7 @@ class MatReader:
         with self._path.open("rb", buffering=0) as stream:
             for offset, run in zip(offsets, parts.reshape(len(offsets), -1), strict=True):
                 stream.seek(offset)
-                stream.readinto(run)
+                stream.readinto(run.data)
         return np.ascontiguousarray(parts.T).view("<c8")[..., 0] if len(parts) == 2 else parts[0].T
 
     def close(self) -> None:

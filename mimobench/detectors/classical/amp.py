@@ -20,7 +20,7 @@ class AMP(Detector):
 
     card = Card(
         summary="Approximate message passing, undamped",
-        paper="Jeon, Ghods, Maleki and Studer, Optimality of Large MIMO Detection via AMP, ISIT 2015",
+        paper="Jeon et al. 2015",
     )
 
     iterations: int = 50

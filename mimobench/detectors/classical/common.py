@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.contract import Observation, Scenario
+from mimobench.detectors.kernels.tree import TIE_BREAK
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
 TINY = 1e-9
@@ -38,9 +39,11 @@ def loaded(gram: Tensor, load: float) -> Tensor:
 def eliminate(covariance: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
     """V-BLAST's order. Yields the next user (C), its variance (C), and how its error moves every estimate (C, K)."""
     undecided = torch.ones(covariance.shape[:2], dtype=torch.bool, device=covariance.device)
+    handicap = 1 + TIE_BREAK * torch.arange(covariance.shape[1], dtype=torch.float64, device=covariance.device)
     for _ in range(covariance.shape[1]):
-        variance, user = covariance.diagonal(dim1=1, dim2=2).real.where(undecided, torch.inf).min(1)
-        variance = variance.clamp_min(1e-30)
+        variances = covariance.diagonal(dim1=1, dim2=2).real
+        user = (variances * handicap).where(undecided, torch.inf).argmin(1)
+        variance = variances.gather(1, user[:, None])[:, 0].clamp_min(1e-30)
         column = covariance.take_along_dim(user[:, None, None], 2)[..., 0] * undecided
         influence = column / variance[:, None]
         yield user, variance, influence

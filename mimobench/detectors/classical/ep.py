@@ -27,7 +27,7 @@ class EP(Detector):
 
     card = Card(
         summary="Expectation propagation: iterated LMMSE with a moment-matched prior",
-        paper="Cespedes, Olmos, Sanchez-Fernandez and Perez-Cruz, EP Detection for MIMO Systems, IEEE TCOM 2014",
+        paper="Cespedes et al. 2014",
     )
 
     iterations: int = 10

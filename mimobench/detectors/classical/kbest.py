@@ -21,7 +21,7 @@ class KBest(Detector):
 
     card = Card(
         summary="Breadth-first tree search on the real model, MMSE-ordered",
-        paper="Guo and Nilsson, Algorithm and Implementation of the K-best Sphere Decoding, IEEE JSAC 2006",
+        paper="Guo and Nilsson 2006",
     )
 
     k: int = 64

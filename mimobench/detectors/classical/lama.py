@@ -22,7 +22,7 @@ class LAMA(Detector):
 
     card = Card(
         summary="AMP on the Gram matrix, with column gains and damping",
-        paper="Jeon, Ghods, Maleki and Studer, Optimality of Large MIMO Detection via AMP, ISIT 2015",
+        paper="Jeon et al. 2015; released code: IIP-Group/massiveMIMOdetection",
     )
 
     iterations: int = 30

@@ -48,7 +48,7 @@ class OAMP(Detector):
 
     card = Card(
         summary="Orthogonal AMP without the divergence-free step: OAMPNet before training",
-        paper="Ma and Ping, Orthogonal AMP, IEEE Access 2017",
+        paper="Ma and Ping 2017",
     )
 
     iterations: int = 10

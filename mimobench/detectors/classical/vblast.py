@@ -26,7 +26,7 @@ class VBlast(Detector):
 
     card = Card(
         summary="Zero forcing with ordered successive cancellation",
-        paper="Wolniansky, Foschini, Golden and Valenzuela, V-BLAST, ISSSE 1998",
+        paper="Wolniansky et al. 1998",
         needs_noise_var=False,
     )
 

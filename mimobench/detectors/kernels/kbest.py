@@ -25,7 +25,7 @@ _UNUSED = 1e30
 
 
 @helper
-def _threshold(costs: Pointer, count: int, keep: int, low: float) -> float:
+def _threshold(costs: Pointer, count: int, keep: int, low: np.float32) -> np.float32:
     """The least value, but for ties, below which `keep` of the costs lie. None lies below `low`."""
     largest = splat(0.0)
     for at in range(0, count, LANES):

@@ -23,6 +23,8 @@ def _has_wide_registers() -> bool:
 # Only AVX-512 has the registers for twenty running sums of sixteen lanes.
 _WIDE = 4 if _has_wide_registers() else 1
 _DOT_ROWS = 5 if _WIDE > 1 else 1
+# A literal would make numba compile `multiply` once more for each value.
+_whole: Any = np.int64
 LINEAR, RELU, SQUASH = range(3)  # the last is x / sqrt(1 + x^2)
 
 
@@ -127,7 +129,7 @@ def apply_layer(
     """`layer` is rows x (depth + 1), its last column the bias."""
     step = depth + 1
     multiply(
-        Product(out, layer, step, 1, source, rows, depth, width, layer + depth, step, out, False, np.int64(activation))
+        Product(out, layer, step, 1, source, rows, depth, width, layer + depth, step, out, False, _whole(activation))
     )
 
 
@@ -137,7 +139,14 @@ def mix_rows(
 ) -> None:
     """out = rows x matrix [+ addend], for a `shape` of (rows, depth, width) and rows that lie `step` apart."""
     count, depth, width = shape
-    multiply(Product(out, rows, step, 1, matrix, count, depth, width, zeros, 0, addend, added, np.int64(LINEAR)))
+    multiply(Product(out, rows, step, 1, matrix, count, depth, width, zeros, 0, addend, added, _whole(LINEAR)))
+
+
+@helper
+def multiply_transposed(out: Pointer, a: Pointer, step: int, b: Pointer, shape: Any, zeros: Pointer) -> None:
+    """out = a' b, for a `shape` of (rows, depth, width) and rows of a that lie `step` apart."""
+    rows, depth, width = shape
+    multiply(Product(out, a, 1, _whole(step), b, rows, depth, width, zeros, 0, zeros, False, _whole(LINEAR)))
 
 
 def _emit_lane_sums(builder: Any, vectors: list[Any]) -> list[Any]:
@@ -209,8 +218,8 @@ def reverse_layer(
     zeros: Pointer,
     ones: Pointer,
 ) -> None:
-    """From the slope `above` a layer of `shape` (rows, depth, width): add to its gradient, and write the slope below."""
+    """From the slope above a layer of `shape` (rows, depth, width), add to its gradient and write the slope below."""
     rows, depth, width = shape
     add_dots(gradient, depth + 1, above, source, rows, depth, width)
     add_dots(gradient + depth, depth + 1, above, ones, rows, 1, width)
-    multiply(Product(below, layer, 1, depth + 1, above, depth, rows, width, zeros, 0, zeros, False, np.int64(LINEAR)))
+    multiply_transposed(below, layer, depth + 1, above, (depth, rows, width), zeros)

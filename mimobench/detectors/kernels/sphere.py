@@ -118,7 +118,7 @@ def search(
             status = PAUSED if height else EXHAUSTED
             break
         height, nodes = height - 1, nodes + 1
-        level, value, spent = np.int64(stack[height].level), stack[height].value, stack[height].cost
+        level, value, spent = int(stack[height].level), stack[height].value, stack[height].cost
         walk.path[level] = value
         branching = spent < limit and level + 1 < size
         if branching:

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mimobench.detectors.kernels import simd
-from mimobench.detectors.kernels.products import LINEAR, Product, multiply
+from mimobench.detectors.kernels.products import multiply_transposed
 from mimobench.detectors.kernels.simd import (
     LANES,
     POINTER,
@@ -67,24 +67,7 @@ def take_channel(systems: Systems, H: Pointer) -> None:
             store(channel, row * width + at, load(H, row * systems.users + at))
         for at in range(whole, systems.users):
             channel[row * width + at] = H[row * systems.users + at]
-    out = address(systems.products)
-    multiply(
-        Product(
-            out,
-            channel,
-            np.int64(1),
-            width,
-            channel,
-            width,
-            rx,
-            width,
-            zero,
-            np.int64(0),
-            zero,
-            np.bool_(False),
-            np.int64(LINEAR),
-        )
-    )
+    multiply_transposed(address(systems.products), channel, width, channel, (width, rx, width), zero)
 
 
 @helper
@@ -103,24 +86,7 @@ def place_matched(systems: Systems, y: Pointer, out: Pointer, lane: int) -> None
     """Put H'y, for the channel last taken, into `lane` of `out` (size, lanes)."""
     rx, width = systems.channel.shape
     parts, channel, zero = address(systems.products) + width * width, address(systems.channel), address(systems.zero)
-    two = np.int64(2)
-    multiply(
-        Product(
-            parts,
-            y,
-            np.int64(1),
-            two,
-            channel,
-            two,
-            rx,
-            width,
-            zero,
-            np.int64(0),
-            zero,
-            np.bool_(False),
-            np.int64(LINEAR),
-        )
-    )
+    multiply_transposed(parts, y, 2, channel, (2, rx, width), zero)
     for k in range(0, systems.users, 2):
         out[k * LANES + lane] = parts[k] + parts[width + k + 1]
         out[(k + 1) * LANES + lane] = parts[width + k] - parts[k + 1]

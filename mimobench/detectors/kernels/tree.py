@@ -19,6 +19,8 @@ from mimobench.signal.qam import Qam
 
 _vectorised = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
 _LEAST_LOAD = 1e-8
+# A user's real and imaginary parts have equal variances; rounding must not decide which comes first.
+TIE_BREAK = 1e-9
 
 
 class Tree(NamedTuple):
@@ -117,7 +119,7 @@ def grow(
         best, best_score = level, math.inf
         for place in range(level, size):
             k = left[place]
-            score = covariance[k, k]
+            score = covariance[k, k] * (1 + TIE_BREAK * k)
             if heat > 0:
                 score, precision = 0.0, 1 / score
                 for x in (guide[k] - 1, guide[k], guide[k] + 1):

@@ -58,7 +58,7 @@ class AMPGNN(TrainableDetector):
 
     card = Card(
         summary="AMP with a graph neural network as its denoiser",
-        paper="He, Yu, Zhang, Song and Letaief, Message Passing Meets Graph Neural Networks, IEEE TWC 2024",
+        paper="He et al. 2023; released code: hehengtao/AMP_GNN",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=2000, channels=8, vectors=1, rate=3e-3),

@@ -71,12 +71,12 @@ class ChannelNet(nn.Module):
         return self.head(transmit, 0).permute(0, 2, 3, 1)
 
     def compiled_logits(self, H: Tensor, y: Tensor) -> Tensor:
-        program = self._program(*H.shape[1:], history=False)
+        program = self._program(H, history=False)
         weights = self._flat().detach().numpy()
         return torch.from_numpy(program.logits(weights, H.contiguous().numpy(), y.contiguous().numpy()))
 
     def compiled_loss(self, H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
-        return _CompiledLoss.apply(self._flat(), self._program(*H.shape[1:], history=True), H, y, labels)
+        return _CompiledLoss.apply(self._flat(), self._program(H, history=True), H, y, labels)
 
     def _groups(self) -> list[Processors]:
         return [self.first, self.transmit, self.receive, self.head]
@@ -84,8 +84,8 @@ class ChannelNet(nn.Module):
     def _flat(self) -> Tensor:
         return torch.cat([layer.flatten() for group in self._groups() for layer in group.layers])
 
-    def _program(self, receive: int, transmit: int, history: bool) -> Program:
-        key = (receive, transmit, history)
+    def _program(self, H: Tensor, history: bool) -> Program:
+        key = (H.shape[1], H.shape[2], history)
         if key not in self._programs:
             starts = accumulate((layer.numel() for group in self._groups() for layer in group.layers), initial=0)
             first, transmits, receives, head = (
@@ -109,8 +109,8 @@ def _describe(group: Processors, starts: list[int]) -> list[list[Layer]]:
 class _CompiledLoss(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, weights: Tensor, program: Program, H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
-        arrays = [tensor.detach().contiguous().numpy() for tensor in (weights, H, y, labels)]
-        loss, ctx.gradient = program.loss_and_gradient(*arrays, threads=torch.get_num_threads())  # type: ignore[misc]
+        flat, matrices, received, sent = (tensor.detach().contiguous().numpy() for tensor in (weights, H, y, labels))
+        loss, ctx.gradient = program.loss_and_gradient(flat, matrices, received, sent, torch.get_num_threads())
         return torch.tensor(loss)
 
     @staticmethod

@@ -51,7 +51,7 @@ class DetNet(TrainableDetector):
 
     card = Card(
         summary="Unfolded projected gradient descent with dense layers",
-        paper="Samuel, Diskin and Wiesel, Deep MIMO Detection, SPAWC 2017",
+        paper="Samuel et al. 2017; released code: neevsamuel/DeepMIMODetection",
         needs_noise_var=False,
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
@@ -97,7 +97,7 @@ class DetNet(TrainableDetector):
         largest = (1 + ratio) ** 2 * (1 if scenario.channel == "rayleigh" else 3)
         network.knee.fill_(network.outer)
         for matrix in (network.hidden, network.output):
-            matrix *= 0.1
+            matrix.mul_(0.1)
         for layer in range(layers):
             node = (1 + math.cos(math.pi * ((0, 3, 1, 2)[layer % 4] + 0.5) / 4)) / 2
             step = 1 / (largest * (0.1 + 0.9 * node))

@@ -59,7 +59,8 @@ class GraphNetwork(nn.Module):
             state = self.update(inputs.flatten(0, 2), state)
             nodes = self.node(state).unflatten(0, nodes.shape[:3])
         # The readout has no activations, so its three layers fold into one.
-        weight, offset = self.readout[0].weight, self.readout[0].bias
-        for layer in self.readout[1:]:
+        layers: list[Any] = list(self.readout)
+        weight, offset = layers[0].weight, layers[0].bias
+        for layer in layers[1:]:
             weight, offset = layer.weight @ weight, layer(offset)
         return nodes, state, nn.functional.linear(nodes, weight, offset)

@@ -110,4 +110,4 @@ class MMNet(Detector):
         return start + LAYERS * ((3 * steps + 1) * 4 * rx * tx**2 + (3 * steps * vectors + 1) * 8 * rx * tx)
 
     def qualifier(self) -> str:
-        return "compact" if self.size == "compact" else ""
+        return "compact, LMMSE start" if self.size == "compact" else ""

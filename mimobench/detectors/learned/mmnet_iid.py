@@ -11,7 +11,7 @@ from mimobench.detectors.contract import Scenario, require_between
 from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.signal.real import posterior
 
-PAPER = "Khani, Alizadeh, Hoydis and Fleming, Adaptive Neural Signal Detection for Massive MIMO, IEEE TWC 2020"
+PAPER = "Khani et al. 2020; released code: mehrdadkhani/MMNet"
 
 
 def input_variance(residual: Tensor, noise_var: Tensor, trace: Tensor, leak: Tensor, gain: Tensor) -> Tensor:

@@ -32,7 +32,7 @@ class OAMPNet(TrainableDetector):
 
     card = Card(
         summary="Unfolded orthogonal AMP with two learned scalars a layer",
-        paper="He, Wen, Jin and Li, Model-Driven Deep Learning for MIMO Detection, IEEE TSP 2020",
+        paper="He et al. 2020; released code: hehengtao/OAMP-Net",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=800, channels=8, vectors=32, optimizer="adam", rate=2e-2),

@@ -1,6 +1,7 @@
 """RE-MIMO."""
 
 import math
+from itertools import pairwise
 from typing import ClassVar, Literal
 
 import torch
@@ -15,7 +16,7 @@ _MATCHED_SCALE = 3.0
 
 
 def _mlp(*sizes: int) -> nn.Sequential:
-    layers = [layer for pair in zip(sizes, sizes[1:], strict=False) for layer in (nn.Linear(*pair), nn.ReLU())]
+    layers = [layer for pair in pairwise(sizes) for layer in (nn.Linear(*pair), nn.ReLU())]
     return nn.Sequential(*layers[:-1])
 
 
@@ -101,7 +102,7 @@ class REMIMO(TrainableDetector):
 
     card = Card(
         summary="A recurrent, permutation-equivariant transformer over the users",
-        paper="Pratik, Rao and Welling, RE-MIMO: Recurrent and Permutation Equivariant Neural MIMO Detection, 2021",
+        paper="Pratik et al. 2020; released code: krpratik/RE-MIMO",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=4000, channels=16, vectors=2, rate=3e-3),

@@ -1,0 +1,37 @@
+"""How much of each frozen set `ml` certifies, and how fast, at the lowest SNR for which 99.9% is promised and above."""
+
+import os
+import time
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import mimobench
+from mimobench.scoring.work import observation
+
+POINTS = {
+    "rayleigh-64x32-qam16": (12, 14, 18),
+    "correlated-64x32-qam16": (16, 18, 24),
+    "uma-64x32-qam16": (19, 21, 32),
+    "rayleigh-128x64-qam16": (16, 18),
+}
+
+
+def main():
+    ml = mimobench.load_detector("ml")
+    print("| Set | SNR, dB | Vectors | Certified | Milliseconds a vector |\n|---|" + "--:|" * 4)
+    for name, points in POINTS.items():
+        dataset = mimobench.open_dataset(name)
+        ml.detect(observation(dataset.recipe, dataset.block(0), points[-1], slice(1)))
+        for snr_db in points:
+            blocks = [dataset.block(index) for index in range(8 if snr_db == points[0] else 2)]
+            start = time.process_time()
+            certified = [
+                ml.detect(observation(dataset.recipe, block, snr_db, slice(None))).certified for block in blocks
+            ]
+            vectors, seconds = sum(flags.size for flags in certified), time.process_time() - start
+            proven = sum(flags.sum() for flags in certified)
+            print(f"| `{name}` | {snr_db} | {vectors:,} | {proven:,} | {1e3 * seconds / vectors:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

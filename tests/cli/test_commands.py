@@ -1,0 +1,97 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import mimobench
+from mimobench.cli import cli
+from support import FIXTURES, assert_one_line_error, plugin, run
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys\nfrom mimobench.cli import cli\n"
+        "for name in [[], *([name] for name in cli.commands)]: cli.main([*name, '--help'], standalone_mode=False)\n"
+        "print(sorted({'torch', 'numba', 'numpy', 'h5py'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("[]\n")
+
+
+def test_every_public_name_resolves_and_has_a_docstring():
+    assert all(getattr(mimobench, name).__doc__ for name in mimobench.__all__)
+
+
+def test_released_commands_are_all_there():
+    released = "evaluate generate list download verify mirror import train new check score submit replay"
+    released += " leaderboard complexity"
+    assert set(cli.commands) >= set(released.split())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("evalute", "did you mean 'evaluate'"),
+        ("evaluate", "--detector"),
+        ("evaluate --detector chanelnet-mlp", "did you mean 'channelnet-mlp'"),
+        ("evaluate --detector mmse --dataset raleigh-64x32-qam16", "did you mean 'rayleigh-64x32-qam16'"),
+        ("evaluate --detector mmse --dataset absent.h5", "does not exist"),
+        ("evaluate --detector mmse --plot figure.bmp", ".png or .pdf"),
+        (f"evaluate --detector mmse --dataset {FIXTURES}/quadriga/a_array_v7.mat", "mimobench import"),
+        (f"evaluate --detector mmse --dataset {FIXTURES}/stored-v1/bank.h5", "is a bank"),
+        ("generate --snr 18:10:1 -o x.h5", "is empty"),
+        ("generate --rx many", "--rx"),
+        ("generate --rx 8", "-o FILE.h5"),
+        ("generate -o x.csv", ".h5, .zarr or .mat"),
+        ("download", "--all"),
+        ("verify uma-64x32-qam16", "not in the cache"),
+        (f"import {FIXTURES}/README.md -o x.h5", "not a MAT"),
+        (f"leaderboard {FIXTURES}/README.md", "not a whole result file"),
+    ],
+)
+def test_bad_input_gets_one_line(tmp_path, empty_cache, arguments, words):
+    assert_one_line_error(run(*arguments.split(), cwd=tmp_path), words)
+    assert not list(tmp_path.iterdir())
+
+
+def test_evaluate_on_real_channels_says_which_weights_it_used():
+    finished = run(
+        "evaluate",
+        "--detector",
+        "channelnet-mlp",
+        "--dataset",
+        "uma-64x32-qam16",
+        "--snr",
+        32,
+        "--max-vectors",
+        128,
+        "--jobs",
+        1,
+    )
+    assert "Weights: channelnet-mlp-uma-qam16, trained on bank uma-nlos-64x32-train" in finished.stdout
+
+
+def test_check_reports_each_finding(tmp_path):
+    finished = run("check", plugin(tmp_path, "obs.H.mul_(1.01)\nreturn obs.y @ obs.H.conj()"))
+    assert (
+        finished.returncode == 1
+        and finished.stdout.count("ok  ") == 6
+        and "FAILED  inputs left alone" in finished.stdout
+    )
+
+
+def test_complexity_counts_and_times():
+    rows = json.loads(
+        run("complexity", "--detector", "zf,amic-net,bound", "--sizes", "8x4", "--qam", 4, "--json").stdout
+    )
+    assert [row["detector"] for row in rows] == ["mmse", "zf", "amic-net", "bound"] and rows[0]["speed"] == 1
+    assert (
+        rows[2]["multiplications"] == 2 * 8 * 4 * 5 + 4 * 8 * 4 + 20 * 64
+        and "training_ms" in rows[2]
+        and "note" in rows[3]
+    )
+
+
+def test_list_shows_the_twelve_sets_and_three_banks():
+    assert len(run("list", "datasets").stdout.splitlines()) == 13
+    assert run("list", "banks").stdout.count("512 of 64 x 32") == 3

@@ -1,0 +1,39 @@
+import os
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+import mimobench
+from mimobench.scoring.scorer import open_scorer
+
+torch.set_num_threads(1)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ.update(MIMOBENCH_HOME=str(tmp_path_factory.mktemp("home")), OMP_NUM_THREADS="1")
+    os.environ.pop("MIMOBENCH_MIRROR", None)
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("MIMOBENCH_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    path = tmp_path_factory.mktemp("small") / "small.h5"
+    return mimobench.generate(output=path, rx=8, tx=4, snr="4,10,12,14,16,18,20", channels=640, vectors=16)
+
+
+@pytest.fixture(scope="session")
+def scorer(_own_cache):
+    """Two workers for many tests, since each takes seconds to start."""
+    with open_scorer(jobs=2) as opened:
+        yield opened

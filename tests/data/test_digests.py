@@ -1,0 +1,82 @@
+import hashlib
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy._core import _multiarray_umath as processor
+
+import mimobench
+from mimobench.data.blocks import block_checksum, content_digest, make_block
+from mimobench.data.catalogue import catalogue
+from mimobench.data.recipe import Recipe
+from mimobench.data.writing import shipped_bank_of
+from support import run, whole
+
+# Pinned here as well as in the catalogue: a published set never changes.
+FROZEN = {
+    "rayleigh-64x32-qam16": "6be65657c4fdbb9c",
+    "rayleigh-64x32-qam64": "c6cc98c49439a268",
+    "rayleigh-128x64-qam16": "9bfb299bcaaba16d",
+    "rayleigh-128x64-qam64": "7b36ef553250d317",
+    "correlated-64x32-qam16": "29c396e1dd6c8a11",
+    "correlated-128x64-qam16": "2205701a6537818d",
+    "uma-64x32-qam16": "a67da21598fe6486",
+    "umi-64x32-qam16": "a8d4f9aa23796dfe",
+    "csi15-64x32-qam16": "bc95f1e21749e437",
+    "csi20-64x32-qam16": "d3c36c54c89613e7",
+    "laplace-64x32-qam16": "c22b0baed43785bb",
+    "student-t-64x32-qam16": "e69334ab2b466e1c",
+}
+GOLDEN = {
+    "--rx 7 --tx 5 --qam 256 --noise student-t": "fd502419c44d5e53",
+    "--channel correlated --rho 0.37 --rx 9 --tx 4 --csi-snr 12.5 --noise laplace": "d3e6726a8e2d1ed2",
+    "--channel umi-nlos-64x32 --qam 4": "7d2a6fe254042a9a",
+}
+SMALL = ["--snr", "3:9:1.5", "--channels", "70", "--vectors", "3", "--seed", "11"]
+
+
+def test_catalogue_is_unchanged():
+    assert {name: entry.digest[:16] for name, entry in catalogue().items() if entry.version == 1} == FROZEN
+
+
+@pytest.mark.parametrize("name", FROZEN)
+def test_frozen_set_rebuilds_to_its_digest(name):
+    recipe, bank = catalogue()[name].recipe, shipped_bank_of(catalogue()[name].recipe)
+    checksums = [block_checksum(make_block(recipe, index, bank)) for index in range(recipe.blocks)]
+    assert content_digest(recipe, checksums) == catalogue()[name].digest
+
+
+@pytest.mark.parametrize("options", GOLDEN)
+def test_golden_digest_in_every_container_with_and_without_vector_instructions(tmp_path, options):
+    plain = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(processor.__cpu_dispatch__)}
+    for suffix, jobs, env in (("h5", 1, {}), ("zarr", 2, plain), ("mat", 2, {})):
+        path = tmp_path / f"set.{suffix}"
+        finished = run("generate", *options.split(), *SMALL, "--jobs", jobs, "-o", path, env=env)
+        assert finished.returncode == 0, finished.stderr
+        assert mimobench.verify(path).split()[-1][:16] == GOLDEN[options]
+
+
+@given(st.integers(1, 90), st.integers(1, 20), st.sampled_from(["gaussian", "student-t", "laplace"]))
+def test_a_smaller_set_is_a_prefix_of_a_larger_one(channels, vectors, noise):
+    common = {"rx": 3, "tx": 2, "noise": noise, "csi_snr_db": 9.0, "channel": "correlated"}
+    part = whole(Recipe(channels=channels, vectors=vectors, snr_db=(7,), **common))
+    full = whole(Recipe(channels=90, vectors=20, snr_db=(5, 7), **common))
+    assert np.array_equal(part["H"], full["H"][:channels])
+    assert np.array_equal(part["y"][0], full["y"][1, :channels, :vectors])
+
+
+def test_digest_follows_the_documented_rule(small):
+    def checksum(arrays):
+        parts = (
+            f"{name}:{'x'.join(map(str, array.shape))}:".encode() + array.tobytes()
+            for name, array in sorted(arrays.items())
+        )
+        return hashlib.sha256(b"".join(parts)).digest()
+
+    with h5py.File(small.path) as file:
+        sums = [checksum({name: file[name][()] for name in ("constellation", "noise_var", "snr_db")})]
+        for block in (slice(start, start + 64) for start in range(0, 640, 64)):
+            sums.append(checksum({"H": file["H"][block], "symbols": file["symbols"][block], "y": file["y"][:, block]}))
+        assert hashlib.sha256(b"".join(sums)).hexdigest() == file.attrs["digest"]

@@ -1,0 +1,103 @@
+"""A real scheduler and two worker processes on loopback. Each worker has a cache and a folder of its own."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import mimobench
+from support import COMMAND, assert_one_line_error, plugin, run
+
+DASK = str(Path(sys.executable).with_name("dask"))
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client
+
+    port = free_port()
+    address, quiet = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    processes = [subprocess.Popen([DASK, "scheduler", "--port", str(port), *quiet], stderr=subprocess.DEVNULL)]
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+        command, env = (
+            [DASK, "worker", address, "--nthreads", "1", "--no-nanny", *quiet],
+            os.environ | {"MIMOBENCH_HOME": "home"},
+        )
+        processes.append(subprocess.Popen(command, cwd=tmp_path / name, env=env, stderr=subprocess.DEVNULL))
+    try:
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def counts(printed):
+    return [
+        (row["dataset"], row["detector"], row["vectors"], row["symbol_errors"], row["bit_errors"])
+        for row in json.loads(printed)
+    ]
+
+
+@pytest.mark.slow
+def test_counts_equal_the_local_runs_also_when_a_worker_is_killed(cluster, small, tmp_path):
+    (address, workers), desk = cluster, tmp_path / "desk"
+    desk.mkdir()
+    (desk / "helper.py").write_text("GAIN = 1.1\n")
+    (desk / "card.toml").write_text('summary = "mine"\n')
+    preamble = "import helper, pathlib\ncard = Card.read(pathlib.Path(__file__).with_name('card.toml'))"
+    plugin(desk, "time.sleep(0.1)\nreturn helper.GAIN * obs.y @ torch.linalg.pinv(obs.H).mT", preamble=preamble)
+    mimobench.train("mmnet-iid", desk / "own.safetensors", rx=8, tx=4, steps=5)
+    (desk / "own.h5").write_bytes(small.path.read_bytes())
+    detectors = "mine.py:Mine,mmnet-iid[weights=own.safetensors]"
+    arguments = [
+        "evaluate",
+        "--detector",
+        detectors,
+        "--dataset",
+        "own.h5,csi20-64x32-qam16",
+        "--snr",
+        "12,14,18",
+        "--max-vectors",
+        "8192",
+        "--json",
+    ]
+    env, journal = os.environ | {"MIMOBENCH_HOME": "remote"}, desk / "remote" / "journal"
+    with subprocess.Popen(
+        [*COMMAND, *arguments, "--scheduler", address], cwd=desk, env=env, stdout=subprocess.PIPE
+    ) as process:
+        while process.poll() is None and not any(len(path.read_bytes().splitlines()) > 6 for path in journal.glob("*")):
+            time.sleep(0.05)
+        workers[0].kill()
+        remote = process.communicate(timeout=300)[0]
+    assert process.returncode == 0 and len(counts(remote)) == 12
+    assert counts(remote) == counts(run(*arguments, cwd=desk).stdout)
+    assert {path.name for path in (tmp_path / "second/home/received").glob("*/*")} >= {
+        "mine.py",
+        "helper.py",
+        "own.safetensors",
+    }
+
+
+def test_an_unreachable_scheduler_is_one_clear_line(small):
+    finished = run(
+        "evaluate", "--detector", "zf", "--dataset", small.path, "--scheduler", f"tcp://127.0.0.1:{free_port()}"
+    )
+    assert_one_line_error(finished, "cannot reach", "dask scheduler")

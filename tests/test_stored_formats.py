@@ -1,0 +1,51 @@
+"""What a release stored opens whole in every later one."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import mimobench
+from mimobench.detectors.weights import read_weights
+from mimobench.scoring.complexity import read_complexity
+from support import FIXTURES, decide, draw, whole
+
+V1 = FIXTURES / "stored-v1"
+
+
+@pytest.mark.parametrize("name", ["dataset.h5", "dataset.zarr", "dataset.mat"])
+def test_dataset(name):
+    dataset = mimobench.open_dataset(V1 / name)
+    assert dataset.digest[:16] == "a910dc49e6d34595"
+    assert all(np.array_equal(dataset.block(0)[key], values) for key, values in whole(dataset.recipe).items())
+
+
+def test_bank_and_a_dataset_made_from_it(tmp_path):
+    again = mimobench.generate(output=tmp_path / "x.h5", channel=V1 / "bank.h5", snr="10", vectors=2)
+    assert again.digest in mimobench.verify(V1 / "from-bank.h5")
+
+
+def test_result():
+    result = mimobench.read_result(V1 / "result.parquet")
+    assert [(point.vectors, point.symbol_errors, point.bit_errors) for point in result.points] == [
+        (18, 19, 26),
+        (18, 10, 10),
+    ]
+
+
+def test_weights():
+    obs, sent = draw(16, channels=50, rx=8, tx=4)
+    decided = decide(f"channelnet-conv[features=4,iterations=3,weights={V1 / 'weights.safetensors'}]", obs)
+    assert abs((decided != sent).sum() - 104) <= 2
+
+
+def test_checkpoint_resumes(tmp_path):
+    shutil.copy(V1 / "run.checkpoint", tmp_path)
+    used = read_weights(V1 / "run.checkpoint").record["processor_seconds"]
+    record = read_weights(mimobench.train("amic-net[layers=3]", tmp_path / "run", rx=8, tx=4, steps=20)).record
+    assert record["steps"] == 20 and record["processor_seconds"] > used
+
+
+def test_entry():
+    assert list(mimobench.replay(V1 / "entry", jobs=1).values()) == [None]
+    assert read_complexity(V1 / "entry/complexity.json")["rows"][0]["speed"] == 1
