@@ -12,7 +12,12 @@ from mimobench.detectors.spec import Spec
 @click.option("--dataset", metavar="NAME|FILE", help="Train for this set's condition. Its data are never used.")
 @options.channel_model
 @click.option("--snr", metavar="LOW:HIGH", help="Each vector's SNR is uniform over this range, in dB.")
-@click.option("--recipe", default="default", show_default=True, help="default, or paper for the authors' schedule.")
+@click.option(
+    "--recipe",
+    default="default",
+    show_default=True,
+    help="default, paper for the authors' schedule, or another of the detector's.",
+)
 @click.option("--steps", type=int, help="Budget in steps.  [default: the recipe's]")
 @click.option("--minutes", type=float, help="Budget in minutes.")
 @click.option("--channels", type=int, help="Channels in a batch.")

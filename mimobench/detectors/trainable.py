@@ -43,6 +43,12 @@ class TrainingRecipe:
     max_gradient_norm: float | None = 1.0
     informed_start: bool = True
 
+    def differentiate(self, detector: Any, network: Any, batch: Batch) -> Tensor:
+        """Fill the network's gradients, and return the loss."""
+        loss = detector.loss(network, batch)
+        loss.backward()
+        return loss
+
 
 class TrainableDetector(Detector):
     """Subclass this and write `build`.

@@ -167,19 +167,25 @@ def _quoted_crossing(quoted: Quoted, target: float) -> str:
     return f">{max(quoted.curve):g}"
 
 
+def _overview_label(result: Result) -> str:
+    """`ml` has another node budget on the hard sets, and is still one line."""
+    return "ml" if result.detector.startswith("ml[nodes=") and result.label == result.detector else result.label
+
+
 def overview(boards: list[Board]) -> tuple[list[tuple[str, list[Cell]]], list[str]]:
     """Each detector's SNR at the target on each board, and the numbered reasons for the missing cells."""
     reasons: list[str] = []
     places: dict[str, list[float]] = {}
     for board in boards:
         for position, row in enumerate(row for row in board.rows if not row.result.record.get("csi_aware")):
-            places.setdefault(row.result.label, []).append(position / len(board.rows))
+            places.setdefault(_overview_label(row.result), []).append(position / len(board.rows))
 
     def cell(label: str, board: Board) -> Cell:
         for row in board.rows:
-            if row.result.label == label:
+            if _overview_label(row.result) == label:
                 figure = row.cells[2]
-                return Cell(figure.text + (f" ({row.rank})" if row.rank else ""), figure.value)
+                mark = "" if row.label == row.result.label else "?"
+                return Cell(figure.text + mark + (f" ({row.rank})" if row.rank else ""), figure.value)
         reason = dict(board.skipped).get(label, "not scored on this set")
         reason = "no shipped weights fit this set" if reason.startswith("no shipped weights") else reason
         if reason not in reasons:

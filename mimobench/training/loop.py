@@ -89,8 +89,7 @@ class Run:
         )
         self._optimizer.param_groups[0]["lr"] = learning_rate(recipe, step, self.progress)
         self._optimizer.zero_grad()
-        loss = self.detector.loss(self.network.train(), self._on_device(batch))
-        loss.backward()
+        loss = recipe.differentiate(self.detector, self.network.train(), self._on_device(batch))
         norm = nn.utils.clip_grad_norm_(self._optimizer.param_groups[0]["params"], recipe.max_gradient_norm or math.inf)
         if not math.isfinite(loss.item() + norm.item()):
             raise self._diverged()

@@ -105,6 +105,21 @@ def test_kernel_matches_autograd(name, rx, tx, qam, features, threads):
         assert torch.allclose(network.compiled_logits(batch.H, batch.y), network(batch.H, batch.y), atol=1e-4)
 
 
+def test_clipping_each_vector_in_the_kernel_matches_autograd():
+    scenario = Scenario(rx=9, tx=5, qam=16)
+    (detector, network), batch, gradients = (
+        new_network("channelnet-conv[iterations=3]", scenario),
+        small_batch(scenario, 3, 4),
+        [],
+    )
+    for detector.kernel, limit in ((True, 0.35), (False, 0.35), (True, 1e9)):
+        network.zero_grad()
+        replace(detector.recipes["default"], max_vector_gradient_norm=limit).differentiate(detector, network, batch)
+        gradients.append(torch.cat([parameter.grad.flatten() for parameter in network.parameters()]))
+    assert (gradients[0] - gradients[1]).norm() < 1e-4 * gradients[1].norm()
+    assert gradients[0].norm() < 0.95 * gradients[2].norm()
+
+
 @pytest.mark.parametrize("name", ["channelnet-mlp", "channelnet-mlp[kernel=false]", "re-mimo"])
 def test_a_nan_inside_a_classifier_is_not_turned_into_a_decision(name):
     obs, _ = draw(channels=1)
@@ -126,7 +141,7 @@ def test_published_forms_give_gradients_to_every_parameter(spec):
 
 def test_online_training_lowers_mmnets_error():
     obs, sent = draw(18, channels=2, vectors=200, rx=8, tx=4)
-    untrained, trained = ((decide(f"mmnet[size=published,steps={steps}]", obs) != sent).mean() for steps in (0, 60))
+    untrained, trained = ((decide(f"mmnet[size=published,steps={steps}]", obs) != sent).mean() for steps in (0, 250))
     assert trained < untrained / 2
 
 

@@ -1,5 +1,6 @@
 """Pieces that several classical detectors share."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.contract import Observation, Scenario
-from mimobench.detectors.kernels.tree import TIE_BREAK
+from mimobench.detectors.kernels.tree import TIE_BREAK, ChannelTree
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
 TINY = 1e-9
@@ -28,6 +29,14 @@ def normal_equations(obs: Observation) -> tuple[Tensor, Tensor]:
 def real_normal_equations(obs: Observation) -> tuple[Tensor, Tensor]:
     gram, matched = normal_equations(obs)
     return real_matrix(gram), real_vector(matched)
+
+
+def channel_trees(obs: Observation) -> Iterator[tuple[ChannelTree, np.ndarray]]:
+    """Each channel's tree, with H'y for its vectors."""
+    side = math.isqrt(len(obs.constellation))
+    for H, y in zip(obs.H.numpy(force=True), obs.y.numpy(force=True), strict=True):
+        channel = ChannelTree(H.astype(np.complex128, order="C"), obs.noise_var, side)
+        yield channel, channel.matched(y)
 
 
 def loaded(gram: Tensor, load: float) -> Tensor:

@@ -5,10 +5,10 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.card import Card
-from mimobench.detectors.classical.common import eliminate, gram_multiplications, real_normal_equations
+from mimobench.detectors.classical.common import channel_trees, eliminate, gram_multiplications, real_normal_equations
 from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
 from mimobench.detectors.kernels.kbest import best_of_k
-from mimobench.detectors.kernels.tree import ChannelTree, least_loads
+from mimobench.detectors.kernels.tree import least_loads
 from mimobench.signal.real import complex_vector
 
 
@@ -31,17 +31,14 @@ class KBest(Detector):
         require_between(1, 65_536, k=self.k)
 
     def detect(self, obs: Observation) -> Tensor:
-        grams, matched = real_normal_equations(obs)
-        search = self._compiled if self.kernel and obs.H.is_cpu else self._plain
-        levels = obs.levels.double()
-        return complex_vector(
-            torch.stack([search(*pair, obs.noise_var, levels) for pair in zip(grams, matched, strict=True)])
-        )
-
-    def _compiled(self, gram: Tensor, matched: Tensor, noise_var: float, levels: Tensor) -> Tensor:
-        channel = ChannelTree(gram.numpy(), noise_var, len(levels))
-        means = matched.numpy() @ channel.covariance / channel.spacing
-        return torch.from_numpy(best_of_k(channel.tree, means, self.k) * channel.spacing)
+        if self.kernel and obs.H.is_cpu:
+            leaves = [
+                best_of_k(channel.tree, matched @ channel.covariance, self.k) * channel.spacing
+                for channel, matched in channel_trees(obs)
+            ]
+            return complex_vector(torch.from_numpy(np.stack(leaves)))
+        channels, levels = zip(*real_normal_equations(obs), strict=True), obs.levels.double()
+        return complex_vector(torch.stack([self._plain(*channel, obs.noise_var, levels) for channel in channels]))
 
     def _plain(self, gram: Tensor, matched: Tensor, noise_var: float, levels: Tensor) -> Tensor:
         loads = gram.new_tensor(np.maximum(least_loads(gram.cpu().numpy()), noise_var))

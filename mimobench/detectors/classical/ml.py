@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from mimobench.detectors.card import Card
-from mimobench.detectors.classical.common import real_normal_equations
+from mimobench.detectors.classical.common import channel_trees
 from mimobench.detectors.classical.ep import EP
 from mimobench.detectors.contract import Detector, Observation, Scenario, Search, require_between
 from mimobench.detectors.kernels import sphere
@@ -39,16 +39,14 @@ class SphereDecoder(Detector):
         require_between(1, 1e15, nodes=self.nodes)
 
     def detect(self, obs: Observation) -> Search:
-        grams, matched = (tensor.cpu().numpy() for tensor in real_normal_equations(obs))
         levels, first = obs.levels, EP()
         best = (nearest_index(real_vector(first.detect(obs)), levels).double() - (len(levels) - 1) / 2).cpu().numpy()
         certified = np.zeros(best.shape[:2], bool)
         scenario = Scenario(rx=obs.H.shape[1], tx=obs.H.shape[2], qam=len(obs.constellation))
-        work = certified.size * (first.multiplications(scenario) + grams.shape[1] ** 3 / 2)
-        for index, gram in enumerate(grams):
-            channel = ChannelTree(gram, obs.noise_var, len(levels))
+        work = certified.size * (first.multiplications(scenario) + best.shape[2] ** 3 / 2)
+        for index, (channel, matched) in enumerate(channel_trees(obs)):
             for vector, start in enumerate(best[index]):
-                problem = _Problem(channel, matched[index, vector] / channel.spacing, start)
+                problem = _Problem(channel, matched[vector], start)
                 certified[index, vector] = problem.solve(self.nodes)
                 work += problem.multiplications
         return Search(complex_vector(torch.from_numpy(best * channel.spacing)), certified, work)

@@ -14,10 +14,13 @@ from mimobench.detectors.kernels.simd import (
     LANES,
     Pointer,
     absolute,
+    add_product,
     address,
     helper,
     kernel,
+    lane_sum,
     load,
+    splat,
     sqrt,
     store,
     where_positive,
@@ -190,6 +193,17 @@ def _backward(
         slope, spare = spare, slope
 
 
+@helper
+def _move_clipped(total: Pointer, single: Pointer, size: int, limit: float) -> None:
+    squares = splat(0.0)
+    for at in range(0, size, LANES):
+        squares = add_product(squares, load(single, at), load(single, at))
+    scale = splat(min(1.0, limit / math.sqrt(lane_sum(squares))))
+    for at in range(0, size, LANES):
+        store(total, at, add_product(load(total, at), scale, load(single, at)))
+        store(single, at, splat(0.0))
+
+
 @kernel
 def differentiate(
     steps: np.ndarray,
@@ -201,10 +215,12 @@ def differentiate(
     H: np.ndarray,
     y: np.ndarray,
     labels: np.ndarray,
-    gradient: np.ndarray,
+    gradients: np.ndarray,
+    limit: float,
 ) -> float:
-    """Return the summed cross-entropy, and add its gradient to `gradient`."""
+    """Return the summed cross-entropy, and add each vector's gradient, cut to the norm `limit`, to `gradients[0]`."""
     base, total = address(tape), 0.0
+    gradient = gradients[1 if limit < math.inf else 0]
     matrices = (address(straight), address(transposed))
     for channel in range(len(y)):
         _load_channel(H[channel], straight, transposed)
@@ -214,4 +230,6 @@ def differentiate(
             logits, slope = base + steps[-1].out, base + places.slope
             total += _cross_entropy(logits, labels[channel, vector], steps[-1].rows, straight.shape[1], slope)
             _backward(steps, places, address(weights), address(gradient), base, *matrices)
+            if limit < math.inf:
+                _move_clipped(address(gradients[0]), address(gradient), len(gradient), limit)
     return total

@@ -97,15 +97,18 @@ class Program:
         return logits
 
     def loss_and_gradient(
-        self, weights: np.ndarray, H: np.ndarray, y: np.ndarray, labels: np.ndarray, threads: int
+        self, weights: np.ndarray, H: np.ndarray, y: np.ndarray, labels: np.ndarray, threads: int, limit: float
     ) -> tuple[float, np.ndarray]:
-        """The mean cross-entropy and its gradient."""
-        gradients = np.zeros((threads, len(weights)), np.float32)
+        """The mean cross-entropy, and the mean of the vectors' gradients, each cut to the norm `limit`."""
+        gradients = aligned_zeros(threads, 2, padded(len(weights)))
         shares = zip(*(np.array_split(array, threads) for array in (H, y, labels)), gradients, strict=True)
-        calls = [(self._steps, self._places, weights, *self._workspace(i), *share) for i, share in enumerate(shares)]
+        calls = [
+            (self._steps, self._places, weights, *self._workspace(i), *share, limit * labels.shape[2])
+            for i, share in enumerate(shares)
+        ]
         if threads == 1:
             total = kernel.differentiate(*calls[0])
         else:
             with ThreadPoolExecutor(threads) as pool:
                 total = sum(pool.map(lambda call: kernel.differentiate(*call), calls))
-        return total / labels.size, gradients.sum(0) / labels.size
+        return total / labels.size, gradients[:, 0, : len(weights)].sum(0) / labels.size

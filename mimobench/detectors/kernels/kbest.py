@@ -22,31 +22,42 @@ from mimobench.detectors.kernels.simd import (
 from mimobench.detectors.kernels.tree import Tree
 
 _UNUSED = 1e30
+_PARENT_BITS = 20
 
 
 @helper
-def _threshold(costs: Pointer, count: int, keep: int, low: np.float32) -> np.float32:
-    """The least value, but for ties, below which `keep` of the costs lie. None lies below `low`."""
-    largest = splat(0.0)
+def _threshold(costs: Pointer, count: int, keep: int) -> np.float32:
+    """A value below which `keep` of the costs lie, or a few more if they tie."""
+    largest, negated_least = splat(0.0), splat(-_UNUSED)
     for at in range(0, count, LANES):
         largest = maximum(largest, where_positive(_UNUSED / 2 - load(costs, at), load(costs, at), 0.0))
-    high = np.float32(lane_max(largest) * 1.001 + 1e-30)
+        negated_least = maximum(negated_least, 0.0 - load(costs, at))
+    low, high = np.float32(-lane_max(negated_least)), np.float32(lane_max(largest) * 1.001 + 1e-30)
     while True:
-        middle, below = np.float32(0.75 * low + 0.25 * high), splat(0.0)
-        if not low < middle < high:
+        # Three probes a pass, since a pass is bound by latency.
+        probes = (
+            np.float32(0.875 * low + 0.125 * high),
+            np.float32(0.75 * low + 0.25 * high),
+            np.float32((low + high) / 2),
+        )
+        if not low < probes[2] < high:
             return high
+        first = second = third = splat(0.0)
         for at in range(0, count, LANES):
-            below = below + where_positive(middle - load(costs, at), 1.0, 0.0)
-        found = lane_sum(below)
-        if found == keep:
-            return middle
-        low, high = (middle, high) if found < keep else (low, middle)
+            first = first + where_positive(probes[0] - load(costs, at), 1.0, 0.0)
+            second = second + where_positive(probes[1] - load(costs, at), 1.0, 0.0)
+            third = third + where_positive(probes[2] - load(costs, at), 1.0, 0.0)
+        found = lane_sum(first), lane_sum(second), lane_sum(third)
+        for probe in range(3):
+            if found[probe] == keep:
+                return probes[probe]
+            low, high = (max(low, probes[probe]), high) if found[probe] < keep else (low, min(high, probes[probe]))
 
 
 @kernel
 def _search(tree: Tree, means: np.ndarray, keep: int, rows: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     (size, side), width, room = tree.penalty.shape, rows.shape[2], work.shape[1]
-    outer, chosen = (side - 1) / 2, np.empty((side * room + 1, 2), np.int64)
+    outer, chosen = (side - 1) / 2, np.empty(side * room + 1, np.uint32)
     spent, centres, costs = address(work[0]), address(work[1]), address(work[2:])
     for vector in range(len(means)):
         old, new, alive = address(rows[0]), address(rows[1]), 1
@@ -54,24 +65,24 @@ def _search(tree: Tree, means: np.ndarray, keep: int, rows: np.ndarray, work: np
         for level in range(size):
             old[level] = means[vector, tree.order[level]]
         for level in range(size):
-            span, least = -(-alive // LANES) * LANES, np.float32(_UNUSED)
+            span = -(-alive // LANES) * LANES
             for parent in range(alive):
-                centres[parent], least = old[parent * width + level], min(least, spent[parent])
+                centres[parent] = old[parent * width + level]
             for parent in range(alive, span):
                 centres[parent], spent[parent] = 0, _UNUSED
             for index in range(side):
                 for at in range(0, span, LANES):
                     error, before = (index - outer) - load(centres, at), load(spent, at) + tree.penalty[level, index]
                     store(costs, index * span + at, add_product(before, error * tree.precision[level], error))
-            limit = _threshold(costs, side * span, keep, least) if side * alive > keep else _UNUSED / 2
+            limit = _threshold(costs, side * span, keep) if side * alive > keep else _UNUSED / 2
             count = 0
             for index in range(side):
                 for parent in range(alive):
-                    chosen[count, 0], chosen[count, 1] = index, parent
+                    chosen[np.uintp(count)] = index << _PARENT_BITS | parent
                     count += costs[index * span + parent] < limit
             alive, influence = max(1, min(count, keep)), address(tree.influence[level])
             for child in range(alive):
-                index, parent = chosen[child, 0], chosen[child, 1]
+                index, parent = divmod(np.intp(chosen[child]), 1 << _PARENT_BITS)
                 spent[child], error = costs[index * span + parent], splat(index - outer - centres[parent])
                 for at in range(0, width, LANES):
                     store(

@@ -37,9 +37,10 @@ def new_tree(users: int, side: int) -> Tree:
     return Tree(np.zeros(users, np.int64), *(aligned_zeros(*shape) for shape in shapes))
 
 
+@kernel
 def least_loads(gram: np.ndarray) -> np.ndarray:
     """Just enough to keep a singular matrix invertible."""
-    power = gram.diagonal()
+    power = np.diag(gram)
     return _LEAST_LOAD * np.maximum(power, _LEAST_LOAD * power.max() + 1e-20)
 
 
@@ -51,21 +52,51 @@ def _subtract_outer(matrix: np.ndarray, vector: np.ndarray, scale: float, rows: 
             line[column] -= factor * vector[column]
 
 
+@_vectorised
+def _add_two_outers(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    """matrix += left' right, for two rows of each: half the memory traffic of adding them in turn."""
+    top, bottom = right[0], right[1]
+    for row in range(len(matrix)):
+        first, second, line = left[0, row], left[1, row], matrix[row]
+        for column in range(len(line)):
+            line[column] += first * top[column] + second * bottom[column]
+
+
+@kernel
+def real_gram(H: np.ndarray) -> np.ndarray:
+    """H'H in real form and double precision, for a complex H (Nr, Nt)."""
+    tx = H.shape[1]
+    gram, rows = np.zeros((2 * tx, 2 * tx)), np.empty((2, 2 * tx))
+    for antenna in range(len(H)):
+        for user in range(tx):
+            rows[0, user] = rows[1, tx + user] = H[antenna, user].real
+            rows[1, user], rows[0, tx + user] = H[antenna, user].imag, -H[antenna, user].imag
+        _add_two_outers(gram[:tx], rows, rows)
+    for row in range(tx):
+        for column in range(tx):
+            gram[tx + row, column], gram[tx + row, tx + column] = -gram[row, tx + column], gram[row, column]
+    return gram
+
+
 @kernel
 def loaded_inverse(gram: np.ndarray, loads: np.ndarray) -> np.ndarray:
-    """(gram + diag loads)^-1, by the sweep operator."""
+    """(gram + diag loads)^-1, by the sweep operator on two pivots at a time."""
     size = len(loads)
-    matrix, pivots, rows = gram.copy(), np.empty(size), np.arange(size)
+    matrix, pivots, scaled = gram.copy(), np.empty((2, size)), np.empty((2, size))
     for k in range(size):
         matrix[k, k] += loads[k]
-    for k in range(size):
+    for k in range(0, size, 2):
+        determinant = matrix[k, k] * matrix[k + 1, k + 1] - matrix[k, k + 1] ** 2
+        a, b, c = matrix[k + 1, k + 1] / determinant, -matrix[k, k + 1] / determinant, matrix[k, k] / determinant
         for j in range(size):
-            pivots[j] = matrix[k, j]
-        scale = 1 / pivots[k]
-        _subtract_outer(matrix, pivots, scale, rows)
+            first, second = matrix[k, j], matrix[k + 1, j]
+            pivots[0, j], pivots[1, j] = -first, -second
+            scaled[0, j], scaled[1, j] = a * first + b * second, b * first + c * second
+        _add_two_outers(matrix, pivots, scaled)
         for j in range(size):
-            matrix[k, j] = matrix[j, k] = pivots[j] * scale
-        matrix[k, k] = -scale
+            matrix[k, j] = matrix[j, k] = scaled[0, j]
+            matrix[k + 1, j] = matrix[j, k + 1] = scaled[1, j]
+        matrix[k, k], matrix[k, k + 1], matrix[k + 1, k], matrix[k + 1, k + 1] = -a, -b, -b, -c
     for k in range(size):
         for j in range(size):
             matrix[k, j] = -matrix[k, j]
@@ -152,11 +183,17 @@ def _decay(cost: float) -> float:
 class ChannelTree:
     """What the vectors of one channel share: the MMSE covariance, and the tree in V-BLAST's order."""
 
-    def __init__(self, gram: np.ndarray, noise_var: float, side: int) -> None:
-        self.gram, self.side, self.spacing = gram, side, Qam(side * side).spacing
-        self.least = least_loads(gram)
+    def __init__(self, H: np.ndarray, noise_var: float, side: int) -> None:
+        self._conjugate = H.conj()
+        self.gram, self.side, self.spacing = real_gram(H), side, Qam(side * side).spacing
+        self.least = least_loads(self.gram)
         self.loads = np.maximum(self.least, noise_var)
-        self.covariance = loaded_inverse(gram, self.loads)
+        self.covariance = loaded_inverse(self.gram, self.loads)
+
+    def matched(self, y: np.ndarray) -> np.ndarray:
+        """H'y (V, K), at the scale of symbols of unit spacing."""
+        product = y @ self._conjugate
+        return np.concatenate([product.real, product.imag], 1) / self.spacing
 
     @cached_property
     def tree(self) -> Tree:

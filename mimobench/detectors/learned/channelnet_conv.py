@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import ClassVar
 
 from mimobench.detectors.learned.channelnet_mlp import ChannelNetMLP
+from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER
+from mimobench.detectors.trainable import TrainingRecipe
 
 
 class ChannelNetConv(ChannelNetMLP):
@@ -12,4 +14,5 @@ class ChannelNetConv(ChannelNetMLP):
     card = replace(
         ChannelNetMLP.card, summary="ChannelNet with convolutions along the antennas, for correlated channels"
     )
+    recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": CLIPPED, "paper": PAPER}
     convolve: ClassVar[bool] = True

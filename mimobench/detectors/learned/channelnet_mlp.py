@@ -8,9 +8,8 @@ from torch import Tensor, nn
 from mimobench.detectors.card import Card
 from mimobench.detectors.contract import Scenario, require_between
 from mimobench.detectors.learned.channelnet_network import ChannelNet, Processors
+from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER, QUICK
 from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
-
-PAPER = "Ye and Liang, On Purely Data-Driven Massive MIMO Detectors, IEEE TSP 2025, arXiv:2401.07515"
 
 
 class ChannelNetMLP(TrainableDetector):
@@ -24,23 +23,10 @@ class ChannelNetMLP(TrainableDetector):
     card = Card(
         summary="Per-antenna MLPs joined by the channel matrix; the reference detector",
         authors=("Hao Ye", "Le Liang"),
-        paper=PAPER,
+        paper="Ye and Liang, On Purely Data-Driven Massive MIMO Detectors, IEEE TSP 2025, arXiv:2401.07515",
         needs_noise_var=False,
     )
-    recipes: ClassVar[dict[str, TrainingRecipe]] = {
-        "default": TrainingRecipe(steps=20_000, channels=32, vectors=4),
-        "paper": TrainingRecipe(
-            steps=600 * 2_000_000 // 64,
-            channels=64,
-            vectors=1,
-            optimizer="adam",
-            rate=1e-3,
-            decay_factor=0.1,
-            decays=2,
-            max_gradient_norm=None,
-            informed_start=False,
-        ),
-    }
+    recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": QUICK, "clipped": CLIPPED, "paper": PAPER}
     convolve: ClassVar[bool] = False
 
     features: int = 10

@@ -1,5 +1,6 @@
 """The ChannelNet network: Algorithm 1 and Appendix C of Ye and Liang (2025)."""
 
+import math
 from itertools import accumulate
 from typing import Any
 
@@ -75,8 +76,9 @@ class ChannelNet(nn.Module):
         weights = self._flat().detach().numpy()
         return torch.from_numpy(program.logits(weights, H.contiguous().numpy(), y.contiguous().numpy()))
 
-    def compiled_loss(self, H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
-        return _CompiledLoss.apply(self._flat(), self._program(H, history=True), H, y, labels)
+    def compiled_loss(self, H: Tensor, y: Tensor, labels: Tensor, limit: float = math.inf) -> Tensor:
+        """The cross-entropy. Its gradient is the mean of the vectors' own, each cut to the norm `limit`."""
+        return _CompiledLoss.apply(self._flat(), self._program(H, history=True), H, y, labels, limit)
 
     def _groups(self) -> list[Processors]:
         return [self.first, self.transmit, self.receive, self.head]
@@ -108,11 +110,13 @@ def _describe(group: Processors, starts: list[int]) -> list[list[Layer]]:
 
 class _CompiledLoss(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, weights: Tensor, program: Program, H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
+    def forward(
+        ctx: Any, weights: Tensor, program: Program, H: Tensor, y: Tensor, labels: Tensor, limit: float
+    ) -> Tensor:
         flat, matrices, received, sent = (tensor.detach().contiguous().numpy() for tensor in (weights, H, y, labels))
-        loss, ctx.gradient = program.loss_and_gradient(flat, matrices, received, sent, torch.get_num_threads())
+        loss, ctx.gradient = program.loss_and_gradient(flat, matrices, received, sent, torch.get_num_threads(), limit)
         return torch.tensor(loss)
 
     @staticmethod
     def backward(ctx: Any, scale: Tensor) -> tuple[Tensor | None, ...]:
-        return torch.from_numpy(ctx.gradient) * scale, None, None, None, None
+        return torch.from_numpy(ctx.gradient) * scale, None, None, None, None, None
