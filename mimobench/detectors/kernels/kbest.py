@@ -57,7 +57,7 @@ def _threshold(costs: Pointer, count: int, keep: int) -> np.float32:
 @kernel
 def _search(tree: Tree, means: np.ndarray, keep: int, rows: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     (size, side), width, room = tree.penalty.shape, rows.shape[2], work.shape[1]
-    outer, chosen = (side - 1) / 2, np.empty(side * room + 1, np.uint32)
+    outer, chosen = (side - 1) / 2, np.empty(side * room + 1, np.int32)
     spent, centres, costs = address(work[0]), address(work[1]), address(work[2:])
     for vector in range(len(means)):
         old, new, alive = address(rows[0]), address(rows[1]), 1
@@ -82,7 +82,7 @@ def _search(tree: Tree, means: np.ndarray, keep: int, rows: np.ndarray, work: np
                     count += costs[index * span + parent] < limit
             alive, influence = max(1, min(count, keep)), address(tree.influence[level])
             for child in range(alive):
-                index, parent = divmod(np.intp(chosen[child]), 1 << _PARENT_BITS)
+                index, parent = chosen[child] >> _PARENT_BITS, chosen[child] & ((1 << _PARENT_BITS) - 1)
                 spent[child], error = costs[index * span + parent], splat(index - outer - centres[parent])
                 for at in range(0, width, LANES):
                     store(

@@ -86,17 +86,19 @@ def loaded_inverse(gram: np.ndarray, loads: np.ndarray) -> np.ndarray:
     for k in range(size):
         matrix[k, k] += loads[k]
     for k in range(0, size, 2):
-        determinant = matrix[k, k] * matrix[k + 1, k + 1] - matrix[k, k + 1] ** 2
-        a, b, c = matrix[k + 1, k + 1] / determinant, -matrix[k, k + 1] / determinant, matrix[k, k] / determinant
+        # The second pivot is eliminated from the first's result: inverting the 2 x 2 block at once is unstable.
+        first = 1 / matrix[k, k]
+        link = matrix[k, k + 1] * first
+        second = 1 / (matrix[k + 1, k + 1] - link * matrix[k, k + 1])
         for j in range(size):
-            first, second = matrix[k, j], matrix[k + 1, j]
-            pivots[0, j], pivots[1, j] = -first, -second
-            scaled[0, j], scaled[1, j] = a * first + b * second, b * first + c * second
+            top, bottom = matrix[k, j], matrix[k + 1, j] - link * matrix[k, j]
+            pivots[0, j], pivots[1, j], scaled[0, j], scaled[1, j] = -top, -bottom, top * first, bottom * second
         _add_two_outers(matrix, pivots, scaled)
         for j in range(size):
-            matrix[k, j] = matrix[j, k] = scaled[0, j]
+            matrix[k, j] = matrix[j, k] = scaled[0, j] - link * scaled[1, j]
             matrix[k + 1, j] = matrix[j, k + 1] = scaled[1, j]
-        matrix[k, k], matrix[k, k + 1], matrix[k + 1, k], matrix[k + 1, k + 1] = -a, -b, -b, -c
+        matrix[k, k], matrix[k + 1, k + 1] = -first - link * link * second, -second
+        matrix[k, k + 1] = matrix[k + 1, k] = link * second
     for k in range(size):
         for j in range(size):
             matrix[k, j] = -matrix[k, j]
