@@ -72,5 +72,5 @@ timed=zf,vblast,amp,lama,oamp,ep,kbest,ml,channelnet-mlp,channelnet-conv,oampnet
 [ -f leaderboards/results/complexity-qam64.json ] ||
   mimobench complexity --detector "$timed,detnet[size=published],re-mimo[size=published]" -o leaderboards/results/complexity-qam64.json
 
-mimobench leaderboard leaderboards/results -o leaderboards --force
+mimobench leaderboard -o leaderboards --force
 mimobench evaluate --detector mmse,vblast,amp,channelnet-mlp,ep,ml,bound --plot docs/rayleigh.png --force >/dev/null

@@ -150,6 +150,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
-        curly = any(quote in text for quote in "\u201c\u201d")
-        remedy = "use straight quotes, not curly ones" if curly else "mend that line"
+        remedies = {
+            "\u201c": "use straight quotes, not curly ones",
+            "\xa0": "replace its no-break spaces with plain ones",
+        }
+        remedy = next((remedy for letter, remedy in remedies.items() if letter in text), "mend that line")
         raise MimobenchError(f"{path} is not valid TOML: {error}; {remedy}") from None

@@ -1,6 +1,7 @@
 """The `mimobench` command. Each command imports its machinery only when it runs, so --help is quick."""
 
 import importlib
+import io
 import logging
 import os
 import signal
@@ -52,6 +53,8 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 def main(arguments: list[str] | None = None) -> NoReturn:
     log.handlers, log.propagate = [_Notices()], False
     log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # accents, under an ASCII locale
     # A scheduler's SIGTERM then cleans up like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -81,6 +81,13 @@ def test_a_spent_budget_certifies_nothing_and_keeps_the_best_seen():
     assert (residuals(obs, search.estimates.numpy()) <= residuals(obs, start) + 1e-5).all()
 
 
+def test_very_low_snr_is_certified_and_a_channel_of_rank_one_is_given_up_early():
+    assert load_detector("ml[nodes=2e6]").detect(draw(-20, channels=4, vectors=2)[0]).certified.all()
+    obs, sent = draw(14, channels=1, vectors=1)
+    search = load_detector("ml").detect(observe(obs.H.numpy()[:, :, [0] * 32], sent, 16, obs.noise_var))
+    assert not search.certified.any() and search.multiplications < 1e9
+
+
 def test_ctrl_c_stops_a_search():
     code = (
         "from support import *; import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

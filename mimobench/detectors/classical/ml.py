@@ -1,5 +1,7 @@
 """Exact maximum likelihood, by sphere decoding."""
 
+import math
+
 import numpy as np
 import torch
 
@@ -18,6 +20,8 @@ from mimobench.signal.real import complex_vector, nearest_index, real_vector
 _STAGES = ((0, 60_000), (256, 1_000_000), (2048, 10_000_000), (16_384, np.inf))
 _NODES_BETWEEN_SIGNALS = 1 << 20
 _LOAD_HEAT, _ORDER_HEAT = 1.3, 10.0  # in units of the noise; tuned on training draws
+# Relative to a column's power. Past this, large loads would feed the estimate that made them large.
+_MOST_NOISE = 0.15
 # The tree is in single precision, so the sphere is a little wider than the best leaf needs.
 _RELATIVE_SLACK, _MEAN_ERROR = 1e-4, 2e-5
 _NO_LOOKAHEAD = aligned_zeros(0, 2, 0)
@@ -64,15 +68,21 @@ class _Problem:
         for stage, (keep, nodes) in enumerate(_STAGES):
             if keep:
                 self._try_k_best(keep)
-            tree, mean = self._tree(sweeps=3 if stage else 1)
+            tree, mean = self._tree(sweeps=6 if stage else 1)
             walk = sphere.new_walk(tree, sphere.lookahead_weights(tree) if stage else _NO_LOOKAHEAD)
             walk.means[0, : len(mean)] = mean[tree.order]
             finished = self._walk(tree, walk, mean, min(nodes, budget))
             budget -= walk.counts[1]
             self.multiplications += walk.counts[2]
-            if finished or budget <= 0:
+            if finished or budget <= 0 or (stage and self._hopeless(budget)):
                 return finished
         return False
+
+    def _hopeless(self, budget: float) -> bool:
+        """Nothing pins the components beyond the channel's rank, so the search would have to enumerate them."""
+        gram = self.channel.gram
+        free = len(gram) - np.linalg.matrix_rank(gram, hermitian=True)
+        return bool(free * math.log(self.channel.side) > math.log(budget))
 
     def _metric(self, x: np.ndarray) -> float:
         return x @ (self.channel.gram @ x - 2 * self.matched)
@@ -86,10 +96,12 @@ class _Problem:
     def _tree(self, sweeps: int) -> tuple[Tree, np.ndarray]:
         channel, size = self.channel, len(self.best)
         covariance, mean, loads = channel.covariance.copy(), self.mmse.copy(), channel.loads.copy()
-        # The best leaf's cost for each level, in the MMSE tree less its penalties: an estimate of the noise.
-        offset = self.best - mean
-        noise = max(offset @ channel.gram @ offset + loads @ offset**2, 1e-30) / size
-        fit_loads(covariance, mean, loads, channel.least, (channel.side - 1) / 2, _LOAD_HEAT * noise, sweeps)
+        for _ in range(sweeps):
+            # The best leaf's mean cost for a level, less its penalties, stands for the noise.
+            offset = self.best - mean
+            noise = (offset @ channel.gram @ offset + loads @ offset**2) / size
+            noise = max(min(noise, _MOST_NOISE * channel.gram.trace() / size), 1e-30)
+            fit_loads(covariance, mean, loads, channel.least, (channel.side - 1) / 2, _LOAD_HEAT * noise)
         # Inverted anew, so that the certificate does not rest on a long chain of updates.
         covariance = loaded_inverse(channel.gram, loads)
         mean, tree = covariance @ self.matched, new_tree(size, channel.side)

@@ -113,28 +113,26 @@ def fit_loads(
     least: np.ndarray,
     outer: float,
     heat: float,
-    sweeps: int,
 ) -> None:
-    """Choose the loads that make the tree small, and update the first three arguments to match.
+    """Make one sweep towards the loads that make the tree small; the first three arguments follow.
 
     A load narrows its level and loosens the bound at the root. Coordinate ascent on (that bound + heat log det)
     balances the two: it ends where mean^2 + heat variance = a^2 for each loaded component.
     """
     size = len(loads)
     column, rows = np.empty(size), np.arange(size)
-    for _ in range(sweeps):
-        for k in range(size):
-            variance = covariance[k, k]
-            pull = (mean[k] / variance) ** 2
-            wanted = 2 * outer**2 / (heat + math.sqrt(heat**2 + 4 * pull * outer**2) + 1e-300)
-            change = max(1 / wanted - 1 / variance, least[k] - loads[k], -0.99 / variance)
-            if abs(change) * variance > 0.02:
-                scale, moved = change / (1 + change * variance), mean[k]
-                for j in range(size):
-                    column[j] = covariance[k, j]
-                    mean[j] -= scale * moved * column[j]
-                _subtract_outer(covariance, column, scale, rows)
-                loads[k] += change
+    for k in range(size):
+        variance = covariance[k, k]
+        pull = (mean[k] / variance) ** 2
+        wanted = 2 * outer**2 / (heat + math.sqrt(heat**2 + 4 * pull * outer**2) + 1e-300)
+        change = max(1 / wanted - 1 / variance, least[k] - loads[k], -0.99 / variance)
+        if abs(change) * variance > 0.02:
+            scale, moved = change / (1 + change * variance), mean[k]
+            for j in range(size):
+                column[j] = covariance[k, j]
+                mean[j] -= scale * moved * column[j]
+            _subtract_outer(covariance, column, scale, rows)
+            loads[k] += change
 
 
 @kernel

@@ -1,6 +1,5 @@
 """DetNet, in its first form."""
 
-import math
 from typing import ClassVar, Literal
 
 import torch
@@ -13,7 +12,7 @@ from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.errors import MimobenchError
 
-COMPACT_LAYERS = 12
+COMPACT_LAYERS = 10
 MAX_WEIGHTS = 250_000_000
 
 
@@ -46,7 +45,7 @@ class DetNet(TrainableDetector):
         z = relu(W1 [H'y, x, Gx, v] + c1);   x = a x + (1 - a) psi(W2 z + c2);   v = a v + (1 - a)(W3 z + c3)
 
     where psi is a clip with a learned knee. Published: 3 Nt layers, 8K hidden units, v of 2K and a = 0.9.
-    Compact: 12 layers, 2K hidden units, v of K/4 and a = 0.1.
+    Compact: 10 layers, 5K hidden units, v of K/8 and a = 0.1.
     """
 
     card = Card(
@@ -55,7 +54,7 @@ class DetNet(TrainableDetector):
         needs_noise_var=False,
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
-        "default": TrainingRecipe(steps=1500, channels=32, vectors=16, rate=3e-4),
+        "default": TrainingRecipe(steps=1000, channels=32, vectors=16, rate=2e-4),
         "paper": TrainingRecipe(
             steps=50_000,
             channels=5000,
@@ -77,7 +76,7 @@ class DetNet(TrainableDetector):
         users = 2 * scenario.tx
         if self.size == "published":
             return users, 3 * scenario.tx, 8 * users, 2 * users
-        return users, COMPACT_LAYERS, 2 * users, users // 4
+        return users, COMPACT_LAYERS, 5 * users, users // 8
 
     def build(self, scenario: Scenario) -> DetNetwork:
         if self.multiplications(scenario) > MAX_WEIGHTS:
@@ -91,19 +90,24 @@ class DetNet(TrainableDetector):
 
     @torch.no_grad()
     def initialise(self, network: DetNetwork, scenario: Scenario) -> None:
-        """Start as projected gradient descent, its steps spread over the spectrum as in Chebyshev's method."""
+        """Start as projected gradient descent. Up to 16-QAM, the projection sharpens into a staircase."""
         users, layers, identity = network.users, len(network.knee), torch.eye(network.users)
-        ratio = math.sqrt(scenario.tx / scenario.rx)
-        largest = (1 + ratio) ** 2 * (1 if scenario.channel == "rayleigh" else 3)
+        levels = scenario.levels if scenario.qam <= 16 else scenario.levels[[0, -1]]
+        half = float(levels[1] - levels[0]) / 2
         network.knee.fill_(network.outer)
         for matrix in (network.hidden, network.output):
             matrix.mul_(0.1)
-        for layer in range(layers):
-            node = (1 + math.cos(math.pi * ((0, 3, 1, 2)[layer % 4] + 0.5) / 4)) / 2
-            step = 1 / (largest * (0.1 + 0.9 * node))
-            network.hidden[layer, :users, : 3 * users] += torch.cat([step * identity, identity, -step * identity], 1)
-            network.hidden[layer, users : 2 * users] = -network.hidden[layer, :users]
-            network.output[layer, :users, : 2 * users] += torch.cat([identity, -identity], 1)
+        for layer, (hidden, output) in enumerate(zip(network.hidden, network.output, strict=True)):
+            step = (0.55, 0.9)[layer % 2] if scenario.channel == "rayleigh" else (0.2, 0.5)[layer % 2]
+            ramp = half * (1 - 0.4 * layer / layers) if scenario.qam <= 16 else half
+            # A unit for each corner of the staircase but the last, which psi makes.
+            corners = ((levels[:-1] + half)[:, None] + torch.tensor([-ramp, ramp])).flatten()[:-1]
+            for index, corner in enumerate(corners):
+                units = slice(index * users, (index + 1) * users)
+                hidden[units, : 3 * users] += torch.cat([step * identity, identity, -step * identity], 1)
+                hidden[units, -1] = -corner
+                output[:users, units] += (-1) ** index * half / ramp * identity
+            output[:users, -1] = levels[0]
 
     def loss(self, network: DetNetwork, batch: Batch) -> Tensor:
         """Layer j's squared error over that of zero forcing, weighted by ln j."""

@@ -1,0 +1,46 @@
+"""The committed results."""
+
+import pytest
+
+from mimobench.data.catalogue import catalogue
+from mimobench.detectors.registry import registered
+from mimobench.detectors.weights import shipped_weights
+from mimobench.files import file_digest
+from mimobench.leaderboard.board import make_boards
+from mimobench.leaderboard.collection import collect
+from mimobench.leaderboard.ranking import base_name
+from mimobench.leaderboard.surprises import UNEXPLAINED
+
+
+@pytest.fixture(scope="module")
+def collection():
+    return collect([], published=True)
+
+
+@pytest.fixture(scope="module")
+def surprises(collection):
+    return [(board.name, surprise) for board in make_boards(collection) for surprise in board.surprises]
+
+
+def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection):
+    names = {name for name, points in registered().items() if points[0].dist.name == "mimobench"} - {"ml-gurobi"}
+    present = {(base_name(result), result.dataset) for result in collection.results}
+    assert {(name, dataset) for name in names for dataset in catalogue()} <= present
+    assert all(base_name(result) != "ml-gurobi" for result in collection.results)
+
+
+def test_rows_were_scored_with_the_weights_that_ship(collection):
+    used = {
+        (w["name"], w["digest"]) for result in collection.results if (w := result.record["detector"].get("weights"))
+    }
+    shipped = {(name, file_digest(weights.path)) for name, weights in shipped_weights().items()}
+    assert {entry for entry in used if entry[0] in shipped_weights()} == shipped
+
+
+def test_nothing_beats_the_bound_in_gaussian_noise(surprises):
+    gaussian = [(name, found) for name, found in surprises if catalogue()[name].recipe.noise == "gaussian"]
+    assert gaussian and [entry for entry in gaussian if entry[1].kind == "below-bound"] == []
+
+
+def test_every_surprise_is_explained(surprises):
+    assert [(name, found.label, found.kind) for name, found in surprises if found.explanation == UNEXPLAINED] == []
