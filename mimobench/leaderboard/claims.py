@@ -1,35 +1,14 @@
 """The experimental claims of the ChannelNet paper, judged from the results."""
 
-from dataclasses import dataclass
-
 from mimobench.leaderboard.collection import Collection
-from mimobench.leaderboard.comparisons import FAILS, HEADING, HOLDS, Comparison, overall
-from mimobench.leaderboard.wording import ABSENT, amount
+from mimobench.leaderboard.comparisons import HEADING, Claim, Comparison, Finding, overall
+from mimobench.leaderboard.complexity_claim import complexity_claim
 
 MLP, CONV = "channelnet-mlp", "channelnet-conv"
 RAYLEIGH = [f"rayleigh-{size}-qam{qam}" for qam in (16, 64) for size in ("64x32", "128x64")]
 CORRELATED = ["correlated-64x32-qam16", "correlated-128x64-qam16"]
 UMA, UMI = "uma-64x32-qam16", "umi-64x32-qam16"
 NEAR_DB, LEVEL_DB = 0.5, 0.25
-# Table I of the paper: multiplications at 64 x 32, 128 x 64 and 256 x 128, in units of 1e7.
-PAPER_COUNTS = {
-    "amp": (0.18, 0.67, 2.68),
-    "mmse": (0.080, 0.63, 5.05),
-    "amp-gnn": (3.98, 15.90, 63.53),
-    "oampnet": (1.91, 15.2, 121.1),
-    "re-mimo[size=published]": (59.1, 159.7, 517.5),
-    MLP: (0.98, 1.22, 3.48),
-    CONV: (1.87, 2.20, 4.51),
-}
-
-
-@dataclass(frozen=True)
-class Claim:
-    title: str
-    test: str
-    verdict: str
-    tables: list[list[list[str]]]  # the first row of each is its heading
-    remark: str
 
 
 def _robustness(datasets: list[str]) -> list[Comparison]:
@@ -122,68 +101,17 @@ _CLAIMS = [
 def judge_claims(collection: Collection) -> list[Claim]:
     claims = []
     for title, test, comparisons in _CLAIMS:
-        rows = [row for comparison in comparisons if (row := comparison.row(collection.results))]
-        claims.append(
-            Claim(title, test, overall([row[-1] for row in rows]), [[HEADING, *rows]], _where_ep_stands(rows))
-        )
-    return claims + _complexity_claim(collection)
+        findings = [finding for comparison in comparisons if (finding := comparison.judge(collection.results))]
+        table = [HEADING, *(finding.row for finding in findings)]
+        verdict = overall([finding.verdict for finding in findings])
+        claims.append(Claim(title, test, verdict, [table], _where_ep_stands(findings)))
+    return claims + complexity_claim(collection.timings)
 
 
-def _where_ep_stands(rows: list[list[str]]) -> str:
-    leads = [row[5] for row in rows if row[3] == "ep"]
-    ends = [lead.rstrip(")").split()[-1] for lead in leads]
-    ahead = sum(end == "behind" or (end.startswith("-")) for end in ends)
-    behind = sum(lead == "ahead" or ("(+" in lead and "(+0.00" not in lead) for lead in leads)
+def _where_ep_stands(findings: list[Finding]) -> str:
+    leads = [finding.lead for finding in findings if finding.second.detector == "ep"]
+    ahead, behind = sum(lead.high < 0 for lead in leads), sum(lead.low > 0 for lead in leads)
     return (
-        f"EP, which needs no training and which the paper leaves out, is significantly ahead of ChannelNet in {ahead} "
-        f"of these {len(leads)} comparisons with it, and behind in {behind}."
+        "EP needs no training, and the paper leaves it out. Of the comparisons with it here, it is ahead of "
+        f"ChannelNet in {ahead}, behind in {behind}, and not separable in {len(leads) - ahead - behind}."
     )
-
-
-def _complexity_claim(collection: Collection) -> list[Claim]:
-    table = next((table for table in collection.timings if any(row["rx"] == 256 for row in table["rows"])), None)
-    if table is None:
-        return []
-    by_detector: dict[str, list[dict]] = {}
-    for row in table["rows"]:
-        by_detector.setdefault(row["detector"], []).append(row)
-    sizes = [f"{row['rx']} x {row['tx']}" for row in by_detector["mmse"]]
-    counts, times = (
-        [["Multiplications (the paper's)", *sizes]],
-        [["Milliseconds for 256 vectors, inference / training", *sizes]],
-    )
-    for name, rows in by_detector.items():
-        if any(row.get("multiplications") for row in rows):
-            label = name + (f" ({rows[0]['qualifier']})" if rows[0].get("qualifier") else "")
-            theirs = [f" ({amount(1e7 * count)})" for count in PAPER_COUNTS.get(name, ())] or [""] * len(rows)
-            counts.append(
-                [label, *(amount(row.get("multiplications")) + other for row, other in zip(rows, theirs, strict=True))]
-            )
-            spans = [
-                [f"{float(f'{row[key]:.3g}'):,g}" for key in ("inference_ms", "training_ms") if row.get(key)]
-                for row in rows
-            ]
-            times.append([label, *(" / ".join(span) or ABSENT for span in spans)])
-    largest = {name: rows[-1].get("multiplications") or 0 for name, rows in by_detector.items()}
-    cheaper = [
-        name for name in ("amp-gnn", "oampnet", "re-mimo[size=published]") if largest.get(name, 0) < largest[CONV]
-    ]
-    test = (
-        "At 256 x 128 the paper counts at least 14 times fewer multiplications for ChannelNet-Conv than for AMP-GNN, "
-        "OAMPNet and RE-MIMO; we ask only that it needs fewer than each. We count what our code does. The paper's "
-        "formula has one channel layer an iteration where its algorithm has two, and its OAMPNet inverts a matrix in "
-        "every layer where ours decomposes the channel once. Times are at 64-QAM, for one thread "
-        f"({table['processor']}); the paper's are from a GPU, and are not comparable. ChannelNet, AMP-GNN, mmse, ep, "
-        "kbest and ml have compiled kernels, and the others run in PyTorch."
-    )
-    remark = "".join(f"At that size {name} needs fewer multiplications than ChannelNet-Conv. " for name in cheaper)
-    remark += f"EP needs {largest['ep'] / largest[MLP]:.2f} times the multiplications of ChannelNet-MLP there."
-    return [
-        Claim(
-            "ChannelNet is far cheaper than the other learned detectors",
-            test,
-            FAILS if cheaper else HOLDS,
-            [counts, times],
-            remark,
-        )
-    ]

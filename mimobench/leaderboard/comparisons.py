@@ -3,12 +3,45 @@
 import math
 from dataclasses import dataclass
 
-from mimobench.leaderboard.ranking import base_name, is_ml_at_target
+from mimobench.leaderboard.ranking import base_name, is_ml_at_target, is_study
 from mimobench.leaderboard.wording import needed
+from mimobench.scoring.crossing import Crossing
 from mimobench.scoring.result import Result
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided at our training budget"
 HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "Verdict"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    title: str
+    test: str
+    verdict: str
+    tables: list[list[list[str]]]  # the first row of each is its heading
+    remark: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    first: Result
+    second: Result
+    lead: Crossing
+    verdict: str
+
+    @property
+    def row(self) -> list[str]:
+        lead = self.lead
+        if lead.found:
+            ends = (_signed(end) if math.isfinite(end) else "open" for end in (lead.low, lead.high))
+            text = f"{_signed(lead.snr_db)} ({' to '.join(ends)})"
+        else:
+            text = "unknown" if math.isnan(lead.snr_db) else "ahead" if lead.snr_db > 0 else "behind"
+        sides = [cell for result in (self.first, self.second) for cell in (_short(result), needed(result)[0])]
+        return [self.first.dataset, *sides, text, self.verdict]
+
+
+def _signed(value: float) -> str:
+    return f"{round(value, 2) + 0.0:+.2f}"
 
 
 @dataclass(frozen=True)
@@ -26,7 +59,7 @@ class Comparison:
     decisive: bool = False
     told: bool = False  # whether the second was told the noise that the CSI error adds
 
-    def row(self, results: list[Result]) -> list[str] | None:
+    def judge(self, results: list[Result]) -> Finding | None:
         first, second = self._find(results, self.first, False), self._find(results, self.second, self.told)
         if not (first and second and first.crossing and second.crossing):
             return None
@@ -42,12 +75,7 @@ class Comparison:
         else:
             excluded = lead.high < self.least or lead.low > self.most
             verdict = FAILS if excluded and self.decisive and not stand_in else UNDECIDED
-        if lead.found:
-            ends = (f"{round(end, 2) + 0.0:+.2f}" if math.isfinite(end) else "open" for end in (lead.low, lead.high))
-            text = f"{round(lead.snr_db, 2) + 0.0:+.2f} ({' to '.join(ends)})"
-        else:
-            text = "unknown" if math.isnan(lead.snr_db) else "ahead" if lead.snr_db > 0 else "behind"
-        return [self.dataset, _short(first), needed(first)[0], _short(second), needed(second)[0], text, verdict]
+        return Finding(first, second, lead, verdict)
 
     def _find(self, results: list[Result], name: str, told: bool) -> Result | None:
         for result in results:
@@ -63,7 +91,7 @@ def _weights_name(result: Result) -> str:
 
 def _short(result: Result) -> str:
     parameters = result.record["detector"]["parameters"]
-    if _weights_name(result).startswith("study-"):
+    if is_study(result):
         return f"d = {parameters['features']}, L = {parameters['iterations']}"
     return result.label
 

@@ -9,6 +9,7 @@ import torch
 from mimobench.detectors.answers import ask
 from mimobench.detectors.contract import Observation, Scenario
 from mimobench.detectors.trainable import TrainableDetector, weights_for
+from mimobench.errors import MimobenchError
 from mimobench.scoring.describing import instantiate, kind_of
 from mimobench.scoring.tasks import Measure
 from mimobench.signal.qam import Qam
@@ -28,7 +29,10 @@ def measure(task: Measure) -> dict[str, Any]:
     draws = Draws(scenario, (task.snr_db, task.snr_db))
     if isinstance(detector, TrainableDetector) and not weights_for(detector, scenario):
         # Time does not depend on the weights' values.
-        detector.network = detector.build(scenario).eval()
+        try:
+            detector.network = detector.build(scenario).eval()
+        except MimobenchError as error:
+            return row | {"note": str(error)}
     elif reason := detector.decline(scenario):
         return {"note": reason}
     else:

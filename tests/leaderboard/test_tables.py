@@ -128,7 +128,7 @@ def test_surprises_are_found():
 )
 def test_verdicts(least, decisive, verdict):
     results = [invented("first", 14, seed=1), invented("second", 15, seed=2)]
-    assert Comparison(SET.name, "first", "second", least, decisive=decisive).row(results)[-1] == verdict
+    assert Comparison(SET.name, "first", "second", least, decisive=decisive).judge(results).verdict == verdict
 
 
 @pytest.mark.slow
