@@ -117,7 +117,7 @@ def architecture_of(detector: TrainableDetector) -> dict[str, Any]:
 
 
 def weights_for(detector: TrainableDetector, scenario: Scenario) -> Weights | None:
-    """The detector's own file, else the shipped one for this kind of channel and this modulation."""
+    """The detector's own file, else the shipped one for this kind of channel and modulation, nearest in size."""
     if detector.weights:
         weights = find_weights(detector.weights)
         if fault := misfit(detector, scenario, weights):
@@ -130,7 +130,11 @@ def weights_for(detector: TrainableDetector, scenario: Scenario) -> Weights | No
         for weights in shipped_weights().values()
         if weights.scenario.channel == scenario.channel and not misfit(detector, scenario, weights)
     ]
-    return min(fitting, key=lambda weights: weights.path.name.startswith(STUDY_PREFIX), default=None)
+
+    def remoteness(weights: Weights) -> tuple[bool, int]:
+        return weights.path.name.startswith(STUDY_PREFIX), abs(weights.scenario.tx - scenario.tx)
+
+    return min(fitting, key=remoteness, default=None)
 
 
 def misfit(detector: TrainableDetector, scenario: Scenario, weights: Weights) -> str | None:

@@ -54,7 +54,7 @@ class GraphNetwork(nn.Module):
         for _ in range(ROUNDS):
             receivers = nodes @ to_receiver.T + (noise[..., None] * by_noise.T + bias.T)
             total = messages(edges, receivers, nodes @ to_sender.T, slope[:, 0], self.second[0], self.third[0])
-            # A mean, where the authors take the sum: the same network at one size, and usable at the others.
+            # A mean, where the authors take the sum: the same network at one size, and its input keeps its scale.
             inputs = torch.cat([total / (edges.shape[1] - 1), belief], -1)
             state = self.update(inputs.flatten(0, 2), state)
             nodes = self.node(state).unflatten(0, nodes.shape[:3])
