@@ -49,11 +49,10 @@ score mmnet $csi20 --snr 15:18 --max-vectors 2048
 score mmnet $student --snr 16:22:2 --max-vectors 1024
 
 # Where most searches would spend the whole default budget, ml gets a smaller one, or starts at a higher SNR.
-score ml $r16,$laplace,$csi20
-score ml $r64 --snr 19:25
+score ml $r16,$r64,$laplace,$csi20
 score ml $big16 --snr 14:16 --max-vectors 8192
 score ml $cor --snr 15:20
-score 'ml[nodes=2e5]' $big64 --snr 20:22 --max-vectors 2048
+score 'ml[nodes=1e7]' $big64 --snr 20:22 --max-vectors 3072
 score 'ml[nodes=1e6]' $bigcor --snr 16:18 --max-vectors 1024
 score 'ml[nodes=3e6]' $uma,$umi --snr 16:20 --max-vectors 4096
 score 'ml[nodes=3e6]' $csi15 --snr 14:22:2

@@ -30,11 +30,15 @@ def main(trace_path: str) -> None:
         faulthandler.register(signal.SIGUSR1, trace, all_threads=False)
     sys.path[:] = pickle.load(tasks)
 
+    import torch
+
     from mimobench.detectors.answers import BrokenContract
     from mimobench.detectors.faults import describe_exception
     from mimobench.errors import MimobenchError
     from mimobench.scoring.work import perform
 
+    # The tails of a softmax are subnormal numbers, which are slow and decide nothing.
+    torch.set_flush_denormal(True)
     answer: tuple[str, object] = ("done", None)
     while True:
         try:

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from mimobench_langevin import Langevin
 from mimobench_numpy_pic import ParallelCancellation
 
 from mimobench.data.catalogue import catalogue
 from mimobench.scoring.work import observation
-from support import FIXTURES, ROOT, decide, draw, ser_and_error, table, whole
+from mimobench.signal.qam import Qam
+from support import FIXTURES, ROOT, decide, draw, scenario_for, ser_and_error, table, whole
 
 INDEPENDENT = table(FIXTURES / "independent-ser.csv")
 PUBLISHED = table(ROOT / "leaderboards/results/published.csv")
@@ -67,14 +69,16 @@ def test_langevin_is_near_ml_where_mmse_is_not():
     )
 
 
-@pytest.mark.parametrize(
-    ("ours", "theirs", "allowed"), [("mmse", "SionnaLMMSE", 1), ("ep", "SionnaEP", 2), ("kbest", "SionnaKBest", 3)]
-)
-def test_beside_the_real_sionna_on_the_same_inputs(ours, theirs, allowed):
-    """Sionna's K-best orders by column norm, so it is compared where both are close to ML."""
+@pytest.mark.parametrize(("ours", "theirs"), [("mmse", "SionnaLMMSE"), ("ep", "SionnaEP"), ("kbest", "SionnaKBest")])
+def test_beside_the_real_sionna_on_the_same_inputs(ours, theirs):
+    """Sionna's K-best orders by column norm, so it is compared at a size where both are close to ML."""
     import mimobench_sionna
 
-    obs, sent = draw(13, channels=64, vectors=2, **({"rx": 16, "tx": 8} if ours == "kbest" else {}))
-    decided = decide(ours, obs)
-    assert (decided != sent).any(2).sum() > 5 * allowed
-    assert (decided != decide(getattr(mimobench_sionna, theirs)(), obs)).any(2).sum() <= allowed
+    obs, sent = draw(12, channels=64, vectors=2, **({"rx": 16, "tx": 8} if ours == "kbest" else {}))
+    peer, decided = getattr(mimobench_sionna, theirs)(), decide(ours, obs)
+    peer.prepare(scenario_for(obs))
+    if ours == "ep":
+        # Sionna starts from the levels' sample variance, 2/3, where their energy is 1/2.
+        peer._detector._es = torch.tensor(0.5)
+    assert (decided != sent).any(2).sum() > 15
+    assert (decided != Qam(16).nearest(peer.detect(obs).numpy())).any(2).sum() <= 1

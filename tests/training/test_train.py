@@ -27,7 +27,7 @@ def same_tensors(first, second):
     [
         ("channelnet-mlp", "iterations=6,", 150),
         ("channelnet-conv", "iterations=6,", 150),
-        ("oampnet", "", 120),
+        ("oampnet", "layers=4,", 200),
         ("detnet", "", 120),
         ("amp-gnn", "layers=3,", 100),
         ("re-mimo", "", 80),
@@ -36,7 +36,7 @@ def same_tensors(first, second):
     ],
 )
 def test_a_short_training_lowers_the_error(tmp_path, name, options, steps):
-    obs, sent = draw(16, channels=128, vectors=16, rx=8, tx=4, channel="correlated")
+    obs, sent = draw(16, channels=512, vectors=16, rx=8, tx=4, channel="correlated")
     wrong = []
     for count in (1, steps):
         path = mimobench.train(f"{name}[{options}]", tmp_path / f"{count}", steps=count, channel="correlated", **TINY)

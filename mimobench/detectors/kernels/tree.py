@@ -126,7 +126,8 @@ def fit_loads(
         pull = (mean[k] / variance) ** 2
         wanted = 2 * outer**2 / (heat + math.sqrt(heat**2 + 4 * pull * outer**2) + 1e-300)
         change = max(1 / wanted - 1 / variance, least[k] - loads[k], -0.99 / variance)
-        if abs(change) * variance > 0.02:
+        # Skipped if it would barely move either the level or the bound.
+        if abs(change) * (variance + outer**2 / heat / 10) > 0.02:
             scale, moved = change / (1 + change * variance), mean[k]
             for j in range(size):
                 column[j] = covariance[k, j]
