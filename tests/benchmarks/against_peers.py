@@ -25,8 +25,7 @@ ROUNDS = 3
 PAIRS = [
     ("mmse", "Sionna LMMSE", SionnaLMMSE(), 1024, 15),
     ("ep", "Sionna EP", SionnaEP(), 256, 8),
-    ("kbest", "Sionna K-best, real", SionnaKBest(), 64, 5),
-    ("kbest", "Sionna K-best, complex", SionnaKBest(real_model=False), 64, 5),
+    ("kbest", "Sionna K-best, k = 64", SionnaKBest(), 128, 5),
     ("ml", "Sionna EP", SionnaEP(), 256, 2),
     ("channelnet-mlp", "its eager form", load_detector("channelnet-mlp[kernel=false]"), 512, 4),
 ]

@@ -27,7 +27,7 @@ def same_tensors(first, second):
     [
         ("channelnet-mlp", "iterations=6,", 150),
         ("channelnet-conv", "iterations=6,", 150),
-        ("oampnet", "layers=4,", 200),
+        ("oampnet", "", 120),
         ("detnet", "", 120),
         ("amp-gnn", "layers=3,", 100),
         ("re-mimo", "", 80),

@@ -57,10 +57,10 @@ class SionnaKBest(_Adapter):
     card = _card("K-best search")
 
     k: int = 64
-    real_model: bool = True
 
     def decline(self, scenario: Scenario) -> str | None:
         return "it needs at least as many antennas as users" if scenario.tx > scenario.rx else None
 
     def make(self, scenario: Scenario, bits: int, **options: Any) -> Any:
-        return mimo.KBestDetector("symbol", scenario.tx, self.k, "qam", bits, use_real_rep=self.real_model, **options)
+        # On the complex model: with use_real_rep, Sionna 2.2 scales its levels wrongly.
+        return mimo.KBestDetector("symbol", scenario.tx, self.k, "qam", bits, **options)
