@@ -12,9 +12,9 @@ def unknown_name(kind: str, name: str, known: Iterable[str], remedy: str = "") -
     """The error for a misspelt name, with the nearest known one."""
     names = sorted(known)
     nearest = get_close_matches(name.lower(), names, n=1, cutoff=0.5)
-    guess = f"did you mean '{nearest[0]}'? " if nearest else ""
+    guess = f": did you mean '{nearest[0]}'?" if nearest else "."
     remedy = remedy or f"Known: {', '.join(names) or 'none'}."
-    return MimobenchError(f"unknown {kind} '{name}': {guess}{remedy}")
+    return MimobenchError(f"unknown {kind} '{name}'{guess} {remedy}")
 
 
 def one_line(error: BaseException) -> str:

@@ -59,7 +59,7 @@ def open_dataset(source: PathLike | Dataset = DEFAULT_SET) -> Dataset:
     entry = frozen_set(str(source))
 
     def build(path: Path) -> None:
-        log.info("Making %s (%d MB), once, in %s", entry.name, entry.recipe.file_bytes / 1e6, path.parent)
+        log.info("Making %s (%.0f MB), once, in %s", entry.name, entry.recipe.file_bytes / 1e6, path.parent)
         write_frozen(entry, path)
 
     return ensure_cached(entry, build)

@@ -10,7 +10,7 @@ from mimobench.detectors.answers import BrokenContract, ask
 from mimobench.detectors.contract import Detector, Observation
 from mimobench.signal.qam import Qam
 
-CHANNELS, VECTORS = 4, 4
+CHANNELS, VECTORS = 4, 5
 # Rounding may differ between batch shapes, which can flip an estimate that lies on a boundary.
 _ROUNDING_DECISIONS = 1
 
@@ -96,7 +96,7 @@ def run_checks(make: Callable[[], Detector], obs: Observation, other: Observatio
         "no state between calls": trial.keeps_no_state,
         "no use of other vectors": trial.ignores_other_vectors,
         "the same answer in any batch": trial.any_batch,
-        "the card is true": trial.card_is_true,
+        "uses only what its card declares": trial.card_is_true,
     }
     for title, check in checks.items():
         failure: str | None = None

@@ -22,7 +22,7 @@ def load_detector(spec: str | Spec) -> Detector:
     cls = _load_class(spec)
     declared = {entry.name: entry for entry in fields(cls) if entry.init}  # type: ignore[arg-type]
     for name in spec.parameters.keys() - declared.keys():
-        raise unknown_name(f"parameter of {spec.name}", name, declared)
+        raise unknown_name("parameter", name, declared, f"{spec.name} takes {', '.join(declared) or 'none'}.")
     for name, entry in declared.items():
         if name not in spec.parameters and entry.default is MISSING and entry.default_factory is MISSING:
             raise MimobenchError(f"{spec.name} needs its parameter '{name}'; write {spec.name}[{name}=VALUE]")

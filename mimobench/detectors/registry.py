@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 
 from mimobench.detectors.spec import Spec
 from mimobench.errors import MimobenchError, unknown_name
@@ -24,6 +25,8 @@ def package_of(point: EntryPoint) -> str:
 
 def entry_point(name: str) -> EntryPoint:
     if name not in registered():
+        if Path(name[:255], "pyproject.toml").is_file():
+            raise MimobenchError(f"the plug-in in ./{name} is not installed; run `pip install -e ./{name}`")
         raise unknown_name(
             "detector", name, registered(), "`mimobench list` shows them; name a file as my.py:MyDetector."
         )

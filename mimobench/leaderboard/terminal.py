@@ -3,6 +3,7 @@
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import competes, rank
 from mimobench.leaderboard.wording import aligned, needed, printable, rate, rate_or_bound
+from mimobench.scoring.crossing import MAX_GAP_DB
 from mimobench.scoring.result import Result
 
 
@@ -39,7 +40,10 @@ def _side_by_side(group: list[Result]) -> str:
     rows = [["SNR, dB", *(result.detector for result in group)]]
     for points in zip(*(result.points for result in group), strict=True):
         rows.append([f"{points[0].snr_db:g}", *(rate_or_bound(point.ser, point.ser_high) for point in points)])
-    return f"{printable(f'SER on {group[0].dataset}')}\n{aligned(rows, left=0)}"
+    lines = [printable(f"SER on {group[0].dataset}"), aligned(rows, left=0)]
+    if any(not point.ser for result in group for point in result.points):
+        lines.append("< marks a point with no errors: an upper bound, which does not compare with a measured rate.")
+    return "\n".join(lines)
 
 
 def _summary(group: list[Result]) -> str:
@@ -47,7 +51,14 @@ def _summary(group: list[Result]) -> str:
     others = published_results(group[0].dataset) if official else []
     rows = [["Detector", "SNR, dB", "95% interval", *["Would rank"] * bool(others)]]
     rows += [[result.label, *needed(result), *([_placing(result, others)] if others else [])] for result in group]
-    return f"SNR needed for an SER of {rate(group[0].target_ser, 0)}\n{aligned(rows)}"
+    lines = [f"SNR needed for an SER of {rate(group[0].target_ser, 0)}", aligned(rows)]
+    if any(result.crossing is None for result in group):
+        lines.append(
+            f"The target lies between points over {MAX_GAP_DB:g} dB apart, too far to interpolate; add points."
+        )
+    if any(row[-1].startswith("joint") for row in rows):
+        lines.append("A joint rank means that these counts cannot separate it from a neighbour on the leaderboard.")
+    return "\n".join(lines)
 
 
 def _placing(result: Result, others: list[Result]) -> str:

@@ -8,6 +8,7 @@ from mimobench.data.catalogue import catalogue
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
 from mimobench.errors import MimobenchError
+from mimobench.progress import log
 from mimobench.scoring.evaluate import findable_subjects
 from mimobench.scoring.pool import LocalPool
 from mimobench.scoring.tasks import Check, Describe, Subject
@@ -29,11 +30,13 @@ def check_in(pool: LocalPool, subject: Subject) -> dict[str, str | None]:
     small = [Recipe(rx=rx, tx=tx, qam=qam) for rx, tx in ((16, 8), (4, 2)) for qam in (16, 4)]
     reasons = []
     for recipe in [entry.recipe for entry in catalogue().values()] + small:
-        declined = pool.call(Describe(subject, recipe)).declined
-        if not declined:
+        description = pool.call(Describe(subject, recipe))
+        if not (declined := description.declined):
+            for name in description.record["card"]["parameters"].keys() - description.record["parameters"].keys():
+                log.warning("Note: the card describes '%s', which is no parameter; bring the card up to date.", name)
             # Noisy enough that a changed estimate shows as a changed decision.
             trial = replace(
-                recipe, channels=8, vectors=4, seed=_CHECK_SEED, snr_db=(recipe.snr_db[0], recipe.snr_db[-1])
+                recipe, channels=8, vectors=8, seed=_CHECK_SEED, snr_db=(recipe.snr_db[0], recipe.snr_db[-1])
             )
             return pool.call(Check(subject, trial, make_block(trial, 0, shipped_bank_of(trial))))
         reasons.append(declined)

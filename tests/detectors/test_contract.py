@@ -60,7 +60,7 @@ def scribble(obs):
         (lambda obs: torch.randn_like(matched(obs)), "the same answer twice", "obs.seed"),
         (lambda obs: matched(obs) / obs.y.abs().mean(), "no use of other vectors", "across vectors"),
         (lambda obs: matched(obs) * len(obs.H), "the same answer in any batch", "each channel on its own"),
-        (lambda obs: matched(obs) / (1 + obs.noise_var), "the card is true", "needs_noise_var = true"),
+        (lambda obs: matched(obs) / (1 + obs.noise_var), "uses only what its card declares", "needs_noise_var = true"),
     ],
 )
 def test_each_breach_is_caught_with_its_remedy(detect, title, remedy):
