@@ -30,7 +30,7 @@ score amp-gnn $big16 --snr 14:16 --max-vectors 2048
 score amp-gnn $big64 --snr 20:22 --max-vectors 2048
 score amp-gnn $cor --snr 16:24:2 --max-vectors 2048
 score amp-gnn $bigcor --snr 18:24:2 --max-vectors 1024
-score amp-gnn $uma,$umi --snr 24:32:2 --max-vectors 1024
+score amp-gnn $uma,$umi --snr 22:32:2 --max-vectors 1024
 score amp-gnn $csi15 --snr 16:22:2 --max-vectors 2048
 score amp-gnn $csi20 --snr 15:18 --max-vectors 4096
 score amp-gnn $student --snr 16:22:2 --max-vectors 4096
@@ -43,7 +43,7 @@ score mmnet $big16 --snr 14:16 --max-vectors 512
 score mmnet $big64 --snr 20:22 --max-vectors 512
 score mmnet $cor --snr 18:21 --max-vectors 2048
 score mmnet $bigcor --snr 18:20 --max-vectors 512
-score mmnet $uma,$umi --snr 22:30:2 --max-vectors 2048
+score mmnet $uma,$umi --snr 20:30:2 --max-vectors 2048
 score mmnet $csi15 --snr 16:22:2 --max-vectors 1024
 score mmnet $csi20 --snr 15:18 --max-vectors 2048
 score mmnet $student --snr 16:22:2 --max-vectors 1024

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mimobench.leaderboard.ranking import base_name, is_ml_at_target, is_study
 from mimobench.leaderboard.wording import needed
-from mimobench.scoring.crossing import Crossing
+from mimobench.scoring.crossing import Difference
 from mimobench.scoring.result import Result
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided at our training budget"
@@ -25,17 +25,19 @@ class Claim:
 class Finding:
     first: Result
     second: Result
-    lead: Crossing
+    lead: Difference
     verdict: str
 
     @property
     def row(self) -> list[str]:
         lead = self.lead
-        if lead.found:
+        if math.isfinite(lead.value):
             ends = (_signed(end) if math.isfinite(end) else "open" for end in (lead.low, lead.high))
-            text = f"{_signed(lead.snr_db)} ({' to '.join(ends)})"
+            text = f"{_signed(lead.value)} ({' to '.join(ends)})"
+        elif math.isfinite(lead.low):
+            text = f"at least {_signed(lead.low)}"
         else:
-            text = "unknown" if math.isnan(lead.snr_db) else "ahead" if lead.snr_db > 0 else "behind"
+            text = f"at most {_signed(lead.high)}" if math.isfinite(lead.high) else "unknown"
         sides = [cell for result in (self.first, self.second) for cell in (_short(result), needed(result)[0])]
         return [self.first.dataset, *sides, text, self.verdict]
 
@@ -46,7 +48,7 @@ def _signed(value: float) -> str:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The claim is that `first` leads `second` by `least` to `most` dB. With no `least` it is shown and not judged.
+    """The claim is that `first` leads `second` by at least `least` dB. With no `least` it is shown and not judged.
 
     Only a `decisive` comparison can refute: one whose outcome more training would not explain.
     """
@@ -55,7 +57,6 @@ class Comparison:
     first: str
     second: str
     least: float | None = None
-    most: float = math.inf
     decisive: bool = False
     told: bool = False  # whether the second was told the noise that the CSI error adds
 
@@ -70,10 +71,10 @@ class Comparison:
         )
         if self.least is None:
             verdict = ""
-        elif not stand_in and self.least < lead.low and lead.high < self.most:
+        elif not stand_in and self.least < lead.low:
             verdict = HOLDS
         else:
-            excluded = lead.high < self.least or lead.low > self.most
+            excluded = lead.high < self.least
             verdict = FAILS if excluded and self.decisive and not stand_in else UNDECIDED
         return Finding(first, second, lead, verdict)
 

@@ -22,9 +22,17 @@ def competes(result: Result) -> bool:
     return bool(result.counts) and result.record["detector"].get("kind") == "detector" and not extras
 
 
+def has_figure(result: Result) -> bool:
+    """To be below the target from the start earns a rank only if the start is the set's first point."""
+    crossing = result.crossing
+    return crossing is not None and (
+        crossing.found or (crossing.snr_db < 0 and crossing.scored[0] == result.recipe.snr_db[0])
+    )
+
+
 def standing(result: Result) -> tuple[float, float, str]:
     """Sorts by the SNR at the target, then, among those that never cross it, by how near they come."""
-    snr_db = result.crossing.snr_db if result.crossing else math.inf
+    snr_db = result.crossing.snr_db if result.crossing and has_figure(result) else math.inf
     nearest = result.points[0].ser if snr_db < 0 else min(point.ser for point in result.points)
     return snr_db, 0 if math.isfinite(snr_db) else nearest, result.label
 
@@ -33,7 +41,7 @@ def rank(results: list[Result]) -> list[tuple[int | None, Result]]:
     """Best first. Neighbours whose paired difference includes zero share a rank; who misses the target has none."""
     ranked: list[tuple[int | None, Result]] = []
     for place, result in enumerate(sorted(filter(competes, results), key=standing), 1):
-        if result.crossing is None or result.crossing.snr_db == math.inf:
+        if result.crossing is None or not has_figure(result):
             ranked.append((None, result))
         elif ranked and (ahead := ranked[-1][1].crossing) and result.crossing.minus(ahead).low <= 0:
             ranked.append((ranked[-1][0], result))
@@ -45,7 +53,7 @@ def rank(results: list[Result]) -> list[tuple[int | None, Result]]:
 def is_ml_at_target(result: Result) -> bool:
     """Whether the points that give its SNR at the target are certified."""
     crossing = result.crossing
-    if crossing is None or crossing.snr_db == math.inf:
+    if crossing is None or not has_figure(result):
         return False
     below = [point for point in result.points if point.snr_db < crossing.snr_db]
     return all(point.is_ml for point in [*below[-1:], result.points[len(below)]])

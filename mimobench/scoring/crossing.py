@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,30 +12,44 @@ REPLICATES = 1000
 _GROUPS = 2048
 
 
+class Difference(NamedTuple):
+    """In dB. `value` is not finite unless both curves cross; `low` and `high` then say what is known."""
+
+    value: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, eq=False)
 class Crossing:
     """`snr_db` is +inf if the curve stays above the target, and -inf if it starts below. So may `low` and `high` be."""
 
     snr_db: float
-    low: float
-    high: float
     replicates: np.ndarray
+    scored: tuple[float, float]  # the curve's first and last SNR
 
-    @classmethod
-    def of(cls, estimate: float, replicates: np.ndarray) -> "Crossing":
-        ordered, tail = np.sort(replicates), REPLICATES // 40
-        return cls(estimate, float(ordered[tail - 1]), float(ordered[-tail]), replicates)
+    @property
+    def low(self) -> float:
+        return _ends(self.replicates)[0]
+
+    @property
+    def high(self) -> float:
+        return _ends(self.replicates)[1]
 
     @property
     def found(self) -> bool:
         return math.isfinite(self.snr_db)
 
-    def minus(self, other: "Crossing") -> "Crossing":
-        """The paired difference. A replicate in which neither curve crosses says nothing, so it widens both ends."""
-        with np.errstate(invalid="ignore"):
-            differences = self.replicates - other.replicates
-        unknown = np.where(np.arange(REPLICATES) % 2, np.inf, -np.inf)
-        return Crossing.of(self.snr_db - other.snr_db, np.where(np.isnan(differences), unknown, differences))
+    def minus(self, other: "Crossing") -> Difference:
+        """Paired. A curve that does not cross tells only that its figure lies beyond its own last or first point."""
+        least = np.minimum(self.replicates, self.scored[1]) - np.maximum(other.replicates, other.scored[0])
+        most = np.maximum(self.replicates, self.scored[0]) - np.minimum(other.replicates, other.scored[1])
+        return Difference(self.snr_db - other.snr_db, _ends(least)[0], _ends(most)[1])
+
+
+def _ends(replicates: np.ndarray) -> tuple[float, float]:
+    ordered, tail = np.sort(replicates), REPLICATES // 40
+    return float(ordered[tail - 1]), float(ordered[-tail])
 
 
 @cache
@@ -70,4 +85,4 @@ def find_crossing(
         share[1:] = np.where(wrong[rows, after][1:] == 0, np.linspace(0, 1, REPLICATES), share[1:])
     values = points[before] + np.clip(share, 0, 1) * (points[after] - points[before])
     values = np.where(reached.any(1), np.where(after > 0, values, -np.inf), np.inf)
-    return Crossing.of(float(values[0]), values[1:])
+    return Crossing(float(values[0]), values[1:], (float(points[0]), float(points[-1])))

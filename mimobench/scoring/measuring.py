@@ -1,5 +1,6 @@
 """Count and time one detector, inside a worker."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ from mimobench.training.draws import Draws, stream
 
 BATCH = 256
 _SECONDS = 0.4
+_LONGEST_SECONDS = 7.0
 _MOST_REPEATS = 5
 
 
@@ -70,8 +72,13 @@ def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
         return time.process_time() - start
 
     prepare(1)()  # compiles
-    count = 1
-    while (seconds := timed(run := prepare(count))) < _SECONDS / 2 and count < BATCH:
-        count *= 4
+    count, previous = 1, math.inf
+    while True:
+        seconds = timed(run := prepare(count))
+        # Scaling up is fair only once the time has begun to follow the batch.
+        proportional = seconds >= max(_SECONDS / 2, 2.5 * previous)
+        if count == BATCH or proportional or seconds > _LONGEST_SECONDS:
+            break
+        count, previous = 4 * count, seconds
     repeats = min(_MOST_REPEATS, int(2 * _SECONDS / max(seconds, 1e-6)))
     return 1e3 * BATCH / count * min([seconds, *(timed(run) for _ in range(repeats))])

@@ -81,6 +81,15 @@ def test_ranks_ties_and_gaps(tmp_path):
     assert "ml (not certified at the target)" in rows
 
 
+def test_a_curve_that_starts_late_and_below_the_target_is_not_ranked_first(tmp_path):
+    late, never = invented("late", 16), invented("never", 25)
+    late.counts = {18.0: late.counts[18.0]}
+    rows = build(tmp_path, late, invented("whole", 15), invented("early", 5))
+    assert [rows[name]["rank"] for name in ("early", "whole", "late")] == ["1", "2", ""]
+    lead = never.crossing.minus(invented("whole", 15).crossing)
+    assert lead.low == pytest.approx(3, abs=0.2) and lead.high == np.inf
+
+
 def test_gurobi_is_never_published(tmp_path):
     assert list(build(tmp_path, invented("ml-gurobi", 14, kind="unpublishable"), invented("a", 15))) == ["a"]
 
