@@ -5,9 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import psutil
+
+SCORE, DETECTORS = ["evaluate", "--full", "--detector"], "ep,kbest,channelnet-mlp"
 
 
 def measure(folder, *arguments):
@@ -28,25 +31,31 @@ def compare(title, first, second):
     print(f"| {title} | {cells[0]} | {cells[1]} | {second[0] / first[0]:.2f} |", flush=True)
 
 
+def by_size(folder):
+    sizes = (2048, 20480)
+    made = [measure(folder, "generate", "--channels", size, "-o", f"{size}.h5") for size in sizes]
+    compare("`generate`, default size and ten times", *made)
+    scored = [measure(folder, *SCORE, "ep", "--dataset", f"{size}.h5") for size in sizes]
+    compare("`evaluate --full` of `ep`, the same two", *scored)
+
+
+def by_cores(folder):
+    """Two separate runs at once show what the machine's second core is really worth."""
+    job = [*SCORE, DETECTORS]
+    one, two = (measure(folder, *job, "--jobs", jobs) for jobs in (1, 2))
+    compare(f"`evaluate --full` of `{DETECTORS}`, two cores and one", two, one)
+    with ThreadPoolExecutor(2) as pool:
+        together = max(pool.map(lambda _: measure(folder, *job, "--jobs", 1), range(2)))
+    compare("That run on one core, alone and beside a copy of itself", one, together)
+
+
 def main():
     print("| Comparison | First | Second | Time ratio |\n|---|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        sizes = (2048, 20480)
-        compare(
-            "`generate`, default size and ten times",
-            *(measure(folder, "generate", "--channels", n, "-o", f"{n}.h5") for n in sizes),
-        )
-        score = ["evaluate", "--full", "--detector"]
-        measure(folder, *score, "ep,channelnet-mlp", "--dataset", "2048.h5", "--max-vectors", 16)  # compiles
-        compare(
-            "`evaluate --full` of `ep`, the same two",
-            *(measure(folder, *score, "ep", "--dataset", f"{n}.h5") for n in sizes),
-        )
-        job = [*score, "channelnet-mlp", "--dataset", "20480.h5", "--snr", "12:16"]
-        compare(
-            "`evaluate --full` of `channelnet-mlp`, two cores and one",
-            *(measure(folder, *job, "--jobs", n) for n in (2, 1)),
-        )
+        measure(folder, *SCORE, DETECTORS, "--max-vectors", 16, "--snr", 10)  # compiles
+        for part in (by_size, by_cores):
+            if part.__name__ in sys.argv or len(sys.argv) == 1:
+                part(folder)
 
 
 if __name__ == "__main__":
