@@ -1,6 +1,7 @@
 """What is sent to a worker, and what comes back. Nothing here imports torch or a detector."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +22,9 @@ class Subject:
     spec: Spec | None = None
     pickled: bytes | None = field(default=None, repr=False)
 
-    @property
+    @cached_property
     def built_in(self) -> bool:
+        """Cached, since it parses package metadata and is asked for every unit."""
         points = registered().get(self.spec.name, []) if self.spec else []
         return len(points) == 1 and package_of(points[0]) == "mimobench"
 
