@@ -41,7 +41,8 @@ def by_size(folder):
 
 def by_cores(folder):
     """Two separate runs at once show what the machine's second core is really worth."""
-    job = [*SCORE, DETECTORS]
+    measure(folder, "generate", "-o", "set.h5")
+    job = [*SCORE, DETECTORS, "--dataset", "set.h5"]
     one, two = (measure(folder, *job, "--jobs", jobs) for jobs in (1, 2))
     compare(f"`evaluate --full` of `{DETECTORS}`, two cores and one", two, one)
     with ThreadPoolExecutor(2) as pool:
