@@ -20,6 +20,11 @@ COLUMNS = (
 )
 
 
+def _finite(snr_db: float) -> float:
+    """A crossing beyond either end of its curve, as a number that still sorts and subtracts."""
+    return max(-999, min(999, snr_db))
+
+
 class Cell(NamedTuple):
     text: str
     value: float | None = None  # to sort by
@@ -36,7 +41,7 @@ class Row:
 
     @property
     def parameters(self) -> int | None:
-        return (self.result.record["detector"].get("weights") or {}).get("count")
+        return self.result.weights.get("count")
 
     @property
     def needs_noise_var(self) -> str:
@@ -47,7 +52,7 @@ class Row:
     @property
     def training(self) -> str:
         detector = self.result.record["detector"]
-        stated = (detector.get("weights") or {}).get("trained_on") or detector.get("card", {}).get("training")
+        stated = self.result.weights.get("trained_on") or detector.get("card", {}).get("training")
         return stated or ("none" if "card" in detector else ABSENT)
 
     @property
@@ -62,7 +67,7 @@ class Row:
         return [
             Cell(str(self.rank or ABSENT), self.rank),
             Cell(self.label),
-            Cell(snr_db, max(-999, min(999, crossing.snr_db)) if crossing else None),
+            Cell(snr_db, _finite(crossing.snr_db) if crossing else None),
             Cell(interval, crossing.low if crossing and math.isfinite(crossing.low) else None),
             self.gap,
             Cell(wording.amount(self.multiplications), self.multiplications),
@@ -146,7 +151,7 @@ def _multiplications(result: Result) -> float | None:
     measured = result.record.get("measured_multiplications")
     if not measured:
         return result.record["detector"].get("multiplications")
-    wanted = max(-999, min(999, result.crossing.snr_db if result.crossing else math.inf))
+    wanted = _finite(result.crossing.snr_db if result.crossing else math.inf)
     return measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))]
 
 

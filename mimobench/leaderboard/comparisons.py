@@ -80,14 +80,10 @@ class Comparison:
 
     def _find(self, results: list[Result], name: str, told: bool) -> Result | None:
         for result in results:
-            named = name in (result.detector, _weights_name(result)) or name == base_name(result) == "ml"
+            named = name in (result.detector, result.weights.get("name")) or name == base_name(result) == "ml"
             if named and result.dataset == self.dataset and bool(result.record.get("csi_aware")) == told:
                 return result
         return None
-
-
-def _weights_name(result: Result) -> str:
-    return (result.record["detector"].get("weights") or {}).get("name", "")
 
 
 def _short(result: Result) -> str:

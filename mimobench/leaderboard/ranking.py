@@ -13,7 +13,7 @@ def base_name(result: Result) -> str:
 
 def is_study(result: Result) -> bool:
     """The equal-budget ChannelNets, which belong on the claims page alone."""
-    return str((result.record["detector"].get("weights") or {}).get("name")).startswith(STUDY_WEIGHTS)
+    return str(result.weights.get("name")).startswith(STUDY_WEIGHTS)
 
 
 def competes(result: Result) -> bool:

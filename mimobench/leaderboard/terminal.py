@@ -22,7 +22,7 @@ def report(results: list[Result]) -> str:
 
 def _curve(result: Result) -> str:
     lines, certifies = [f"{result.label} on {result.dataset}"], bool(result.record.get("certifies"))
-    if weights := result.record["detector"].get("weights"):
+    if weights := result.weights:
         lines.append(f"Weights: {weights['name']}, trained on {weights['trained_on']}")
     rows = [["SNR, dB", "Vectors", "SER", "95% interval", "BER", "95% interval", *["Certified"] * certifies]]
     for point in result.points:

@@ -70,6 +70,11 @@ class Result:
         return f"{self.detector} ({'; '.join(filter(None, notes))})" if any(notes) else self.detector
 
     @property
+    def weights(self) -> dict[str, Any]:
+        """What the record says of the weights that were used; empty if there were none."""
+        return self.record["detector"].get("weights") or {}
+
+    @property
     def target_ser(self) -> float:
         return self.record["dataset"]["target_ser"]
 
@@ -115,7 +120,7 @@ class Result:
 
     def rows(self) -> list[dict[str, Any]]:
         """What `--json` prints: each point, with the facts of the whole curve."""
-        crossing, weights = self.crossing, self.record["detector"].get("weights") or {}
+        crossing, weights = self.crossing, self.weights
         needed = (crossing.snr_db, crossing.low, crossing.high) if crossing else (np.inf,) * 3
         keys = ("snr_at_target_db", "snr_at_target_low", "snr_at_target_high")
         common: dict[str, Any] = {
