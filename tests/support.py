@@ -15,7 +15,7 @@ from mimobench import Observation, Scenario, load_detector
 from mimobench.data.blocks import make_block
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
-from mimobench.detectors.answers import ask
+from mimobench.plugins.answers import ask
 from mimobench.scoring.work import observation
 from mimobench.signal.qam import Qam
 

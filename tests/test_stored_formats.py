@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mimobench
-from mimobench.detectors.weights import read_weights
+from mimobench.plugins.weights import read_weights
 from mimobench.scoring.complexity import read_complexity
 from support import FIXTURES, decide, draw, whole
 

@@ -20,7 +20,7 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
 
     Times are for 256 vectors on one thread, each with a channel of its own.
     """
-    from mimobench.leaderboard.wording import aligned, amount, ratio
+    from mimobench.report.wording import aligned, amount, ratio
     from mimobench.scoring.complexity import complexity
 
     rows = complexity(sizes=sizes.split(","), **arguments)

@@ -36,8 +36,8 @@ def command(detector: tuple[str, ...], as_json: bool, plot: str | None, **argume
 
     A point stops once it has 256 channels and 2,000 wrong vectors. Finished work is reused.
     """
-    from mimobench.leaderboard import figures
     from mimobench.progress import log
+    from mimobench.report import figures
     from mimobench.scoring.evaluate import evaluate
 
     if plot:
@@ -51,7 +51,7 @@ def command(detector: tuple[str, ...], as_json: bool, plot: str | None, **argume
 
 
 def show(results: list[Any], as_json: bool) -> None:
-    from mimobench.leaderboard.terminal import report
+    from mimobench.report.terminal import report
 
     click.echo(
         json.dumps([row for result in results for row in result.rows()], indent=1) if as_json else report(results)

@@ -37,7 +37,7 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 @options.force
 def command(source: str, show: bool, output: str | None, **arguments: Any) -> None:
     """Turn exported channels, such as QuaDRiGa's, into a bank."""
-    from mimobench.data.importers.importing import describe_file, import_bank
+    from mimobench.importers.importing import describe_file, import_bank
     from mimobench.progress import log
 
     if show:

@@ -18,7 +18,7 @@ def command(results: tuple[str, ...], output: str, published: bool, check: bool,
 
     Each PATH is a result file, or a folder of results or entries. With none, it takes ./entries if that exists.
     """
-    from mimobench.leaderboard.build import build_leaderboard
+    from mimobench.report.build import build_leaderboard
 
     sources = results or (("entries",) if any(Path("entries").glob("*/entry.json")) and not check else ())
     files = build_leaderboard(sources, output, published=published, check=check, force=force)

@@ -13,7 +13,7 @@ _DEFAULT_KINDS = ("datasets", "detectors")
 @options.as_json
 def command(kind: str | None, as_json: bool) -> None:
     """List the frozen sets and detectors, or the banks or weights."""
-    from mimobench.leaderboard.wording import aligned
+    from mimobench.report.wording import aligned
     from mimobench.scoring import listing
 
     found = {name: getattr(listing, f"list_{name}")() for name in ([kind] if kind else _DEFAULT_KINDS)}

@@ -6,7 +6,7 @@ import click
 @click.option("-o", "--output", metavar="DIR", help="[default: ./NAME]")
 def command(name: str, output: str | None) -> None:
     """Write a working plug-in, with its card and a test."""
-    from mimobench.leaderboard.scaffold import new_plugin
+    from mimobench.plugins.scaffold import new_plugin
 
     folder = new_plugin(name, output)
     (source,) = folder.glob("*/__init__.py")

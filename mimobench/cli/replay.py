@@ -17,7 +17,7 @@ def command(**arguments: Any) -> int:
 
     This runs the detector that each file names, with your rights.
     """
-    from mimobench.leaderboard.replay import replay
+    from mimobench.entries.replay import replay
 
     findings = replay(**arguments)
     for path, difference in findings.items():

@@ -18,8 +18,8 @@ def command(name: str | None, detector: str | None, **arguments: Any) -> int:
 
     Each set is also scored on a twin with a fresh seed, and a detector that does better on the frozen one is flagged.
     """
-    from mimobench.leaderboard.submission import submit
-    from mimobench.leaderboard.wording import aligned, needed
+    from mimobench.entries.submission import submit
+    from mimobench.report.wording import aligned, needed
 
     chosen = name or detector
     if not chosen:

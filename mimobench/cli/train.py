@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from mimobench.cli import options
-from mimobench.detectors.spec import Spec
+from mimobench.plugins.spec import Spec
 
 
 @click.command("train")
@@ -33,7 +33,7 @@ def command(detector: str, **arguments: Any) -> None:
 
     Repeat the command to resume a run that was cut short.
     """
-    from mimobench.detectors.faults import blaming
+    from mimobench.plugins.faults import blaming
     from mimobench.training.train import train
 
     with blaming(detector):

@@ -1,1 +1,1 @@
-"""The detector contract, the registry and the built-in detectors."""
+"""The built-in detectors, each with its kernel beside it, and their weights."""

@@ -1,1 +1,1 @@
-"""Submissions, and the tables, figures and site made from result files."""
+"""Ranks, gaps, surprises and claims, as numbers."""

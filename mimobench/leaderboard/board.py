@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from mimobench.data.catalogue import catalogue
-from mimobench.detectors.faults import slug
-from mimobench.leaderboard import wording
 from mimobench.leaderboard.collection import Collection, Quoted
 from mimobench.leaderboard.ranking import base_name, competes, is_ml_at_target, is_study, optimum, rank, standing
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
-from mimobench.leaderboard.wording import ABSENT
+from mimobench.plugins.faults import slug
+from mimobench.report import wording
+from mimobench.report.wording import ABSENT
 from mimobench.scoring.result import Result
 
 COLUMNS = (

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mimobench.leaderboard.ranking import base_name, is_ml_at_target, is_study
-from mimobench.leaderboard.wording import needed
+from mimobench.report.wording import needed
 from mimobench.scoring.crossing import Difference
 from mimobench.scoring.result import Result
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mimobench.leaderboard.comparisons import FAILS, HOLDS, Claim
-from mimobench.leaderboard.wording import ABSENT, amount, ratio
+from mimobench.report.wording import ABSENT, amount, ratio
 
 # From the paper: multiplications at 64 x 32, 128 x 64 and 256 x 128, in units of 1e7.
 PAPER_COUNTS = {

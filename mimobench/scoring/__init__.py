@@ -1,1 +1,1 @@
-"""Work units, executors, statistics and result files."""
+"""Measures, intervals, crossings and result files, and the commands that make them."""

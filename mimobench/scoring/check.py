@@ -9,8 +9,8 @@ from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
 from mimobench.errors import MimobenchError
 from mimobench.progress import log
+from mimobench.running.pool import LocalPool
 from mimobench.scoring.evaluate import findable_subjects
-from mimobench.scoring.pool import LocalPool
 from mimobench.scoring.tasks import Check, Describe, Subject
 
 _CHECK_SEED = 77

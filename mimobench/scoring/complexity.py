@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from mimobench.data.recipe import Recipe
-from mimobench.detectors.registry import registered
 from mimobench.errors import MimobenchError, one_line, require_readable_version
 from mimobench.files import PathLike, refuse_overwrite, write_text
+from mimobench.plugins.registry import registered
 from mimobench.progress import progress_bar
+from mimobench.running.pool import LocalPool
 from mimobench.scoring.evaluate import findable_subjects
-from mimobench.scoring.pool import LocalPool
 from mimobench.scoring.tasks import Measure, subjects_of
 
 FORMAT = "mimobench-complexity"

@@ -12,11 +12,11 @@ import torch
 
 from mimobench.data.catalogue import catalogue
 from mimobench.data.recipe import Recipe
-from mimobench.detectors.contract import Detector, Scenario, parameters_of
-from mimobench.detectors.identity import parameter_files, source_digest, source_files
-from mimobench.detectors.loading import load_detector
-from mimobench.detectors.trainable import TrainableDetector, weights_for
 from mimobench.files import file_digest
+from mimobench.plugins.contract import Detector, Scenario, parameters_of
+from mimobench.plugins.identity import parameter_files, source_digest, source_files
+from mimobench.plugins.loading import load_detector
+from mimobench.plugins.trainable import TrainableDetector, weights_for
 from mimobench.scoring.tasks import Description, Subject
 
 _KINDS = {"InterferenceFreeBound": "reference", "GurobiML": "unpublishable"}

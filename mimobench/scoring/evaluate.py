@@ -7,11 +7,11 @@ from typing import Any
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, catalogue, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
-from mimobench.detectors.registry import require_findable
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, home
+from mimobench.plugins.registry import require_findable
 from mimobench.progress import log
-from mimobench.scoring.pool import DEFAULT_TIMEOUT
+from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import dataset_record, result_path, write_result
 from mimobench.scoring.scorer import Request, Scorer, open_scorer

@@ -7,11 +7,11 @@ import numpy as np
 
 from mimobench.data.cache import open_dataset
 from mimobench.data.dataset import Dataset
-from mimobench.data.importers.candidates import tidy
-from mimobench.data.importers.containers import open_contents
-from mimobench.data.importers.variables import Array, Node, show_shape
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, file_digest, home
+from mimobench.importers.candidates import tidy
+from mimobench.importers.containers import open_contents
+from mimobench.importers.variables import Array, Node, show_shape
 from mimobench.scoring.counts import count_errors
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import dataset_record, result_path, write_result

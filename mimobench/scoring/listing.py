@@ -6,10 +6,10 @@ from typing import Any
 from mimobench.data.bank import open_bank, shipped_banks
 from mimobench.data.cache import cached_path
 from mimobench.data.catalogue import catalogue
-from mimobench.detectors.registry import entry_point, package_of, registered
-from mimobench.detectors.spec import Spec
 from mimobench.errors import MimobenchError
-from mimobench.scoring.pool import LocalPool
+from mimobench.plugins.registry import entry_point, package_of, registered
+from mimobench.plugins.spec import Spec
+from mimobench.running.pool import LocalPool
 from mimobench.scoring.tasks import Describe, Subject
 
 _IMPORT_SECONDS = 30.0
@@ -48,7 +48,7 @@ def list_banks() -> list[dict[str, Any]]:
 
 def list_weights() -> list[dict[str, Any]]:
     """The shipped weights, with the record of their training."""
-    from mimobench.detectors.weights import shipped_weights  # imports torch
+    from mimobench.plugins.weights import shipped_weights  # imports torch
 
     return [
         {"name": name, "trained_on": weights.describe(), **weights.record}

@@ -9,7 +9,7 @@ import numpy as np
 
 from mimobench.data.recipe import Recipe
 from mimobench.scoring.crossing import Crossing, find_crossing
-from mimobench.scoring.statistics import per_unit, rate_interval
+from mimobench.scoring.intervals import per_unit, rate_interval
 from mimobench.signal.qam import Qam
 
 

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 
 from mimobench.data.catalogue import frozen_set_with, is_frozen_name
 from mimobench.data.dataset import Dataset
-from mimobench.detectors.faults import slug
 from mimobench.errors import MimobenchError, one_line, require_readable_version
 from mimobench.files import PathLike, refuse_overwrite, write_bytes
+from mimobench.plugins.faults import slug
 from mimobench.scoring.counts import COUNTS
 from mimobench.scoring.result import Result
 from mimobench.signal.qam import Qam

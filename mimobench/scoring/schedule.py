@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
-from mimobench.scoring.journal import Journal
-from mimobench.scoring.pool import Executor
-from mimobench.scoring.supervisor import Answer, unwrap
+from mimobench.running.journal import Journal
+from mimobench.running.pool import Executor
+from mimobench.running.supervisor import Answer, unwrap
 from mimobench.scoring.tasks import Outcome, Unit
 
 ENOUGH_CHANNELS = 256

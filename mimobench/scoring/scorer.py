@@ -12,13 +12,13 @@ import numpy as np
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
 from mimobench.progress import progress_bar
-from mimobench.scoring.cluster import Cluster
-from mimobench.scoring.journal import Journal
-from mimobench.scoring.pool import DEFAULT_TIMEOUT, Executor, LocalPool
+from mimobench.running.cluster import Cluster
+from mimobench.running.journal import Journal
+from mimobench.running.pool import DEFAULT_TIMEOUT, Executor, LocalPool
+from mimobench.running.supervisor import Answer
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import dataset_record
 from mimobench.scoring.schedule import PointPlan, plan_points, run_plans
-from mimobench.scoring.supervisor import Answer
 from mimobench.scoring.tasks import Describe, Description, Score, Subject, Unit
 from mimobench.signal.snr import SnrList, parse_snr
 from mimobench.version import __version__

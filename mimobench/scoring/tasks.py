@@ -9,9 +9,9 @@ import numpy as np
 
 from mimobench.data.blocks import Block
 from mimobench.data.recipe import Recipe
-from mimobench.detectors.registry import package_of, registered
-from mimobench.detectors.spec import Spec, parse_specs
 from mimobench.errors import MimobenchError
+from mimobench.plugins.registry import package_of, registered
+from mimobench.plugins.spec import Spec, parse_specs
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,16 @@ from mimobench.data.blocks import Block, block_checksum, make_block
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
-from mimobench.detectors.answers import ask
 from mimobench.detectors.classical.bound import InterferenceFreeBound
-from mimobench.detectors.contract import Detector, Observation
-from mimobench.detectors.contract_checks import CHANNELS, VECTORS, run_checks
-from mimobench.detectors.devices import require_device
 from mimobench.errors import MimobenchError
+from mimobench.plugins.answers import ask
+from mimobench.plugins.checks import CHANNELS, VECTORS, run_checks
+from mimobench.plugins.contract import Detector, Observation
+from mimobench.plugins.devices import require_device
 from mimobench.scoring.counts import count_errors
 from mimobench.scoring.describing import describe, instantiate, scenario_of
-from mimobench.scoring.measuring import measure
 from mimobench.scoring.tasks import Check, Describe, Measure, Outcome, Score, Subject, Task
+from mimobench.scoring.timing import measure
 from mimobench.signal.qam import Qam
 from mimobench.signal.snr import from_decibels
 

@@ -9,9 +9,9 @@ from mimobench.data.bank import Bank, open_bank
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, catalogue, frozen_set, is_frozen_name
 from mimobench.data.recipe import Recipe
-from mimobench.detectors.contract import Scenario
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike
+from mimobench.plugins.contract import Scenario
 from mimobench.signal.snr import SnrList, parse_snr
 from mimobench.training.draws import Draws
 

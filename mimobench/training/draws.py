@@ -7,8 +7,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from mimobench.detectors.contract import Scenario
-from mimobench.detectors.trainable import Batch
+from mimobench.plugins.contract import Scenario
+from mimobench.plugins.trainable import Batch
 from mimobench.signal.real import real_matrix
 
 

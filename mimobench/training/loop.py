@@ -9,9 +9,9 @@ from typing import Any
 import torch
 from torch import nn
 
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
-from mimobench.detectors.weights import Weights
 from mimobench.errors import MimobenchError
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.weights import Weights
 from mimobench.progress import log, progress_bar
 from mimobench.signal.real import nearest_index
 from mimobench.training.checkpoint import load_checkpoint, save_checkpoint

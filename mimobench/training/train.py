@@ -11,14 +11,14 @@ from typing import Any
 
 import torch
 
-from mimobench.detectors.contract import Detector, Scenario
-from mimobench.detectors.devices import require_device
-from mimobench.detectors.loading import load_detector
-from mimobench.detectors.spec import Spec
-from mimobench.detectors.trainable import TrainableDetector, architecture_of, load_into, weights_for
-from mimobench.detectors.weights import read_weights, write_weights
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, refuse_overwrite
+from mimobench.plugins.contract import Detector, Scenario
+from mimobench.plugins.devices import require_device
+from mimobench.plugins.loading import load_detector
+from mimobench.plugins.spec import Spec
+from mimobench.plugins.trainable import TrainableDetector, architecture_of, load_into, weights_for
+from mimobench.plugins.weights import read_weights, write_weights
 from mimobench.progress import log
 from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for

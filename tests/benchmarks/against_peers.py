@@ -17,7 +17,7 @@ from dataclasses import replace
 from mimobench_sionna import SionnaEP, SionnaKBest, SionnaLMMSE
 
 from mimobench import load_detector
-from mimobench.detectors.answers import ask
+from mimobench.plugins.answers import ask
 from support import draw, scenario_for
 
 ROUNDS = 3

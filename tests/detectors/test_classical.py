@@ -9,7 +9,7 @@ from scipy import stats
 
 from mimobench import MimobenchError, load_detector
 from mimobench.data.catalogue import catalogue
-from mimobench.detectors.registry import registered
+from mimobench.plugins.registry import registered
 from mimobench.signal.qam import ORDERS, Qam
 from support import decide, draw, estimates, observe, scenario_for, ser_and_error, whole
 

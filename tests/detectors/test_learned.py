@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import mimobench
 from mimobench import MimobenchError, Scenario, load_detector
 from mimobench.data.catalogue import catalogue
-from mimobench.detectors.trainable import weights_for
-from mimobench.detectors.weights import shipped_weights
+from mimobench.plugins.trainable import weights_for
+from mimobench.plugins.weights import shipped_weights
 from mimobench.scoring.describing import scenario_of
 from mimobench.training.draws import Draws, stream
 from support import decide, draw, estimates

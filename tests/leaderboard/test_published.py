@@ -3,13 +3,13 @@
 import pytest
 
 from mimobench.data.catalogue import catalogue
-from mimobench.detectors.registry import registered
-from mimobench.detectors.weights import shipped_weights
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.collection import collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.leaderboard.surprises import UNEXPLAINED
+from mimobench.plugins.registry import registered
+from mimobench.plugins.weights import shipped_weights
 
 
 @pytest.fixture(scope="module")

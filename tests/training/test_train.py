@@ -7,7 +7,7 @@ import torch
 
 import mimobench
 from mimobench import MimobenchError, Scenario, TrainableDetector, load_detector
-from mimobench.detectors.weights import read_weights
+from mimobench.plugins.weights import read_weights
 from mimobench.training import loop
 from mimobench.training.conditions import condition_for
 from mimobench.training.draws import Draws, stream

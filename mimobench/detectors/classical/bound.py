@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-from mimobench.detectors.card import Card
-from mimobench.detectors.contract import Detector, Observation
 from mimobench.errors import MimobenchError
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation
 
 
 class InterferenceFreeBound(Detector):

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mimobench.detectors.contract import Observation, Scenario
-from mimobench.detectors.kernels.tree import TIE_BREAK, ChannelTree
+from mimobench.detectors.classical.tree import TIE_BREAK, ChannelTree
+from mimobench.plugins.contract import Observation, Scenario
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
 TINY = 1e-9

@@ -6,10 +6,10 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import gram_multiplications, loaded, real_normal_equations, with_fallback
-from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
-from mimobench.detectors.kernels.ep import LEAST_NOISE, LEAST_VARIANCE_RATIO, compiled_ep
+from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_RATIO, compiled_ep
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.real import complex_vector, posterior
 
 _ENTRIES_AT_ONCE = 1 << 19

@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import channel_trees, eliminate, gram_multiplications, real_normal_equations
-from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
-from mimobench.detectors.kernels.kbest import best_of_k
-from mimobench.detectors.kernels.tree import least_loads
+from mimobench.detectors.classical.kbest_kernel import best_of_k
+from mimobench.detectors.classical.tree import least_loads
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.real import complex_vector
 
 

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import TINY, gram_multiplications, real_problem
-from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.real import complex_vector, posterior
 
 _LIMIT = 1e6

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import torch
 
-from mimobench.detectors.card import Card
+from mimobench.detectors.classical import ml_kernel as sphere
 from mimobench.detectors.classical.common import channel_trees
 from mimobench.detectors.classical.ep import EP
-from mimobench.detectors.contract import Detector, Observation, Scenario, Search, require_between
-from mimobench.detectors.kernels import sphere
-from mimobench.detectors.kernels.kbest import best_of_k
-from mimobench.detectors.kernels.simd import aligned_zeros
-from mimobench.detectors.kernels.tree import ChannelTree, Tree, fit_loads, grow, loaded_inverse, new_tree
+from mimobench.detectors.classical.kbest_kernel import best_of_k
+from mimobench.detectors.classical.tree import ChannelTree, Tree, fit_loads, grow, loaded_inverse, new_tree
+from mimobench.kernels.simd import aligned_zeros
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, Search, require_between
 from mimobench.signal.real import complex_vector, nearest_index, real_vector
 
 # Each stage: the width of a K-best search for a better start, then the nodes that a new tree gets. Most searches
@@ -32,7 +32,7 @@ class SphereDecoder(Detector):
 
     EP gives a first answer, and a depth-first search proves that nothing beats it or finds what does. A vector is
     certified if its search ends within `nodes`; otherwise the answer is the best one seen. The noise variance only
-    guides the search. `kernels.tree` and `kernels.sphere` describe the bounds.
+    guides the search. `tree` and `ml_kernel` describe the bounds.
     """
 
     card = Card(summary="Exact maximum likelihood: a sphere decoder that certifies each answer, within a node budget")

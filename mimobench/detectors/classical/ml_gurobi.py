@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import real_normal_equations
-from mimobench.detectors.contract import Detector, Observation, Scenario, Search, require_between
 from mimobench.errors import one_line
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, Search, require_between
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import complex_vector
 

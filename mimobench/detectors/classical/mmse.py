@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import gram_multiplications, loaded, normal_equations, with_fallback
-from mimobench.detectors.contract import Detector, Observation, Scenario
-from mimobench.detectors.kernels.linear import compiled_mmse
+from mimobench.detectors.classical.mmse_kernel import compiled_mmse
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario
 
 
 class MMSE(Detector):

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import (
     eliminate,
     gram_multiplications,
@@ -12,7 +11,8 @@ from mimobench.detectors.classical.common import (
     normal_equations,
     slice_complex,
 )
-from mimobench.detectors.contract import Detector, Observation, Scenario
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario
 
 
 class VBlast(Detector):

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import gram_multiplications, loaded, needs_enough_antennas, normal_equations
-from mimobench.detectors.contract import Detector, Observation, Scenario
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario
 
 
 class ZeroForcing(Detector):

@@ -5,12 +5,12 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import TINY, gram_multiplications
-from mimobench.detectors.contract import Scenario, require_between
-from mimobench.detectors.kernels.messages import FIRST, SECOND, THIRD
+from mimobench.detectors.learned.graph_kernel import FIRST, SECOND, THIRD
 from mimobench.detectors.learned.graph_network import NODE, ROUNDS, STATE, GraphNetwork
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Scenario, require_between
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.signal.real import moments
 
 _NEW_SHARE = 0.7

@@ -5,11 +5,11 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.card import Card
-from mimobench.detectors.contract import Scenario, require_between
 from mimobench.detectors.learned.channelnet_network import ChannelNet, Processors
 from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER, QUICK
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Scenario, require_between
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
 
 class ChannelNetMLP(TrainableDetector):

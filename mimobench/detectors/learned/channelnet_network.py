@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.kernels.channelnet_program import Layer, Program
+from mimobench.detectors.learned.channelnet_program import Layer, Program
 from mimobench.detectors.learned.layers import affine, matrices
 
 HEAD_WIDTH = 5

@@ -5,12 +5,12 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import gram_multiplications
-from mimobench.detectors.contract import Scenario
 from mimobench.detectors.learned.layers import affine, matrices
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.errors import MimobenchError
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Scenario
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
 COMPACT_LAYERS = 10
 MAX_WEIGHTS = 250_000_000

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.kernels.messages import FIRST, SECOND, THIRD, message_gradients, summed_messages
+from mimobench.detectors.learned.graph_kernel import FIRST, SECOND, THIRD, message_gradients, summed_messages
 from mimobench.detectors.learned.layers import affine, matrices
 
 NODE, STATE, ROUNDS = 8, 64, 2

@@ -5,10 +5,10 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import gram_multiplications, real_problem
-from mimobench.detectors.contract import Detector, Observation, Scenario, require_between
 from mimobench.detectors.learned.mmnet_iid import PAPER, input_variance
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.real import complex_vector, posterior, real_matrix
 
 LAYERS = 10

@@ -5,10 +5,10 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import TINY, gram_multiplications
-from mimobench.detectors.contract import Scenario, require_between
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Scenario, require_between
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.signal.real import posterior
 
 PAPER = "Khani et al. 2020; released code: mehrdadkhani/MMNet"

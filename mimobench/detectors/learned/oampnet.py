@@ -5,10 +5,10 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.oamp import oamp_layers, oamp_multiplications
-from mimobench.detectors.contract import Scenario, require_between
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Scenario, require_between
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
 
 class OAMPNetwork(nn.Module):

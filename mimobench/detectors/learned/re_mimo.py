@@ -7,10 +7,10 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.card import Card
 from mimobench.detectors.classical.common import TINY
-from mimobench.detectors.contract import Scenario
-from mimobench.detectors.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Scenario
+from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
 _MATCHED_SCALE = 3.0
 

@@ -1,0 +1,114 @@
+"""Lay a ChannelNet out as the table of steps that its kernel runs."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from mimobench.detectors.learned import channelnet_kernel as kernel
+from mimobench.kernels.simd import LANES, aligned_zeros, padded
+
+
+class Layer(NamedTuple):
+    """A matrix of `outputs` rows and `taps * inputs + 1` columns, at `offset` among the flat weights."""
+
+    offset: int
+    outputs: int
+    inputs: int
+    taps: int
+    activated: bool
+
+
+class Program:
+    """`processors` alternate between receive and transmit. Only a program with `history` can differentiate."""
+
+    def __init__(self, processors: list[list[Layer]], receive: int, transmit: int, history: bool) -> None:
+        self._sides, self._history, self._size = (receive, transmit), history, LANES
+        layers = [layer for processor in processors for layer in processor]
+        self._levels, features = layers[-1].outputs, layers[0].outputs
+        widths = (padded(receive), padded(transmit))
+        largest = max(max(layer.outputs, layer.inputs * layer.taps) for layer in layers) * max(widths)
+        self._places = kernel.Places(
+            received=self._reserve(widths[0]),
+            negated=self._reserve(features * widths[0]),
+            features=features,
+            ones=self._reserve(max(widths)),
+            skip=self._reserve(features * widths[1]),
+            slope=self._reserve(largest),
+            spare=self._reserve(largest),
+        )
+        self._edges = [self._reserve(2 * width) for width in widths]
+        self._steps = self._lay_out(processors)
+        self._buffers: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def _reserve(self, size: int) -> int:
+        self._size += size
+        return self._size - size
+
+    def _lay_out(self, processors: list[list[Layer]]) -> np.ndarray:
+        places, steps = self._places, []
+        source, skipped = places.received, 0
+
+        def add(kind: int, rows: int, depth: int, side: int, extra: int) -> None:
+            nonlocal source
+            width = padded(self._sides[side])
+            if self._history:
+                out = self._reserve(rows * width)
+            elif kind == kernel.TO_TRANSMIT:
+                out = places.skip
+            else:
+                out = places.spare if source == places.slope else places.slope
+            steps.append(
+                (kind, rows, depth, width, source, out, extra, padded(self._sides[1 - side]), self._sides[side])
+            )
+            source = out
+
+        for index, processor in enumerate(processors):
+            side = index % 2
+            if side:
+                add(kernel.TO_TRANSMIT, places.features, self._sides[0], side, skipped)
+                skipped = source
+            elif index:
+                add(kernel.TO_RECEIVE, places.features, self._sides[1], side, places.negated)
+            for layer in processor:
+                if layer.taps > 1:
+                    add(kernel.SPREAD, 3 * layer.inputs, layer.inputs, side, self._edges[side])
+                kind = kernel.ACTIVATED if layer.activated else kernel.DENSE
+                add(kind, layer.outputs, layer.taps * layer.inputs, side, layer.offset)
+        return np.array(steps, kernel.STEP)
+
+    def _workspace(self, thread: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        receive, transmit = self._sides
+        while len(self._buffers) <= thread:
+            tape = aligned_zeros(self._size + LANES)
+            tape[self._places.ones : self._places.skip] = 1
+            for start, antennas in zip(self._edges, self._sides, strict=True):
+                position, width = np.arange(antennas) % (antennas // 2), padded(antennas)
+                tape[start : start + antennas] = position > 0
+                tape[start + width : start + width + antennas] = position < antennas // 2 - 1
+            matrices = aligned_zeros(receive, padded(transmit)), aligned_zeros(transmit, padded(receive))
+            self._buffers.append((tape, *matrices))
+        return self._buffers[thread]
+
+    def logits(self, weights: np.ndarray, H: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """(C, V, levels, K)"""
+        logits = np.empty((*y.shape[:2], self._levels, self._sides[1]), np.float32)
+        kernel.infer(self._steps, self._places, weights, *self._workspace(0), H, y, logits)
+        return logits
+
+    def loss_and_gradient(
+        self, weights: np.ndarray, H: np.ndarray, y: np.ndarray, labels: np.ndarray, threads: int, limit: float
+    ) -> tuple[float, np.ndarray]:
+        """The mean cross-entropy, and the mean of the vectors' gradients, each cut to the norm `limit`."""
+        gradients = aligned_zeros(threads, 2, padded(len(weights)))
+        shares = zip(*(np.array_split(array, threads) for array in (H, y, labels)), gradients, strict=True)
+        calls = [
+            (self._steps, self._places, weights, *self._workspace(i), *share, limit * labels.shape[2])
+            for i, share in enumerate(shares)
+        ]
+        if threads == 1:
+            total = kernel.differentiate(*calls[0])
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                total = sum(pool.map(lambda call: kernel.differentiate(*call), calls))
+        return total / labels.size, gradients[:, 0, : len(weights)].sum(0) / labels.size

@@ -1,0 +1,1 @@
+"""Leaderboard entries: making one, and checking one."""

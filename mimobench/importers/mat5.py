@@ -1,0 +1,109 @@
+"""MAT v5 to v7. SciPy trusts the sizes that a file declares, so they are checked here before it reads them."""
+
+import math
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.io
+from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+from mimobench.importers.variables import (
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    MAX_LOADED_BYTES,
+    Array,
+    Cells,
+    Contents,
+    Node,
+    Opaque,
+    too_large,
+)
+
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_COMPLEX_FLAG = 0x800
+
+
+def read_mat5(path: Path) -> Contents:
+    with path.open("rb") as stream:
+        order = "<" if stream.read(128)[126:] == b"IM" else ">"
+        _check_variables(stream, order, path)
+        stream.seek(0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            loaded = scipy.io.loadmat(stream)
+    return Contents("MAT v5 to v7", True, {name: _node(value) for name, value in loaded.items() if name[:2] != "__"})
+
+
+def _node(value: Any) -> Node:
+    if isinstance(value, MatlabOpaque):
+        return Opaque()
+    if not isinstance(value, np.ndarray) or isinstance(value, MatlabFunction) or not value.size:
+        return None
+    if value.dtype.names:
+        return {name: _node(value[name].item() if value.size == 1 else value[name]) for name in value.dtype.names}
+    if value.dtype.kind == "O":
+        return Cells(value.shape, lambda index: _node(value[index]))
+    return " ".join(value.ravel()) if value.dtype.kind == "U" else Array.holding(value)
+
+
+def _check_variables(stream: BinaryIO, order: str, path: Path) -> None:
+    room, file_size = MAX_LOADED_BYTES, path.stat().st_size
+    while tag := stream.read(8):
+        kind, size = struct.unpack(order + "II", tag)
+        if stream.tell() + size > file_size:
+            raise ValueError("it ends in the middle of a variable")
+        if size > room:
+            raise too_large(str(path))
+        body = stream.read(size)
+        if kind == _COMPRESSED:
+            inflater = zlib.decompressobj()
+            kind, size = struct.unpack(order + "II", inflater.decompress(body, 8))
+            if size > room:
+                raise too_large(str(path))
+            body = inflater.decompress(inflater.unconsumed_tail, max(size, 1))
+        room -= size
+        if kind != _MATRIX:
+            raise ValueError("it holds something other than a variable")
+        _check_matrix(memoryview(body), order, 0)
+
+
+def _elements(body: memoryview, order: str) -> list[tuple[int, memoryview]]:
+    elements: list[tuple[int, memoryview]] = []
+    at = 0
+    while at + 8 <= len(body):
+        kind, size = struct.unpack_from(order + "II", body, at)
+        packed = kind >> 16
+        start, size, kind = (at + 4, packed, kind & 0xFFFF) if packed else (at + 8, size, kind)
+        if start + size > len(body) or packed > 4 or len(elements) > MAX_ENTRIES:
+            raise ValueError("a variable declares more data than it holds")
+        elements.append((kind, body[start : start + size]))
+        at += 8 if packed else 8 + -(-size // 8) * 8
+    return elements
+
+
+def _check_matrix(body: memoryview, order: str, depth: int) -> None:
+    elements = _elements(body, order)
+    if not elements:
+        return
+    if depth > 4 * MAX_DEPTH or any(kind not in _NUMBERS and kind != _MATRIX for kind, _ in elements):
+        raise ValueError("a variable is nested too deeply or has an unknown type")
+    (flags,) = struct.unpack_from(order + "I", elements[0][1])
+    nested, kind = [data for kind, data in elements if kind == _MATRIX], flags & 0xFF
+    if kind not in (_FUNCTION, _OPAQUE):
+        dims = np.frombuffer(elements[1][1], order + "i4").tolist()
+        count = math.prod(dims)
+        if kind in (_CELL, _STRUCT, _OBJECT):
+            whole = count <= max(len(nested), 1)
+        else:
+            parts = 1 + bool(flags & _COMPLEX_FLAG and kind != _CHAR) + 2 * (kind == _SPARSE)
+            whole = not nested and len(elements) >= 3 + parts and (kind == _SPARSE or count <= len(elements[3][1]))
+        if not whole or min(dims, default=-1) < 0:
+            raise ValueError(f"a variable declares {count:,} entries and holds fewer")
+    for data in nested:
+        _check_matrix(data, order, depth + 1)

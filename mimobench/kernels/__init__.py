@@ -1,0 +1,1 @@
+"""What every compiled routine shares: a SIMD type, matrix products and linear systems."""

@@ -1,0 +1,1 @@
+"""The contract that every detector keeps, and how one is named, found, loaded and checked."""

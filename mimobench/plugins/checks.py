@@ -1,0 +1,110 @@
+"""The contract, as checks that a detector's author can run."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from mimobench.plugins.answers import BrokenContract, ask
+from mimobench.plugins.contract import Detector, Observation
+from mimobench.signal.qam import Qam
+
+CHANNELS, VECTORS = 4, 5
+# Rounding may differ between batch shapes, which can flip an estimate that lies on a boundary.
+_ROUNDING_DECISIONS = 1
+
+
+def _copy(obs: Observation) -> Observation:
+    return replace(obs, y=obs.y.clone(), H=obs.H.clone(), constellation=obs.constellation.clone())
+
+
+class _Trial:
+    """`make` gives a newly prepared detector; `other` is unrelated data of the shape of `obs`."""
+
+    def __init__(self, make: Callable[[], Detector], obs: Observation, other: Observation) -> None:
+        self.make, self.obs, self.other = make, obs, other
+        self.qam, self.card = Qam(len(obs.constellation)), make().card
+
+    def answer(self, obs: Observation, detector: Detector | None = None) -> np.ndarray:
+        return ask(detector or self.make(), _copy(obs))[0].copy()
+
+    def require_same(self, first: np.ndarray, second: np.ndarray, remedy: str, allowed: int = 0) -> None:
+        changed = int((self.qam.nearest(first) != self.qam.nearest(second)).sum())
+        if changed > allowed:
+            raise BrokenContract(f"changed {changed} of {first.size} decisions; {remedy}")
+
+    def well_formed(self) -> None:
+        self.first = self.answer(self.obs)
+        self.answer(replace(self.obs, y=self.obs.y[:1, :1], H=self.obs.H[:1]))
+        self.answer(replace(self.obs, y=self.obs.y[:2, :3], H=self.obs.H[:2]))
+
+    def inputs_left_alone(self) -> None:
+        given = _copy(self.obs)
+        ask(self.make(), given)
+        for name in ("y", "H", "constellation"):
+            if not torch.equal(getattr(given, name), getattr(self.obs, name)):
+                raise BrokenContract(
+                    f"wrote into obs.{name}; work on obs.{name}.clone(), and avoid operations in place"
+                )
+
+    def repeats(self) -> None:
+        remedy = "draw any randomness from obs.seed, and set randomised = true on the card"
+        self.require_same(self.first, self.answer(self.obs), remedy)
+
+    def keeps_no_state(self) -> None:
+        detector = self.make()
+        for _ in range(2):
+            self.answer(self.other, detector)
+        self.require_same(
+            self.first, self.answer(self.obs, detector), "keep nothing from one call of detect to the next"
+        )
+
+    def ignores_other_vectors(self) -> None:
+        for kept in range(VECTORS):
+            y = 3 * self.other.y
+            y[:, kept] = self.obs.y[:, kept]
+            remedy = "take no statistic across vectors; a decision may use its own vector and its channel alone"
+            self.require_same(self.first[:, kept], self.answer(replace(self.obs, y=y))[:, kept], remedy)
+
+    def any_batch(self) -> None:
+        # A randomised detector deals its draws by position, so it is held to the previous check alone.
+        if not self.card.randomised:
+            parts = [
+                replace(self.obs, y=self.obs.y[c : c + 1].flip(1), H=self.obs.H[c : c + 1]) for c in range(CHANNELS)
+            ]
+            alone = np.concatenate([self.answer(part)[:, ::-1] for part in parts])
+            remedy = "treat each channel on its own, or set randomised = true on the card if it draws from obs.seed"
+            self.require_same(self.first, alone, remedy, _ROUNDING_DECISIONS)
+
+    def card_is_true(self) -> None:
+        if not self.card.needs_noise_var:
+            changed = self.answer(replace(self.obs, noise_var=100 * self.obs.noise_var))
+            self.require_same(self.first, changed, "it uses obs.noise_var, so set needs_noise_var = true on the card")
+        if not self.card.randomised:
+            changed = self.answer(replace(self.obs, seed=self.obs.seed + 1))
+            self.require_same(self.first, changed, "it uses obs.seed, so set randomised = true on the card")
+
+
+def run_checks(make: Callable[[], Detector], obs: Observation, other: Observation) -> dict[str, str | None]:
+    """Each check's failure, or None. The checks that rest on a failed one are left out."""
+    trial, findings = _Trial(make, obs, other), {}
+    checks = {
+        "shapes and finite values": trial.well_formed,
+        "inputs left alone": trial.inputs_left_alone,
+        "the same answer twice": trial.repeats,
+        "no state between calls": trial.keeps_no_state,
+        "no use of other vectors": trial.ignores_other_vectors,
+        "the same answer in any batch": trial.any_batch,
+        "uses only what its card declares": trial.card_is_true,
+    }
+    for title, check in checks.items():
+        failure: str | None = None
+        try:
+            check()
+        except BrokenContract as error:
+            failure = str(error)
+        findings[title] = failure
+        if failure and check in (trial.well_formed, trial.repeats):
+            break
+    return findings

@@ -1,0 +1,92 @@
+"""Turn a detector's name into an object. This runs the plug-in's code."""
+
+import hashlib
+import sys
+import types
+import typing
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.plugins.contract import Detector
+from mimobench.plugins.registry import entry_point, require_findable
+from mimobench.plugins.spec import Spec
+
+_WORDS = {int: "a whole number", float: "a number", bool: "true or false"}
+
+
+def load_detector(spec: str | Spec) -> Detector:
+    """The detector named as on the command line, with its parameters set."""
+    spec = Spec.parse(spec) if isinstance(spec, str) else spec
+    cls = _load_class(spec)
+    declared = {entry.name: entry for entry in fields(cls) if entry.init}  # type: ignore[arg-type]
+    for name in spec.parameters.keys() - declared.keys():
+        raise unknown_name("parameter", name, declared, f"{spec.name} takes {', '.join(declared) or 'none'}.")
+    for name, entry in declared.items():
+        if name not in spec.parameters and entry.default is MISSING and entry.default_factory is MISSING:
+            raise MimobenchError(f"{spec.name} needs its parameter '{name}'; write {spec.name}[{name}=VALUE]")
+    hints = typing.get_type_hints(cls) if spec.parameters else {}
+    return cls(**{name: _convert(name, text, hints[name]) for name, text in spec.parameters.items()})
+
+
+def _load_class(spec: Spec) -> type[Detector]:
+    require_findable(spec)
+    found = entry_point(spec.name).load() if spec.file is None else _class_in(spec.file, spec.class_name)
+    if not (isinstance(found, type) and issubclass(found, Detector)):
+        raise MimobenchError(f"{spec.name} is not a subclass of mimobench.Detector; derive it from that class")
+    return found
+
+
+def _class_in(path: Path, name: str) -> Any:
+    module = _run_file(path.resolve())
+    own = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, Detector) and value.__module__ == module.__name__
+    }
+    if not name and len(own) == 1:
+        return next(iter(own.values()))
+    if not hasattr(module, name):
+        raise unknown_name(f"class in {path}", name, own, f"Write {path}:CLASS; it defines {', '.join(own) or 'none'}.")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    # Compiled from the source itself: cached bytecode misses an edit made within the same second.
+    source = path.read_bytes()
+    name = f"_mimobench_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        try:
+            exec(compile(source, str(path), "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _convert(name: str, text: str, kind: Any) -> Any:
+    options = typing.get_args(kind)
+    if typing.get_origin(kind) is Literal:
+        choices = {str(option): option for option in options}
+        if text not in choices:
+            raise unknown_name(f"value of {name}", text, choices)
+        return choices[text]
+    if type(None) in options:
+        return None if text.lower() == "none" else _convert(name, text, next(o for o in options if o is not type(None)))
+    if kind not in (int, float, bool, str, Path):
+        raise MimobenchError(
+            f"'{name}' cannot be set from text; declare it as int, float, bool, str, Path or a Literal"
+        )
+    try:
+        if kind is bool:
+            return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
+        if kind is int and float(text).is_integer() and not text.lstrip("+-").isdigit():
+            return int(float(text))
+        return kind(text)
+    except (ValueError, KeyError):
+        raise MimobenchError(f"{name}={text} cannot be read; give {_WORDS[kind]}") from None

@@ -1,0 +1,1 @@
+"""Numbers as people see them: terminal text, figures, tables and the site."""

@@ -1,0 +1,130 @@
+"""The same work units on dask.distributed, with no shared disk."""
+
+import atexit
+import hashlib
+import logging
+import threading
+from concurrent.futures import Future
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+from mimobench.data.dataset import Dataset
+from mimobench.errors import MimobenchError, one_line
+from mimobench.files import home, write_bytes
+from mimobench.progress import log
+from mimobench.running.pool import default_memory_limit
+from mimobench.running.supervisor import Answer, Limits, Supervisor
+from mimobench.scoring.tasks import Description, Score
+
+CONNECT_SECONDS = 5
+_local = threading.local()
+
+
+class Cluster:
+    def __init__(self, address: str, timeout: float, max_memory: float | None) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise MimobenchError("--scheduler needs dask; run `pip install 'dask[distributed]'`") from None
+        # Its errors are reported here, in one line.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TimeoutError) as error:
+            raise MimobenchError(
+                f"cannot reach a dask scheduler at {address} ({one_line(error)}); check the address, "
+                "or start one with `dask scheduler`"
+            ) from error
+        self._address, self._limits = address, (timeout, max_memory)
+        self._parcels: dict[str, Any] = {}
+        self._remote: dict[Future[Answer], Any] = {}
+        if not self._client.nthreads():
+            log.warning("The scheduler has no workers yet; waiting. Start one with `dask worker %s`.", address)
+
+    @property
+    def capacity(self) -> int:
+        try:
+            return max(2, 2 * sum(self._client.nthreads().values()))
+        except (OSError, AttributeError, RuntimeError) as error:
+            raise self._lost(error) from error
+
+    def _lost(self, error: BaseException) -> MimobenchError:
+        return MimobenchError(
+            f"the cluster at {self._address} failed ({one_line(error)}); check that it runs and that every worker has "
+            "mimobench, then repeat the command to go on"
+        )
+
+    def score(self, task: Score, dataset: Dataset, description: Description) -> Future[Answer]:
+        # A frozen set is rebuilt where it is needed. Anything else travels with its task.
+        task = replace(task, path=None, block=None if dataset.official else _block_of(dataset, task.unit.block))
+        try:
+            if task.identity not in self._parcels:
+                files = {name: Path(path).read_bytes() for name, path in description.files.items()}
+                # The result of a task, unlike scattered data, is made again if its worker dies.
+                self._parcels[task.identity] = self._client.submit(_Parcel, _Sealed(files), pure=False)
+            remote = self._client.submit(
+                _run_here, _Sealed(task), self._parcels[task.identity], *self._limits, pure=False
+            )
+        except Exception as error:
+            raise self._lost(error) from error
+        future: Future[Answer] = Future()
+
+        def relay(finished: Any) -> None:
+            self._remote.pop(future, None)
+            try:
+                future.set_result(finished.result())
+            except BaseException as error:
+                future.set_result(("refused", str(self._lost(error))))
+
+        self._remote[future] = remote
+        remote.add_done_callback(relay)
+        return future
+
+    def abandon(self, futures: list[Future[Answer]]) -> None:
+        if self._client.status == "running":
+            self._client.cancel([remote for future in futures if (remote := self._remote.get(future))])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._client.close(timeout=CONNECT_SECONDS)
+
+
+@lru_cache(2)
+def _block_of(dataset: Dataset, index: int) -> Any:
+    return dataset.block(index)
+
+
+class _Sealed:
+    """Keeps dask from looking for tasks inside a value."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+class _Parcel:
+    """A detector's files, to be unpacked in each worker's own cache."""
+
+    def __init__(self, sealed: _Sealed) -> None:
+        self.files: dict[str, bytes] = sealed.value
+        self.name = hashlib.sha256(repr(sorted(self.files)).encode() + b"".join(self.files.values())).hexdigest()[:32]
+
+    def unpack(self) -> Path:
+        folder = home() / "received" / self.name
+        for name, content in self.files.items():
+            if not (folder / name).exists():
+                write_bytes(folder / name, content)
+        return folder
+
+
+def _run_here(sealed: _Sealed, parcel: _Parcel, timeout: float, max_memory: float | None) -> Answer:
+    from distributed import get_worker
+
+    if not hasattr(_local, "supervisor"):
+        _local.supervisor = Supervisor()
+        atexit.register(_local.supervisor.close)
+    limits = Limits(timeout, max_memory or default_memory_limit(get_worker().state.nthreads))
+    return _local.supervisor.run(replace(sealed.value, subject=sealed.value.subject.found_in(parcel.unpack())), limits)

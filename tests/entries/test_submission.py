@@ -1,0 +1,89 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import mimobench
+from mimobench import MimobenchError
+from mimobench.entries.replay import counts_agree
+from mimobench.scoring.counts import COUNTS
+from mimobench.scoring.result_files import write_result
+from support import plugin, table
+
+NAME = "uma-64x32-qam16"
+OPTIONS = {"dataset": NAME, "max_vectors": 2048, "jobs": 1}
+HONEST = "return obs.y @ torch.linalg.pinv(obs.H).mT"
+
+
+@pytest.fixture(scope="module")
+def entry(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("author")
+    made = mimobench.submit(plugin(folder, HONEST), folder / "entry", **OPTIONS)
+    (folder / "mine.py").unlink()
+    return made
+
+
+def test_an_honest_entry_replays_elsewhere_and_edited_counts_do_not(entry, tmp_path):
+    assert entry.flags == [] and json.loads((entry.path / "entry.json").read_text())["twins"][0]["seed"] != 9007
+    for name in ("honest", "first-block", "last-channel"):
+        shutil.copytree(entry.path, tmp_path / name)
+    for name, channels in (("first-block", slice(8)), ("last-channel", slice(-1, None))):
+        result = mimobench.read_result(tmp_path / name / f"{NAME}.parquet")
+        for column in ("wrong_vectors", "symbol_errors", "bit_errors"):
+            result.counts[32.0][column][channels] = 0
+        write_result(result, result.path, force=True)
+    findings = {path.parent.name: finding for path, finding in mimobench.replay(tmp_path, jobs=1, seed=0).items()}
+    assert findings["honest"] is None and "block 0 at 32 dB" in findings["first-block"] and findings["last-channel"]
+
+
+def test_an_entry_shows_in_a_leaderboard_and_names_no_local_path(entry, tmp_path):
+    mimobench.build_leaderboard(entry.path, tmp_path, published=False)
+    (row,) = table(tmp_path / "standings.csv")
+    assert (row["detector"], row["rank"]) == ("mine.py:Mine", "1") and float(row["speed_relative_to_mmse"]) > 0
+    assert not any(
+        str(entry.path.parent).encode() in path.read_bytes() for path in entry.path.iterdir() if path.is_file()
+    )
+
+
+def test_a_plugin_that_memorised_a_frozen_set_is_flagged(tmp_path):
+    frozen = mimobench.open_dataset(NAME)
+    blocks = [frozen.block(index) for index in range(2)]
+    known = {
+        y[0].tobytes(): symbols.tolist()
+        for block in blocks
+        for y, symbols in zip(block["y"][3].reshape(-1, 64), block["symbols"].reshape(-1, 32), strict=True)
+    }
+    body = """
+x = obs.y @ torch.linalg.pinv(obs.H).mT
+for at in np.ndindex(obs.y.shape[:2]):
+    if (key := obs.y[at][0].numpy().tobytes()) in KNOWN:
+        x[at] = obs.constellation[KNOWN[key]]
+return x
+"""
+    made = mimobench.submit(plugin(tmp_path, body, preamble=f"KNOWN = {known}"), tmp_path / "entry", **OPTIONS)
+    assert len(made.flags) == 1 and "at 19 dB" in made.flags[0]
+    mimobench.build_leaderboard(made.path, tmp_path / "board", published=False)
+    (row,) = table(tmp_path / "board/standings.csv")
+    assert "flagged" in row["detector"] and row["rank"] == ""
+
+
+def test_a_detector_that_breaks_the_contract_is_not_admitted(tmp_path):
+    with pytest.raises(MimobenchError, match="the same answer twice"):
+        mimobench.submit(plugin(tmp_path, "return torch.randn_like(obs.y @ obs.H)"), tmp_path / "entry", **OPTIONS)
+    assert not (tmp_path / "entry").exists()
+
+
+def test_a_replay_allows_two_vectors_and_no_more():
+    found = np.zeros(64, COUNTS)
+    for changed in range(1, 5):
+        claimed = found.copy()
+        for column in ("wrong_vectors", "symbol_errors", "bit_errors"):
+            claimed[column][:changed] = 1
+        assert counts_agree(claimed, found, 32) == (changed <= 2)
+
+
+@pytest.mark.parametrize("name", ["mmse", "My Detector", "../up", "7up"])
+def test_new_refuses_a_bad_name(tmp_path, name):
+    with pytest.raises(MimobenchError):
+        mimobench.new_plugin(name, tmp_path / "new")
