@@ -4,6 +4,7 @@ from .data.dataset import Dataset as Dataset
 from .data.download import download as download
 from .data.generate import generate as generate
 from .data.mirror import mirror as mirror
+from .data.simulation import simulate as simulate
 from .data.verify import verify as verify
 from .entries.replay import replay as replay
 from .entries.submission import submit as submit
@@ -13,14 +14,15 @@ from .importers.importing import import_bank as import_bank
 from .plugins.card import Card as Card
 from .plugins.contract import Detector as Detector
 from .plugins.contract import Observation as Observation
-from .plugins.contract import Scenario as Scenario
 from .plugins.loading import load_detector as load_detector
 from .plugins.scaffold import new_plugin as new_plugin
+from .plugins.scenario import Scenario as Scenario
 from .plugins.trainable import Batch as Batch
 from .plugins.trainable import TrainableDetector as TrainableDetector
 from .plugins.trainable import TrainingRecipe as TrainingRecipe
 from .report.build import build_leaderboard as build_leaderboard
-from .report.figures import plot as plot
+from .report.notebook import to_table as to_table
+from .report.plotting import plot as plot
 from .scoring.check import check as check
 from .scoring.complexity import complexity as complexity
 from .scoring.evaluate import evaluate as evaluate
@@ -32,5 +34,9 @@ from .scoring.listing import list_weights as list_weights
 from .scoring.result import Point as Point
 from .scoring.result import Result as Result
 from .scoring.result_files import read_result as read_result
+from .signal.llrs import llrs_from_gaussian as llrs_from_gaussian
+from .signal.llrs import llrs_from_logits as llrs_from_logits
+from .training.public_data import training_data as training_data
 from .training.train import train as train
+from .training.tuning import tune as tune
 from .version import __version__ as __version__

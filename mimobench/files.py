@@ -1,16 +1,22 @@
 """Where files live, and how they are written without losing anything."""
 
+import atexit
 import codecs
 import errno
 import glob
 import hashlib
 import os
+import re
+import shlex
 import shutil
 import socket
+import sys
+import tempfile
 import threading
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,14 +24,20 @@ import platformdirs
 import psutil
 
 from mimobench.errors import MimobenchError
+from mimobench.progress import log
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MAX_TOML_BYTES = 1 << 20
 
 
+def local_path(name: PathLike) -> Path:
+    """A path that a user typed. Shells leave the ~ of `--output=~/x` alone, and Python always does."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111, since Path.expanduser raises on a name like ~x
+
+
 def home() -> Path:
     """The cache folder."""
-    return Path(os.environ.get("MIMOBENCH_HOME") or platformdirs.user_cache_dir("mimobench")).expanduser()
+    return local_path(os.environ.get("MIMOBENCH_HOME") or platformdirs.user_cache_dir("mimobench"))
 
 
 def shipped(relative: str) -> Path:
@@ -35,8 +47,28 @@ def shipped(relative: str) -> Path:
     return (root if root.is_dir() else package.parent) / relative
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def scratch(part: str) -> Path:
+    """A folder of the cache to write to, or else a temporary one."""
+    return home() / part if is_writable(home() / part) else _stand_in(home()) / part
+
+
+@cache
+def _stand_in(cache_folder: Path) -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="mimobench-"))
+    log.warning(
+        "Note: %s is read-only, so this run writes to %s; MIMOBENCH_HOME moves the cache.", cache_folder, folder
+    )
+    atexit.register(remove, folder / "datasets")
+    return folder
 
 
 def file_digest(path: Path) -> str:
@@ -156,3 +188,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         }
         remedy = next((remedy for letter, remedy in remedies.items() if letter in text), "mend that line")
         raise MimobenchError(f"{path} is not valid TOML: {error}; {remedy}") from None
+
+
+def command_line(*arguments: object) -> str:
+    """A mimobench command, quoted for this system's shell."""
+    words = ["mimobench", *map(str, arguments)]
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # Double quotes suit both cmd and PowerShell, which would split an unquoted word at a comma.
+    return " ".join(word if re.fullmatch(r"[\w.:/\\-]+", word) else f'"{word}"' for word in words)

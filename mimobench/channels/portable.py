@@ -19,6 +19,8 @@ class Purpose(IntEnum):
     SYMBOLS = 2
     NOISE = 3
     CSI_ERROR = 4
+    MODEL = 5
+    USER_POWER = 6
 
 
 def _stream(seed: int, purpose: Purpose, channel: int) -> np.random.Philox:

@@ -2,7 +2,6 @@
 
 import importlib
 import io
-import logging
 import os
 import signal
 import sys
@@ -11,12 +10,12 @@ from typing import Any, NoReturn
 import click
 
 from mimobench.errors import MimobenchError, one_line, unknown_name
-from mimobench.progress import log
+from mimobench.progress import show_notices
 from mimobench.version import __version__
 
 _COMMANDS = (
-    *("evaluate", "generate", "listing", "download", "verify", "mirror", "importing", "train"),
-    *("new", "check", "score", "submit", "replay", "leaderboard", "complexity"),
+    *("evaluate", "generate", "listing", "download", "verify", "mirror", "importing", "simulate", "train", "tune"),
+    *("new", "check", "score", "submit", "replay", "leaderboard", "plot", "complexity"),
 )
 
 
@@ -28,11 +27,6 @@ class _Commands(click.Group):
         if args[0] not in self.commands and not args[0].startswith("-"):
             raise unknown_name("command", args[0], self.commands, "`mimobench --help` lists them.")
         return super().resolve_command(ctx, args)
-
-
-class _Notices(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
 
 
 @click.group(
@@ -51,14 +45,13 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    log.handlers, log.propagate = [_Notices()], False
-    log.setLevel(logging.INFO)
+    show_notices()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # accents, under an ASCII locale
     # A scheduler's SIGTERM then cleans up like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        sys.exit(cli.main(arguments, "mimobench", standalone_mode=False) or 0)
+        sys.exit(cli.main(arguments, "mimobench", standalone_mode=False, windows_expand_args=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         sys.exit(0)

@@ -1,5 +1,5 @@
 import json
-from pathlib import Path
+import traceback
 from typing import Any
 
 import click
@@ -16,36 +16,57 @@ from mimobench.cli import options
     help="Such as ep, ep[iterations=5] or my.py:MyDetector.",
 )
 @click.option(
-    "--dataset", default="rayleigh-64x32-qam16", show_default=True, metavar="NAME|FILE", help="Or a comma list, or all."
+    "--dataset",
+    default="rayleigh-64x32-qam16",
+    show_default=True,
+    metavar="NAME|FILE",
+    help="Or a comma list, or a suite: paper, hard, coded or all.",
 )
 @click.option("--snr", metavar="LIST", help="Points to score, such as 14,16 or 12:16:2.  [default: all]")
+@options.goal
 @click.option("--full", is_flag=True, help="Score every channel, with no early stop.")
+@options.near_target
 @options.max_vectors
 @click.option(
     "--csi-aware", is_flag=True, help="Add the noise that CSI error causes to the variance that detectors get."
 )
+@options.per_user
+@options.fresh
+@click.option("--debug", is_flag=True, help="Run the detector in this process, for breakpoint() and tracebacks.")
 @options.workers
 @options.as_json
 @click.option(
-    "--plot", is_flag=False, flag_value="ser.png", metavar="[FILE]", help="Draw the curves to PNG or PDF.  [ser.png]"
+    "--plot",
+    is_flag=False,
+    flag_value="ser.png",
+    metavar="[FILE]",
+    help="Draw the curves to PNG, PDF or SVG.  [ser.png]",
 )
 @options.results_folder
 @options.force
 def command(detector: tuple[str, ...], as_json: bool, plot: str | None, **arguments: Any) -> int:
     """Score detectors on a dataset.
 
-    A point stops once it has 256 channels and 2,000 wrong vectors. Finished work is reused.
+    A point stops once it has 256 channels and, for error rates, 2,000 wrong vectors. Finished work is reused.
     """
+    from mimobench.errors import MimobenchError
+    from mimobench.files import local_path
     from mimobench.progress import log
-    from mimobench.report import figures
+    from mimobench.report import plotting
     from mimobench.scoring.evaluate import evaluate
 
     if plot:
-        figures.require_plottable(Path(plot), arguments["force"])
-    results = evaluate(list(detector), **arguments)
+        plotting.require_plottable(local_path(plot), arguments["force"])
+    try:
+        results = evaluate(list(detector), **arguments)
+    except Exception as error:
+        if isinstance(error, MimobenchError) or not arguments["debug"]:
+            raise
+        traceback.print_exc()
+        return 1
     show(results, as_json)
     if plot:
-        figures.plot(results, plot, force=True)
+        plotting.plot(results, plot, force=True)
         log.info("Wrote %s", plot)
     return int(any(result.failure for result in results))
 

@@ -9,11 +9,12 @@ from mimobench.cli import options
 @click.argument("name", required=False)
 @options.channel_model
 @click.option("--snr", metavar="LIST", help="SNR points in dB, such as 10:18:1 (the end is included) or 14,16.")
+@click.option("--ebn0", metavar="LIST", help="The points as uncoded Eb/N0 in dB, in place of --snr.")
 @click.option("--channels", type=int, help="Channel matrices.")
 @click.option("--vectors", type=int, help="Received vectors on each channel.")
 @click.option("--seed", type=int)
 @click.option("--csi-snr", type=float, metavar="DB", help="Give the detector a channel estimate of this SNR.")
-@click.option("--noise", metavar="KIND", help="gaussian, student-t or laplace.")
+@click.option("--noise", metavar="KIND", help="A noise law, such as student-t or laplace.  [default: gaussian]")
 @options.jobs
 @click.option(
     "-o", "--output", metavar="FILE", help="Ends in .h5, .zarr or .mat.  [default for a frozen set: the cache]"

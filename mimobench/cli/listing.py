@@ -13,7 +13,7 @@ _DEFAULT_KINDS = ("datasets", "detectors")
 @options.as_json
 def command(kind: str | None, as_json: bool) -> None:
     """List the frozen sets and detectors, or the banks or weights."""
-    from mimobench.report.wording import aligned
+    from mimobench.report.text import aligned
     from mimobench.scoring import listing
 
     found = {name: getattr(listing, f"list_{name}")() for name in ([kind] if kind else _DEFAULT_KINDS)}
@@ -27,21 +27,33 @@ def command(kind: str | None, as_json: bool) -> None:
 def _dataset(row: dict[str, Any]) -> list[str]:
     points = row["recipe"]["snr_db"]
     size = f"{row['bytes'] / 1e6:.0f} MB{', cached' * row['cached']}"
-    return [row["name"], f"{points[0]:g} to {points[-1]:g}", f"{row['target_ser']:g}", size, row["description"]]
+    return [
+        row["name"],
+        row["suite"],
+        f"{points[0]:g} to {points[-1]:g}",
+        f"{row['measure']} {row['target']:g}",
+        size,
+        row["description"],
+    ]
 
 
 def _detector(row: dict[str, Any]) -> list[str]:
     if row["error"]:
-        return [row["name"], "", f"BROKEN: {row['error']}"]
+        return [row["name"], "", "", f"BROKEN: {row['error']}"]
     settings = ", ".join(
         f"{name}={value}" for name, value in row["parameters"].items() if name not in ("weights", "kernel")
     )
-    return [row["name"], "yes" * row["trainable"], row["card"]["summary"] + f" [{settings}]" * bool(settings)]
+    return [
+        row["name"],
+        "yes" * row["trainable"],
+        "yes" * row["soft"],
+        row["card"]["summary"] + f" [{settings}]" * bool(settings),
+    ]
 
 
 _HEADINGS = {
-    "datasets": ["Dataset", "SNR, dB", "Target SER", "Size", ""],
-    "detectors": ["Detector", "Trainable", ""],
+    "datasets": ["Dataset", "Suite", "SNR, dB", "Target", "Size", ""],
+    "detectors": ["Detector", "Trainable", "LLRs", ""],
     "banks": ["Bank", "Matrices", "Role", "Scenario"],
     "weights": ["Weights", "Trained on"],
 }

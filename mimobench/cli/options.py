@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from mimobench.channels.models import MODELS, PARAMETERS, flag_of
+
 force = click.option("--force", is_flag=True, help="Replace existing output.")
 device = click.option("--device", default="cpu", show_default=True, help="A PyTorch device, such as cuda.")
 jobs = click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Workers.  [default: every core]")
@@ -20,6 +22,11 @@ timeout = click.option(
 max_vectors = click.option(
     "--max-vectors", type=click.IntRange(1), metavar="N", help="Score at most N vectors a point."
 )
+near_target = click.option(
+    "--near-target", is_flag=True, help="Find the two points around the target cheaply, and score only those."
+)
+fresh = click.option("--fresh", is_flag=True, help="Reuse no finished work.")
+per_user = click.option("--per-user", is_flag=True, help="Count each user's symbol errors too.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 results_folder = click.option(
     "-o", "--output", metavar="DIR", help="Folder for the result files.  [default: the cache]"
@@ -31,11 +38,27 @@ def _together(*options: Callable[..., Any]) -> Callable[..., Any]:
 
 
 channel_model = _together(
-    click.option("--channel", metavar="MODEL", help="rayleigh, correlated, or a bank's name or file."),
+    click.option("--channel", metavar="MODEL", help=f"{', '.join(MODELS)}, or a bank's name or file."),
     click.option("--rx", type=int, help="Receive antennas."),
     click.option("--tx", type=int, help="Users."),
-    click.option("--qam", type=int, help="4, 16, 64 or 256."),
-    click.option("--rho", type=float, help="Correlation of neighbouring antennas.  [default: 0.6]"),
+    click.option("--qam", metavar="ORDER", help="4 or qpsk, 16, 64 or 256."),
+    *(
+        click.option(
+            flag_of(name),
+            type=float,
+            metavar=entry.metadata["metavar"],
+            help=f"For {model}: {entry.metadata['meaning']}  [default: {entry.default:g}]",
+        )
+        for name, (model, entry) in PARAMETERS.items()
+    ),
+    click.option("--power-spread", type=float, metavar="DB", help="Users' powers are uniform in dB over this width."),
+)
+goal = _together(
+    click.option("--measure", metavar="NAME", help="Such as ser, ber, rate or bler.  [default: the set's own, or ser]"),
+    click.option(
+        "--target", type=float, help="The figure that a curve must reach.  [default: the set's or the measure's]"
+    ),
+    click.option("--code-rate", type=float, help="Of the 5G LDPC code, for rate and bler.  [default: 0.75]"),
 )
 workers = _together(
     jobs,

@@ -7,15 +7,17 @@ from mimobench.cli import options
 
 @click.command("replay")
 @click.argument("results", nargs=-1, required=True, metavar="PATH...")
-@click.option("--blocks", type=click.IntRange(1), default=1, show_default=True, help="First blocks of each point.")
+@click.option("--quick", is_flag=True, help="Sample every point, and draw no twin.")
+@click.option("--blocks", type=click.IntRange(1), default=1, show_default=True, help="Of each sampled point.")
 @click.option("--sample", type=click.IntRange(1), metavar="N", help="Replay N of the files, chosen at random.")
 @click.option("--seed", type=int, help="For the random choices.")
 @options.jobs
 @options.timeout
 def command(**arguments: Any) -> int:
-    """Score part of an entry or result again, and compare the counts.
+    """Score an entry or result again, and compare.
 
-    This runs the detector that each file names, with your rights.
+    The two points around the target are replayed in full, and the others sampled. This runs the detector that
+    each file names, with your rights.
     """
     from mimobench.entries.replay import replay
 

@@ -8,8 +8,12 @@ from mimobench.cli import options
 @click.command("submit")
 @click.argument("name", required=False, metavar="DETECTOR")
 @click.option("--detector", hidden=True)
-@click.option("--dataset", default="all", show_default=True, metavar="NAME,...", help="The frozen sets to enter.")
+@click.option(
+    "--dataset", default="all", show_default=True, metavar="NAME,...", help="The frozen sets or suites to enter."
+)
+@options.near_target
 @options.max_vectors
+@options.fresh
 @options.workers
 @click.option("-o", "--output", metavar="DIR", help="[default: entries/NAME]")
 @options.force
@@ -17,17 +21,21 @@ def command(name: str | None, detector: str | None, **arguments: Any) -> int:
     """Check and score a detector, and write its leaderboard entry.
 
     Each set is also scored on a twin with a fresh seed, and a detector that does better on the frozen one is flagged.
+    New sets are added to an entry that the same detector has already.
     """
     from mimobench.entries.submission import submit
-    from mimobench.report.wording import aligned, needed
+    from mimobench.report import wording
+    from mimobench.report.text import aligned
 
     chosen = name or detector
     if not chosen:
         raise click.UsageError("Name the detector to submit.")
     entry = submit(chosen, **arguments)
-    click.echo(
-        aligned([["Set", "SNR at target, dB", "95% interval"], *([r.dataset, *needed(r)] for r in entry.results)])
-    )
+    rows = [
+        [result.dataset, wording.target(result.goal), *wording.needed(result), _status(result)]
+        for result in entry.results
+    ]
+    click.echo(aligned([["Set", "Target", "SNR, dB", "95% interval", "Status"], *rows], left=2))
     click.echo(f"Wrote {entry.path}. See it ranked with `mimobench leaderboard {entry.path}`.")
     if entry.flags:
         click.echo(
@@ -38,3 +46,9 @@ def command(name: str | None, detector: str | None, **arguments: Any) -> int:
     else:
         click.echo("To publish it, add that folder to leaderboards/entries/ in a pull request.")
     return int(bool(entry.flags))
+
+
+def _status(result: Any) -> str:
+    if result.skipped or result.record["flagged"]:
+        return "skipped" if result.skipped else "flagged"
+    return f"provisional: {result.provisional}" if result.provisional else "ranked"

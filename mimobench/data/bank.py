@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mimobench.channels.models import MODELS
 from mimobench.data.hdf5 import (
     COMPLEX_PAIR,
     READ_ERRORS,
@@ -21,12 +22,13 @@ from mimobench.data.hdf5 import (
     plain,
 )
 from mimobench.errors import MimobenchError, one_line, require_readable_version, unknown_name
-from mimobench.files import PathLike, shipped, written_whole
+from mimobench.files import PathLike, local_path, shipped, written_whole
 
 FORMAT = "mimobench-bank"
 FORMAT_VERSION = 1
 MAX_MATRICES = 10**7
 MAX_SIDE = 1024
+ROLES = ("train", "test")
 _READ_BYTES = 16 << 20
 
 
@@ -45,6 +47,12 @@ class Bank:
     def name(self) -> str:
         return self.path.stem
 
+    def power_of(self, users: int) -> float:
+        """E|H_ij|^2 over the first `users` users."""
+        if users == self.shape[2] or self.provenance["normalize"] == "user":
+            return self.mean_power
+        return _mean_power([_energy(piece[:, :, :users]) for piece in self.pieces()], math.prod(self.shape[:2]) * users)
+
     def read(self, matrices: range) -> np.ndarray:
         with open_hdf5(self.path) as file:
             return as_complex(member(file, "H")[matrices.start : matrices.stop])
@@ -61,9 +69,9 @@ def shipped_banks() -> dict[str, Path]:
 
 def open_bank(source: PathLike) -> Bank:
     """Open a shipped bank by name, or a file, and check its contents against its digest."""
-    path = shipped_banks().get(str(source), Path(source))
+    path = shipped_banks().get(str(source), local_path(source))
     if not path.is_file():
-        known = ["rayleigh", "correlated", *shipped_banks()]
+        known = [*MODELS, *shipped_banks()]
         raise unknown_name("channel", str(source), known, f"Give one of {', '.join(known)}, or a bank file.")
     foreign = MimobenchError(f"{path} is not a bank; make one with `mimobench import {path} -o BANK.h5`")
     if not is_hdf5(path):
@@ -104,11 +112,9 @@ def write_bank(
             stored[len(stored) - len(matrices) :] = np.ascontiguousarray(matrices).view(COMPLEX_PAIR)
             digest.add(matrices)
             drops.append(piece_drops)
-            energies.append(np.square(np.abs(matrices), dtype=np.float64).sum())
+            energies.append(_energy(matrices))
         file["drop"] = all_drops = np.concatenate(drops).astype("<i4")
-        # Six digits are far finer than any SNR needs, and the same on every processor.
-        measured = float(f"{math.fsum(energies) / stored.size:.6g}")
-        power = measured if provenance["normalize"] == "none" else 1 / rx
+        power = _mean_power(energies, stored.size) if provenance["normalize"] == "none" else 1 / rx
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -116,6 +122,15 @@ def write_bank(
             mean_power=power,
             provenance=json.dumps(provenance, sort_keys=True),
         )
+
+
+def _energy(matrices: np.ndarray) -> float:
+    return np.square(np.abs(matrices), dtype=np.float64).sum()
+
+
+def _mean_power(energies: list[float], entries: int) -> float:
+    """Six digits are far finer than any SNR needs, and the same on every processor."""
+    return float(f"{math.fsum(energies) / entries:.6g}")
 
 
 class _Digest:

@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mimobench.channels.models import correlate, gaussian_matrices, to_complex64, to_pairs, transmit
-from mimobench.channels.noise import unit_noise
-from mimobench.channels.portable import Purpose, uniform_bits
+from mimobench.channels import power_spread
+from mimobench.channels.noises import NOISES
+from mimobench.channels.pairs import Pairs, gaussian_matrices, to_complex64, to_pairs, transmit
+from mimobench.channels.portable import Purpose, normals, uniform_bits
 from mimobench.data.bank import Bank
 from mimobench.data.recipe import Recipe
 from mimobench.signal.qam import Qam
@@ -21,12 +22,9 @@ CHECKSUM_BYTES = 32
 
 def make_block(recipe: Recipe, index: int, bank: Bank | None = None) -> Block:
     channels, seed, qam = recipe.block_range(index), recipe.seed, Qam(recipe.qam)
-    block: Block = {}
+    block: Block = {"H": to_complex64(_matrices(recipe, channels, bank))}
     if bank is not None:
-        block["H"], block["drop"] = bank.read(channels), bank.drops[channels.start : channels.stop]
-    else:
-        drawn = gaussian_matrices(seed, Purpose.CHANNEL, channels, recipe.rx, recipe.tx, recipe.entry_power)
-        block["H"] = to_complex64(correlate(drawn, recipe.rho) if recipe.rho else drawn)
+        block["drop"] = bank.drops[channels.start : channels.stop]
     # y is made from the rounded values that are stored, so a reader can recover the noise.
     true = to_pairs(block["H"])
     if recipe.csi_snr_db is not None:
@@ -37,9 +35,27 @@ def make_block(recipe: Recipe, index: int, bank: Bank | None = None) -> Block:
     symbols = [uniform_bits(seed, Purpose.SYMBOLS, c, recipe.vectors * recipe.tx, qam.bits) for c in channels]
     block["symbols"] = np.reshape(symbols, shape)
     clean = transmit(true, to_pairs(qam.points[block["symbols"]]))
-    noise = np.reshape([unit_noise(recipe.noise, seed, c, clean[0].size) for c in channels], clean.shape)
+    law = NOISES[recipe.noise]
+    draws = (normals(seed, Purpose.NOISE, c, law.normals * clean[0].size) for c in channels)
+    noise = np.reshape([law.draw(values.reshape(-1, law.normals).T) for values in draws], clean.shape)
     block["y"] = np.stack([to_complex64(clean + math.sqrt(power / 2) * noise) for power in recipe.noise_var])
     return block
+
+
+def _matrices(recipe: Recipe, channels: range, bank: Bank | None) -> Pairs:
+    seed, tx = recipe.seed, recipe.tx
+    if model := recipe.model:
+        matrices = model.draw(
+            gaussian_matrices(seed, Purpose.CHANNEL, channels, recipe.rx, tx, recipe.entry_power),
+            lambda count: np.stack([normals(seed, Purpose.MODEL, c, count) for c in channels]),
+        )
+    else:
+        assert bank is not None
+        matrices = to_pairs(bank.read(channels)[:, :, :tx])
+    if recipe.power_spread_db:
+        picks = np.stack([uniform_bits(seed, Purpose.USER_POWER, c, tx, power_spread.BITS) for c in channels])
+        matrices = matrices * power_spread.amplitudes(recipe.power_spread_db)[picks][:, None, :, None]
+    return matrices
 
 
 def block_checksum(block: Block) -> bytes:

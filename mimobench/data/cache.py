@@ -1,15 +1,16 @@
 """Frozen sets in the cache folder. A file gets its name there only once its digest has been checked."""
 
-from collections.abc import Callable
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from filelock import FileLock
 
 from mimobench.data.catalogue import DEFAULT_SET, FrozenSet, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.writing import write_frozen
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, home, make_folder
+from mimobench.files import PathLike, home, local_path, scratch
 from mimobench.progress import log
 
 
@@ -34,25 +35,61 @@ def open_checked(path: Path, entry: FrozenSet) -> Dataset:
 
 def ensure_cached(entry: FrozenSet, fill: Callable[[Path], None]) -> Dataset:
     """The cached set. If it is absent or damaged, `fill` first puts a good one at the path it is given."""
-    path = cached_path(entry)
-    make_folder(path.parent)
-    with FileLock(path.with_name(f".{path.name}.lock")):
-        if path.exists():
-            try:
-                return open_checked(path, entry)
-            except MimobenchError:
-                log.warning("The cached %s is damaged, and is being replaced.", entry.name)
+    if dataset := _whole(cached_path(entry), entry):
+        return dataset
+    path = scratch("datasets") / cached_path(entry).name
+    with _one_at_a_time(path):
+        if dataset := _whole(path, entry):
+            return dataset
+        if cached_path(entry).exists():
+            log.warning("The cached %s is damaged, and is being replaced.", entry.name)
         fill(path)
         return Dataset(path)
+
+
+def _whole(path: Path, entry: FrozenSet) -> Dataset | None:
+    with suppress(MimobenchError):
+        return open_checked(path, entry) if path.exists() else None
+    return None
+
+
+@contextmanager
+def _one_at_a_time(path: Path) -> Iterator[None]:
+    """The lock only saves work, since the file is renamed into place. So a file system without locks does without."""
+    from filelock import FileLock
+
+    # A failure to lock looks like a wait for someone else, except on a file that nobody else knows.
+    probe = path.with_name(f".{socket.gethostname()}-{os.getpid()}.lock")
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            try:
+                with FileLock(probe, timeout=0):
+                    pass
+            finally:
+                probe.unlink(missing_ok=True)
+            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
+        yield
+
+
+def open_unchecked(source: PathLike | Dataset) -> Dataset | None:
+    """Like `open_dataset` for a caller that goes on to check every block. None for a frozen set that must be made."""
+    if not is_frozen_name(source):
+        return open_dataset(source)
+    entry = frozen_set(str(source))
+    with suppress(MimobenchError):
+        if cached_path(entry).exists() and (dataset := Dataset(cached_path(entry))).digest == entry.digest:
+            return dataset
+    return None
 
 
 def open_dataset(source: PathLike | Dataset = DEFAULT_SET) -> Dataset:
     """Open a dataset file, or a frozen set by name, which is made on first use and cached."""
     if isinstance(source, Dataset):
         return source
-    if not is_frozen_name(source) and Path(source).exists():
-        return Dataset(Path(source))
-    if Path(source).suffix or len(Path(source).parts) > 1:
+    path = local_path(source)
+    if not is_frozen_name(source) and path.exists():
+        return Dataset(path)
+    if path.suffix or len(path.parts) > 1:
         raise MimobenchError(
             f"{source} does not exist; check the path, or make it with `mimobench generate -o {source}`"
         )

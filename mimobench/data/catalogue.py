@@ -1,13 +1,15 @@
 """The frozen sets, one TOML file each in datasets/."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
 from mimobench.data.recipe import Recipe
-from mimobench.errors import unknown_name
+from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import read_toml, shipped
 
 DEFAULT_SET = "rayleigh-64x32-qam16"
+SUITES = ("paper", "hard", "coded")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +18,10 @@ class FrozenSet:
     version: int
     description: str
     digest: str
-    target_ser: float
+    suite: str = "paper"
+    measure: str = "ser"
+    target: float
+    target_ser: float  # the target when it is scored by SER, whatever its own measure
     recipe: Recipe
     train_snr_db: tuple[float, float]
     train_bank: str | None = None
@@ -28,15 +33,26 @@ def catalogue() -> dict[str, FrozenSet]:
     entries = {}
     for path in sorted(shipped("datasets").glob("*.toml")):
         fields = {key: tuple(value) if isinstance(value, list) else value for key, value in read_toml(path).items()}
-        recipe = Recipe(**fields.pop("recipe"))  # type: ignore[arg-type]
+        recipe = Recipe.from_dict(fields.pop("recipe"))  # type: ignore[arg-type]
+        fields.setdefault("target", fields["target_ser"])
         entries[path.stem] = FrozenSet(name=path.stem, recipe=recipe, **fields)  # type: ignore[arg-type]
     families = ("rayleigh", "correlated", "uma", "umi")
 
-    def place(entry: FrozenSet) -> tuple[int, int, str]:
-        family = entry.name.split("-")[0]
-        return families.index(family) if family in families else len(families), entry.recipe.rx, entry.name
+    def place(entry: FrozenSet) -> tuple[int, int, int, str]:
+        family = entry.name.removeprefix("coded-").split("-")[0]
+        rank = families.index(family) if family in families else len(families)
+        return SUITES.index(entry.suite), rank, entry.recipe.rx, entry.name
 
     return {entry.name: entry for entry in sorted(entries.values(), key=place)}
+
+
+def expand_suites(names: Iterable[str]) -> list[str]:
+    """`names`, with each suite and "all" replaced by its sets."""
+    members = {
+        suite: [name for name, entry in catalogue().items() if suite in (entry.suite, "all")]
+        for suite in (*SUITES, "all")
+    }
+    return list(dict.fromkeys(member for name in names for member in members.get(name, [name])))
 
 
 def is_frozen_name(name: object) -> bool:
@@ -46,9 +62,20 @@ def is_frozen_name(name: object) -> bool:
 def frozen_set(name: str) -> FrozenSet:
     """A name without a version always means version 1."""
     if not is_frozen_name(name):
-        raise unknown_name("dataset", name, catalogue(), "`mimobench list` shows the frozen sets.")
+        if name in (*SUITES, "all"):
+            raise MimobenchError(f"'{name}' is a suite, and one set is wanted here; `mimobench list` shows its sets")
+        raise unknown_name("dataset", name, [*catalogue(), *SUITES], "`mimobench list` shows the frozen sets.")
     return catalogue()[name.removesuffix("@1")]
 
 
 def frozen_set_with(digest: str) -> FrozenSet | None:
     return next((entry for entry in catalogue().values() if entry.digest == digest), None)
+
+
+def sets_sharing_channels(recipe: Recipe) -> list[str]:
+    """The frozen sets whose matrices come from the bank or the random numbers that `recipe` uses."""
+
+    def origin(other: Recipe) -> object:
+        return other.bank_digest or (other.seed, other.rx, other.tx)
+
+    return [name for name, entry in catalogue().items() if origin(entry.recipe) == origin(recipe)]

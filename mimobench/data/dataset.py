@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,8 @@ class Dataset:
     """A dataset file. As a map-style torch Dataset, its items are channels.
 
     An item is a dict of `H` (Nr, Nt), `y` (P, V, Nr), `symbols` (V, Nt), `noise_var` (P) and, where the file has
-    them, `H_true` and `drop`. `official` is true only if the digest is that of a frozen set.
+    them, `H_true` and `drop`. `official` is true only if the digest is that of a frozen set. `test_channels_of`
+    names the frozen sets or the test bank whose matrices a set of one's own holds.
     """
 
     def __init__(self, path: Path) -> None:
@@ -40,9 +41,10 @@ class Dataset:
             require_readable_version(path, attributes.get("format_version"), FORMAT_VERSION)
             self.digest: str = attributes["digest"]
             frozen = frozen_set_with(self.digest)
-            self.recipe = frozen.recipe if frozen else Recipe(**json.loads(attributes["recipe"]))
+            self.recipe = frozen.recipe if frozen else Recipe.from_dict(json.loads(attributes["recipe"]))
             self._checksums = self._check_layout(reader)
             self.stored_name = claimed = str(attributes["name"])
+            self.test_channels_of = str(attributes.get("test_channels_of", ""))
         self.close()
         self.official = frozen is not None
         self.name = frozen.name if frozen else f"unofficial-{claimed}" if is_frozen_name(claimed) else claimed
@@ -87,6 +89,13 @@ class Dataset:
                 f"{self.path} is truncated or damaged ({one_line(error)}); generate, download or copy it again"
             ) from error
 
+    def has_one_drop(self) -> bool:
+        """Whether all of it is one independent draw of the channel."""
+        if self.official or not self.recipe.bank:
+            return self.recipe.channels == 1
+        with self._reading() as reader:
+            return len(np.unique(reader.read("drop"))) == 1
+
     def checksum(self, index: int) -> bytes:
         return bytes(self._checksums[index])
 
@@ -100,10 +109,11 @@ class Dataset:
         self._checked.add(index)
         return block
 
-    def verify(self) -> None:
-        """Read everything, and raise if any of it differs from the digest."""
+    def verify(self, checked: Collection[int] = ()) -> None:
+        """Read everything but the blocks `checked`, and raise if any of it differs from the digest."""
         for index in range(self.recipe.blocks):
-            self.block(index)
+            if index not in checked:
+                self.block(index)
         self.close()
 
     def close(self) -> None:

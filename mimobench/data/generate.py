@@ -1,9 +1,9 @@
 """Make a frozen set by name, or a dataset of one's own."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
+from mimobench.channels.models import MODELS
 from mimobench.data.bank import Bank, open_bank
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
@@ -11,8 +11,10 @@ from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import write_dataset, write_frozen
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, refuse_overwrite
-from mimobench.signal.snr import SnrList
+from mimobench.files import PathLike, local_path, refuse_overwrite
+from mimobench.progress import log
+from mimobench.signal.qam import Qam
+from mimobench.signal.snr import SnrList, parse_snr, snr_over_ebn0_db
 
 
 def generate(
@@ -22,56 +24,83 @@ def generate(
     channel: PathLike | None = None,
     rx: int | None = None,
     tx: int | None = None,
-    qam: int | None = None,
+    qam: int | str | None = None,
     snr: SnrList | None = None,
+    ebn0: SnrList | None = None,
     channels: int | None = None,
     vectors: int | None = None,
     seed: int | None = None,
     rho: float | None = None,
+    power_spread: float | None = None,
     csi_snr: float | None = None,
     noise: str | None = None,
     jobs: int | None = None,
     force: bool = False,
+    **model: float | None,
 ) -> Dataset:
     """Write a dataset to `output` (.h5, .zarr or .mat); a frozen set with no `output` goes to the cache.
 
     Any of the arguments from `channel` to `noise` makes the set one's own, starting from the recipe of `name`
-    if that is given. `channel` is "rayleigh", "correlated", a shipped bank's name or a bank file.
+    if that is given. `channel` is a model such as "rician", a shipped bank's name or a bank file. A model's
+    parameters, such as `k_factor`, are arguments too.
     """
     given: dict[str, Any] = {"rx": rx, "tx": tx, "qam": qam, "snr_db": snr, "channels": channels, "vectors": vectors}
-    given |= {"seed": seed, "rho": rho, "csi_snr_db": csi_snr, "noise": noise, "channel": channel}
-    changes = {key: value for key, value in given.items() if value is not None}
-    if not changes:
+    given |= {"seed": seed, "power_spread_db": power_spread, "csi_snr_db": csi_snr, "noise": noise}
+    changes, parameters = (
+        {key: value for key, value in values.items() if value is not None} for values in (given, model | {"rho": rho})
+    )
+    if not (changes or parameters or channel or ebn0 is not None):
         entry = frozen_set(name or DEFAULT_SET)
         if output is None:
             return open_dataset(entry.name)
-        refuse_overwrite(Path(output), force)
-        write_frozen(entry, Path(output), jobs)
-        return Dataset(Path(output))
-    recipe, bank = _changed(frozen_set(name).recipe if name else Recipe(), changes)
+        path = local_path(output)
+        refuse_overwrite(path, force)
+        write_frozen(entry, path, jobs)
+        return Dataset(path)
+    recipe, bank = _changed(frozen_set(name).recipe if name else Recipe(), channel, parameters, changes)
+    if ebn0 is not None:
+        if snr is not None:
+            raise MimobenchError("--snr and --ebn0 both give the points; keep one")
+        offset = snr_over_ebn0_db(recipe.rx, recipe.tx, Qam(recipe.qam).bits)
+        recipe = replace(recipe, snr_db=tuple(round(point + offset, 4) for point in parse_snr(ebn0)))
     if output is None:
         raise MimobenchError("a dataset of your own needs a file; add -o FILE.h5, FILE.zarr or FILE.mat")
-    path = Path(output)
+    path = local_path(output)
     refuse_overwrite(path, force)
     if bank and path.exists() and path.samefile(bank.path):
         raise MimobenchError(f"the dataset would replace its own bank, {path}; choose another name with -o")
     write_dataset(recipe, path, f"unofficial-{path.stem}" if is_frozen_name(path.stem) else path.stem, bank, jobs)
-    return Dataset(path)
-
-
-def _changed(base: Recipe, changes: dict[str, Any]) -> tuple[Recipe, Bank | None]:
-    channel = str(changes.pop("channel", base.bank or base.channel))
-    cleared: dict[str, Any] = {"bank": None, "bank_digest": None, "bank_power": None}
-    cleared["rho"] = base.rho if channel == "correlated" else None
-    if channel in ("rayleigh", "correlated"):
-        return replace(base, channel=channel, **cleared | changes), None
-    bank = open_bank(channel)
-    count, rx, tx = bank.shape
-    if (changes.setdefault("rx", rx), changes.setdefault("tx", tx)) != (rx, tx):
-        raise MimobenchError(f"the bank {bank.name} is {rx}x{tx}; leave out --rx and --tx, or import it with --users")
-    if changes.setdefault("channels", count) > count:
-        raise MimobenchError(
-            f"the bank {bank.name} has {count} matrices; ask for no more --channels, and more --vectors"
+    dataset = Dataset(path)
+    if dataset.test_channels_of:
+        log.warning(
+            "Note: %s holds test matrices, those of %s, so never train or tune on it. For training data use "
+            "mimobench.training_data, or %s.",
+            *(path, dataset.test_channels_of, "a training bank" if bank else "another --seed"),
         )
-    origin: dict[str, Any] = {"bank": bank.name, "bank_digest": bank.digest, "bank_power": bank.mean_power}
-    return replace(base, channel="bank", **cleared | origin | changes), bank
+    return dataset
+
+
+def _changed(
+    base: Recipe, channel: PathLike | None, parameters: dict[str, float], changes: dict[str, Any]
+) -> tuple[Recipe, Bank | None]:
+    source = str(channel or base.bank or base.channel)
+    if source in MODELS:
+        return base.with_model(source, parameters, **changes), None
+    bank = open_bank(source)
+    changes |= bank_fields(bank, changes.get("rx"), changes.get("tx"))
+    if changes.setdefault("channels", bank.shape[0]) > bank.shape[0]:
+        raise MimobenchError(
+            f"the bank {bank.name} has {bank.shape[0]} matrices; ask for no more --channels, and more --vectors"
+        )
+    return base.with_model("bank", parameters, **changes), bank
+
+
+def bank_fields(bank: Bank, rx: int | None, tx: int | None) -> dict[str, Any]:
+    """The fields of a recipe that takes the first `tx` users of each matrix of `bank`."""
+    _, antennas, users = bank.shape
+    tx = users if tx is None else tx
+    if rx not in (None, antennas) or not 1 <= tx <= users:
+        raise MimobenchError(
+            f"the bank {bank.name} is {antennas}x{users}; leave out --rx, and keep --tx to 1 to {users}"
+        )
+    return {"rx": antennas, "tx": tx, "bank": bank.name, "bank_digest": bank.digest, "bank_power": bank.power_of(tx)}

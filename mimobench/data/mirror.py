@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mimobench.data.cache import open_checked
-from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set
+from mimobench.data.catalogue import FrozenSet, catalogue, expand_suites, frozen_set
 from mimobench.data.writing import write_frozen
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, file_digest, refuse_overwrite, shipped, write_bytes, write_text
+from mimobench.files import PathLike, file_digest, local_path, refuse_overwrite, shipped, write_bytes, write_text
 
 _INDEX = "mimobench-index.json"
 _NOTICE = "mimobench-NOTICE.md"
@@ -16,10 +16,8 @@ _NOTICE = "mimobench-NOTICE.md"
 
 def mirror(folder: PathLike, names: Iterable[str] = (), *, force: bool = False) -> list[Path]:
     """Write NAME.h5 for each name, or for all, in one flat folder with an index. Good files are kept as they are."""
-    root = Path(folder)
-    entries = [frozen_set(name) for name in ([names] if isinstance(names, str) else names)] or list(
-        catalogue().values()
-    )
+    root = local_path(folder)
+    entries = [frozen_set(name) for name in expand_suites([names] if isinstance(names, str) else names or ["all"])]
     for entry in entries:
         if not _holds(root, entry):
             refuse_overwrite(root / f"{entry.name}.h5", force)

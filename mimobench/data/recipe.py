@@ -1,18 +1,18 @@
 """Everything that determines a dataset's bits."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from mimobench.channels.noise import NOISES
+from mimobench.channels.models import PARAMETERS, ChannelModel, model_for
+from mimobench.channels.noises import NOISES
+from mimobench.channels.power_spread import require_spread
 from mimobench.errors import MimobenchError, unknown_name
-from mimobench.signal.qam import Qam
-from mimobench.signal.snr import MAX_DECIBELS, noise_variance, parse_snr
+from mimobench.signal.qam import Qam, parse_order
+from mimobench.signal.snr import noise_variance, parse_snr, require_decibels
 
-CHANNELS = ("rayleigh", "correlated", "bank")
-DEFAULT_RHO = 0.6
 LIMITS = {"rx": (1, 1024), "tx": (1, 1024), "channels": (1, 10**7), "vectors": (1, 65_536), "seed": (0, 2**63 - 1)}
 MAX_BLOCK_BYTES = 256 << 20
 
@@ -21,7 +21,8 @@ MAX_BLOCK_BYTES = 256 << 20
 class Recipe:
     """`channels` matrices of `rx` x `tx`, with `vectors` received vectors on each at every point of `snr_db`.
 
-    A bank's recipe is made by `generate`, which fills in the three `bank` fields.
+    `parameters` are those of the channel model. A bank's recipe is made by `generate`, which
+    fills in the three `bank` fields.
     """
 
     channel: str = "rayleigh"
@@ -32,7 +33,8 @@ class Recipe:
     channels: int = 2048
     vectors: int = 16
     seed: int = 1
-    rho: float | None = None
+    parameters: dict[str, float] = field(default_factory=dict, hash=False)
+    power_spread_db: float | None = None
     csi_snr_db: float | None = None
     noise: str = "gaussian"
     bank: str | None = None
@@ -40,8 +42,7 @@ class Recipe:
     bank_power: float | None = None
 
     def __post_init__(self) -> None:
-        if self.channel not in CHANNELS:
-            raise unknown_name("channel", self.channel, CHANNELS)
+        object.__setattr__(self, "parameters", asdict(self.model) if self.model else {})
         if self.noise not in NOISES:
             raise unknown_name("noise", self.noise, NOISES)
         for name, (low, high) in LIMITS.items():
@@ -49,16 +50,10 @@ class Recipe:
             if not isinstance(value, Integral) or not low <= int(value) <= high:
                 raise MimobenchError(f"--{name} {value} is impossible; give a whole number from {low} to {high:,}")
             object.__setattr__(self, name, int(value))
-        object.__setattr__(self, "qam", int(Qam(self.qam).order))
+        object.__setattr__(self, "qam", parse_order(self.qam))
         object.__setattr__(self, "snr_db", parse_snr(self.snr_db))
-        if self.channel == "correlated":
-            object.__setattr__(self, "rho", float(DEFAULT_RHO if self.rho is None else self.rho))
-        elif self.rho is not None:
-            raise MimobenchError("--rho applies to correlated channels alone; add --channel correlated")
-        if not 0 <= (self.rho or 0) < 1:
-            raise MimobenchError(f"--rho {self.rho} is impossible; give a value from 0 up to, but not including, 1")
-        if self.csi_snr_db is not None and not abs(self.csi_snr_db) <= MAX_DECIBELS:
-            raise MimobenchError(f"--csi-snr {self.csi_snr_db} is out of range; keep it within +-{MAX_DECIBELS} dB")
+        require_spread(self.power_spread_db or 0)
+        require_decibels("csi-snr", self.csi_snr_db or 0)
         if (self.channel == "bank") != bool(self.bank and self.bank_digest and self.bank_power):
             raise MimobenchError("a bank's recipe needs the bank itself; give its name or file as --channel")
         if self._channel_bytes > MAX_BLOCK_BYTES:
@@ -66,6 +61,31 @@ class Recipe:
                 f"one channel would hold {self._channel_bytes >> 20} MiB, over the limit of "
                 f"{MAX_BLOCK_BYTES >> 20} MiB; use fewer --vectors or SNR points and more --channels"
             )
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        """The inverse of `as_dict`."""
+        own = {name: value for name, value in values.items() if name not in PARAMETERS}
+        return cls(**own, parameters={name: value for name, value in values.items() if name in PARAMETERS})
+
+    def with_model(self, channel: str | None, parameters: dict[str, float], **changes: Any) -> Self:
+        """A changed copy. It keeps its model's other parameters only if it keeps the model."""
+        kept = self.parameters if channel in (None, self.channel) else {}
+        changes = dict.fromkeys(("bank", "bank_digest", "bank_power")) | changes
+        return replace(self, channel=channel or self.channel, parameters=kept | parameters, **changes)
+
+    @property
+    def model(self) -> ChannelModel | None:
+        return model_for(self.channel, self.parameters)
+
+    @property
+    def rho(self) -> float | None:
+        return self.parameters.get("rho")
+
+    @property
+    def is_textbook(self) -> bool:
+        """Whether the noise is Gaussian and the CSI exact, which is when least squares is maximum likelihood."""
+        return self.noise == "gaussian" and self.csi_snr_db is None
 
     @property
     def entry_power(self) -> float:
@@ -119,7 +139,10 @@ class Recipe:
         return sum(int(np.prod(shape)) * kind.itemsize for shape, kind in self.layout.values())
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        """With the model's parameters among the other fields."""
+        values = asdict(self)
+        values |= values.pop("parameters")
+        return {name: value for name, value in values.items() if value is not None}
 
 
 def channel_axis(array: str) -> int:

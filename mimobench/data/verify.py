@@ -8,7 +8,7 @@ from mimobench.data.cache import cached_path, open_checked, open_dataset
 from mimobench.data.catalogue import frozen_set, is_frozen_name
 from mimobench.data.hdf5 import is_hdf5, open_hdf5, plain
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike
+from mimobench.files import PathLike, local_path
 
 
 def verify(source: PathLike) -> str:
@@ -18,7 +18,7 @@ def verify(source: PathLike) -> str:
         if not cached_path(entry).exists():
             raise MimobenchError(f"{entry.name} is not in the cache; get it with `mimobench download {entry.name}`")
         dataset = open_checked(cached_path(entry), entry)
-    elif _is_bank(Path(source)):
+    elif _is_bank(local_path(source)):
         return f"{source}: a whole bank, digest {open_bank(source).digest}"
     else:
         dataset = open_dataset(source)

@@ -10,13 +10,14 @@ import numpy as np
 
 from mimobench.data.bank import Bank, open_bank
 from mimobench.data.blocks import CHECKSUM_BYTES, Block, block_checksum, content_digest, make_block
-from mimobench.data.catalogue import FrozenSet
+from mimobench.data.catalogue import FrozenSet, sets_sharing_channels
 from mimobench.data.dataset import FORMAT, FORMAT_VERSION
 from mimobench.data.recipe import Recipe
 from mimobench.data.stores import writer_for
 from mimobench.data.stores.zarr_store import is_zarr
 from mimobench.errors import MimobenchError
-from mimobench.files import available_cores, require_space, written_whole
+from mimobench.files import require_space, written_whole
+from mimobench.machine import available_cores
 from mimobench.progress import progress_bar
 
 _USEFUL_THREADS = 4
@@ -24,6 +25,12 @@ _USEFUL_THREADS = 4
 
 def shipped_bank_of(recipe: Recipe) -> Bank | None:
     return open_bank(recipe.bank) if recipe.bank else None
+
+
+def owners_of_channels(recipe: Recipe, bank: Bank | None) -> str:
+    """Whose test matrices a set of one's own would hold, if anyone's."""
+    own_test_bank = f"the test bank {bank.name}" if bank and bank.provenance.get("role") == "test" else ""
+    return ", ".join(sets_sharing_channels(recipe)) or own_test_bank
 
 
 def write_frozen(entry: FrozenSet, path: Path, jobs: int | None = None) -> None:
@@ -59,6 +66,8 @@ def write_dataset(
             "format_version": FORMAT_VERSION,
             "format": FORMAT,
         }
+        if not frozen and (owners := owners_of_channels(recipe, bank)):
+            attributes["test_channels_of"] = owners
         writer.finish(recipe.constants | {"checksums": table}, attributes)
 
 

@@ -1,32 +1,37 @@
-"""Score some blocks of a stored result again, and compare the counts."""
+"""Score a stored result again, and judge the difference."""
 
-import json
 import random
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mimobench.data.cache import open_dataset
-from mimobench.entries.submission import ENTRY_FILE, FORMAT_VERSION, counts_digest
-from mimobench.errors import MimobenchError, one_line, require_readable_version
-from mimobench.files import PathLike
-from mimobench.leaderboard.collection import result_files
+from mimobench.entries.entry_files import ENTRY_FILE, counts_digest, read_entry
+from mimobench.entries.twin import score_twin, suspicions
+from mimobench.errors import MimobenchError
+from mimobench.files import PathLike, local_path
+from mimobench.plugins.spec import Spec, require_findable
 from mimobench.running.pool import DEFAULT_TIMEOUT
+from mimobench.running.subjects import Subject
+from mimobench.scoring.counting import CERTIFICATES, PER_USER, PLACES
+from mimobench.scoring.request import Request
 from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import read_result
-from mimobench.scoring.schedule import PointPlan
+from mimobench.scoring.result_files import read_result, result_files
+from mimobench.scoring.schedule import PointPlan, units_of
 from mimobench.scoring.scorer import Scorer, open_scorer
-from mimobench.scoring.tasks import Unit, subjects_of
 
 # Rounding differs between processors, and an iterative detector can carry that into a decision.
-ALLOWED_VECTORS = 2
-ALLOWED_SHARE = 0.02
+TOLERANCE_DB = 0.02
+# The best scale of the LLRs belongs to a whole point, so part of one gives another.
+_OF_WHOLE_POINTS = ("loss", "llr_scale")
 
 
 def replay(
     results: PathLike | Iterable[PathLike],
     *,
+    quick: bool = False,
     blocks: int = 1,
     sample: int | None = None,
     seed: int | None = None,
@@ -35,78 +40,97 @@ def replay(
 ) -> dict[Path, str | None]:
     """Map each result file, or a random `sample` of them, to None if it replays, or else to what differs.
 
-    The first `blocks` of every point are scored afresh, and one later block at random. This runs the detector
-    that the file names. Self-reported results and skips have nothing to replay, and are left out.
+    The two points around the target are scored afresh in full, and an entry's on a new twin too. Each other point
+    gets its first `blocks`, and one of them a later block at random; with `quick`, that is all that any point gets.
+    This runs the detector that the file names. Self-reported results and skips have nothing to replay.
     """
     sources = [results] if isinstance(results, str | Path) else results
-    stored = [read_result(path) for source in sources for path in result_files(Path(source))]  # type: ignore[union-attr]
-    stored = [result for result in stored if result.counts and result.record["detector"].get("spec")]
+    paths, chance = [path for source in sources for path in result_files(local_path(source))], random.Random(seed)  # type: ignore[union-attr]
+    stored = [result for result in map(read_result, paths) if result.counts and result.record["detector"].get("spec")]
     if not stored:
         raise MimobenchError("there is nothing to replay; name results that `mimobench evaluate` or `submit` wrote")
-    chance = random.Random(seed)
-    chosen = chance.sample(stored, sample) if sample and sample < len(stored) else stored
     findings = {}
     with open_scorer(jobs, timeout=timeout) as scorer:
-        for result in chosen:
+        for result in chance.sample(stored, sample) if sample and sample < len(stored) else stored:
             assert result.path is not None
             try:
-                findings[result.path] = _difference(scorer, result, result.path, blocks, chance) or _edited(
-                    result, result.path
-                )
+                findings[result.path] = _replay(scorer, result, result.path.parent, quick, blocks, chance)
             except MimobenchError as error:
                 findings[result.path] = str(error)
     return findings
 
 
-def _edited(result: Result, path: Path) -> str | None:
-    entry = path.with_name(ENTRY_FILE)
-    if not entry.exists():
-        return None
-    try:
-        facts = json.loads(entry.read_bytes())
-        require_readable_version(entry, facts["format_version"], FORMAT_VERSION)
-        same = facts["counts_digests"].get(result.dataset) == counts_digest(result)
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        return f"{entry} is damaged ({one_line(error)}); submit again"
-    return None if same else "its counts are not those that `mimobench submit` wrote; submit again"
-
-
-def _difference(scorer: Scorer, result: Result, path: Path, blocks: int, chance: random.Random) -> str | None:
+def _replay(
+    scorer: Scorer, result: Result, folder: Path, quick: bool, blocks: int, chance: random.Random
+) -> str | None:
     if not result.record["dataset"]["official"]:
         return f"{result.dataset} is not a frozen set; repeat its command instead: {result.record.get('command')}"
-    subject, dataset = (
-        subjects_of(result.record["detector"]["spec"])[0].found_in(path.parent),
-        open_dataset(result.dataset),
+    subject, goal = (
+        Subject(result.detector, Spec.parse(result.record["detector"]["spec"])).found_in(folder),
+        result.goal,
     )
-    description, size = scorer.describe(subject, dataset), dataset.recipe.block_channels
-    if description.declined:
-        return f"the detector now declines this set: {description.declined}"
-    plans, lucky = [], chance.choice(list(result.counts))
+    assert subject.spec is not None
+    require_findable(subject.spec)
+    request = Request(csi_aware=bool(result.record.get("csi_aware")), **goal.as_dict())
+    job = scorer.job(subject, open_dataset(result.dataset), request, reuse=False)
+    if job.description.declined:
+        return f"the detector now declines this set: {job.description.declined}"
+    whole = [] if quick else _deciding_points(result)
+    plans, lucky = {}, chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
     for snr_db, counts in result.counts.items():
-        units = [Unit(snr_db, start // size, min(size, len(counts) - start)) for start in range(0, len(counts), size)]
+        units = units_of(result.recipe, snr_db, len(counts))
         later = [chance.choice(units[blocks:])] if snr_db == lucky and units[blocks:] else []
-        plans.append(PointPlan(units[:blocks] + later, full=True))
-    scorer.run(subject, dataset, description, plans, bool(result.record.get("csi_aware")), key=None)
-    for plan in plans:
-        for unit, outcome in zip(plan.units, plan.taken, strict=True):
-            claimed = result.counts[unit.snr_db][unit.block * size :][: unit.channels]
-            if not counts_agree(claimed, outcome.counts, dataset.recipe.tx):
+        plans[snr_db] = PointPlan(units if snr_db in whole else units[:blocks] + later)
+    job.run(list(plans.values()))
+    found = {snr_db: job.counts_of(plan) for snr_db, plan in plans.items()}
+    if finding := judge(result, found, whole):
+        return finding
+    if not (folder / ENTRY_FILE).exists():
+        return None
+    if read_entry(folder)["counts_digests"].get(result.dataset) != counts_digest(result):
+        return "its counts are not those that `mimobench submit` wrote; submit again"
+    flags = (
+        suspicions(result, score_twin(scorer, subject, result, whole))
+        if whole and not result.record.get("flagged")
+        else []
+    )
+    return f"it does better on the frozen set than on a new twin ({flags[0]})" if flags else None
+
+
+def _deciding_points(result: Result) -> list[float]:
+    """Those that bracket the target, or else the one that comes nearest to it."""
+    if result.crossing and result.crossing.bracket:
+        return list(result.crossing.bracket)
+    measure = result.goal.measure
+    estimates = {point.snr_db: estimate for point in result.points if (estimate := point.estimate(measure))}
+    return [min(estimates, key=lambda snr_db: abs(measure.shortfall(estimates[snr_db].value, result.target)))]
+
+
+def judge(result: Result, found: dict[float, np.ndarray], whole: list[float]) -> str | None:
+    """`found` has all the rows of the points in `whole`, and some of each other point's."""
+    claimed = result.crossing
+    if claimed and claimed.bracket and set(claimed.bracket) <= set(whole):
+        # On the line through the two points, which still has a crossing if rounding moves it past one of them.
+        again = replace(claimed, bracket={snr_db: found[snr_db] for snr_db in claimed.bracket}).on_line
+        if abs(again - claimed.on_line) > TOLERANCE_DB:
+            return f"it needs {claimed.snr_db:.3f} dB on file and {again:.3f} dB in the replay"
+    for snr_db, counts in found.items():
+        stored = result.counts[snr_db][counts["channel"]]
+        passed_over = (*PLACES, *CERTIFICATES[1:], PER_USER, *_OF_WHOLE_POINTS)
+        for name in (name for name in stored.dtype.names or () if name not in passed_over):
+            if name not in (counts.dtype.names or ()) or not is_rounding(stored[name], counts[name]):
                 return (
-                    f"block {unit.block} at {unit.snr_db:g} dB has {claimed['symbol_errors'].sum()} symbol errors "
-                    f"on file and {outcome.counts['symbol_errors'].sum()} in the replay"
+                    f"at {snr_db:g} dB, {name} comes to {stored[name].sum():g} on file and "
+                    f"{counts[name].sum():g} in the replay of {len(counts)} channels"
                 )
     return None
 
 
-def counts_agree(claimed: np.ndarray, found: np.ndarray, users: int) -> bool:
-    """Either at most two vectors can have been decided otherwise, or the block's totals agree within 2%."""
-    change = {
-        name: claimed[name].astype(np.int64) - found[name] for name in ("wrong_vectors", "symbol_errors", "bit_errors")
-    }
-    vectors = np.maximum.reduce(
-        [np.abs(change["wrong_vectors"]), -(-np.abs(change["symbol_errors"]) // users), change["bit_errors"] != 0]
-    )
-    return bool(
-        vectors.sum() <= ALLOWED_VECTORS
-        or all(abs(change[name].sum()) <= ALLOWED_SHARE * found[name].sum() for name in change)
-    )
+def is_rounding(stored: np.ndarray, found: np.ndarray) -> bool:
+    """Whether the changes add up to little beside the sampling error, or go both ways, as by chance."""
+    changes = stored.astype(float) - found
+    # A few vectors' worth, for counts that hardly vary; a thousandth, for a mean loss.
+    least = 2.0 if found.dtype.kind == "i" else 1e-3 * len(found)
+    total, error = abs(changes.sum()), np.sqrt(len(found)) * found.std(dtype=float)
+    by_chance = total <= min(4 * np.sqrt(np.square(changes).sum()), 0.6 * np.abs(changes).sum(), 6 * error)
+    return bool(total <= max(error / 2, least) or by_chance)

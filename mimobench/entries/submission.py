@@ -1,36 +1,42 @@
 """Check and score a detector, and write the entry that goes into a pull request."""
 
-import hashlib
-import json
-import math
-import secrets
-import shlex
-import tempfile
-from dataclasses import dataclass, replace
+import shutil
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mimobench.data.cache import open_dataset
+from mimobench.data.catalogue import frozen_set
 from mimobench.data.dataset import Dataset
-from mimobench.data.writing import shipped_bank_of, write_dataset
+from mimobench.entries.entry_files import ENTRY_FILE, counts_digest, read_entry, write_entry
+from mimobench.entries.twin import score_twin, suspicions
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, home, make_folder, refuse_overwrite, written_whole
+from mimobench.files import (
+    PathLike,
+    command_line,
+    file_digest,
+    local_path,
+    make_folder,
+    refuse_overwrite,
+    written_whole,
+)
 from mimobench.plugins.faults import slug
+from mimobench.plugins.reads import is_file_state
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
+from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring.check import check_in
-from mimobench.scoring.complexity import complexity
-from mimobench.scoring.evaluate import Datasets, dataset_sources, findable_subjects
-from mimobench.scoring.result import Point, Result
-from mimobench.scoring.result_files import write_result
-from mimobench.scoring.scorer import Request, Scorer, open_scorer
-from mimobench.scoring.tasks import Describe, Subject
+from mimobench.scoring.complexity import complexity, read_complexity, write_complexity
+from mimobench.scoring.evaluate import Datasets, dataset_sources
+from mimobench.scoring.request import Request
+from mimobench.scoring.result import Result
+from mimobench.scoring.result_files import read_result, write_result
+from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.scoring.stopping import ENOUGH_CHANNELS
+from mimobench.scoring.tasks import Describe
 
-FORMAT_VERSION = 1
-ENTRY_FILE = "entry.json"
-# With about 120 points in all, an honest detector is flagged well under one time in a hundred.
-FLAG_SIGMAS = 4.0
+_TIMES = "complexity.json"
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,8 @@ class Entry:
     """`flags` has a line for each point at which the detector did significantly better than on the twin set."""
 
     path: Path
-    results: list[Result]
-    flags: list[str]
+    results: list[Result] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)
 
 
 def submit(
@@ -48,6 +54,8 @@ def submit(
     *,
     dataset: Datasets = "all",
     max_vectors: int | None = None,
+    near_target: bool = False,
+    fresh: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     device: str = "cpu",
@@ -55,113 +63,171 @@ def submit(
     max_memory: float | None = None,
     force: bool = False,
 ) -> Entry:
-    """Write the entry to `output`, by default entries/NAME. Finished work on the frozen sets is reused."""
-    subjects, sources = findable_subjects(detector), dataset_sources(dataset)
+    """Write the entry to `output`, by default entries/NAME, scoring each set by its own measure.
+
+    Sets are added to an entry that the same detector has there. With `force`, it is replaced instead.
+    """
+    subjects, names = subjects_of(detector), [_frozen_name(source) for source in dataset_sources(dataset)]
     if len(subjects) > 1 or subjects[0].spec is None:
         raise MimobenchError("submit takes one detector, by its name or as my.py:MyDetector; name them one at a time")
-    subject, spec, request = subjects[0], subjects[0].spec, Request(max_vectors=max_vectors)
-    path = Path(output or Path("entries") / slug(spec.class_name.lower() or Path(spec.name).stem))
-    refuse_overwrite(path, force)
+    subject, spec = subjects[0], subjects[0].spec
+    path = local_path(output or Path("entries") / slug(spec.class_name.lower() or Path(spec.name).stem))
     if path.exists() and not (path / ENTRY_FILE).exists():
         raise MimobenchError(f"{path} is not an entry, so it will not be replaced; choose another name with -o")
-    results, twins = [], []
-    flags: list[str] = []
+    earlier = read_entry(path) if path.exists() and not force else None
+    if earlier and earlier["counts_digests"].keys() >= set(names):
+        refuse_overwrite(path, force)
+    _warn_of_cap(names, max_vectors)
+    request = Request(max_vectors=max_vectors, near_target=near_target, fresh=fresh)
+    entry = Entry(path, flags=earlier["flags"] if earlier else [])
+    twins, files = earlier["twins"] if earlier else [], dict[str, str]()
     with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
-        files = _admit(scorer, subject)
-        for source in sources:
-            frozen = open_dataset(source)
-            if not frozen.official:
-                raise MimobenchError(f"{frozen.path} is not a frozen set; entries are scored on those alone")
-            results.append(scorer.score(subject, frozen, request))
-            log.info("%s: %s", frozen.name, results[-1].skipped or "scored; now its twin")
-            if results[-1].counts:
-                twin = _score_twin(scorer, subject, frozen, request)
-                points = [
-                    {"snr_db": p.snr_db, "symbols": p.symbols, "symbol_errors": p.symbol_errors} for p in twin.points
-                ]
-                twins.append({"dataset": frozen.name, "seed": twin.recipe.seed, "points": points})
-                flags += filter(None, map(_suspicion, results[-1].points, twin.points))
-    if not twins:
-        raise MimobenchError(f"{subject.name} declined every set: {results[0].skipped}")
-    portable = _portable(spec, files)
-    with written_whole(path) as partial:
-        for name, source_file in files.items():
-            make_folder((partial / name).parent)
-            (partial / name).write_bytes(Path(source_file).read_bytes())
-        for result in results:
-            _relabel(result, portable, subject.name, bool(flags))
-            write_result(result, partial / f"{result.dataset}.parquet", force=True)
-            result.path = path / f"{result.dataset}.parquet"
-        _time(subject, results, partial / "complexity.json")
-        entry = {"format_version": FORMAT_VERSION, "detector": portable, "card": results[0].record["detector"]["card"]}
-        entry |= {"counts_digests": {r.dataset: counts_digest(r) for r in results}, "flags": flags, "twins": twins}
-        (partial / ENTRY_FILE).write_text(json.dumps(entry, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-    return Entry(path, results, flags)
+        _admit(scorer, subject)
+        kept = _still_valid(scorer, subject, path, earlier) if earlier else []
+        for name in (name for name in names if name not in [result.dataset for result in kept]):
+            job = scorer.job(subject, open_dataset(name), request)
+            entry.results.append(result := job.result())
+            files |= _files_of(job.description.files, job.journal.files, Path(job.description.root))
+            log.info("%s: %s", name, result.skipped or "scored; now its twin")
+            if result.counts:
+                twin = score_twin(scorer, subject, result, list(result.counts))
+                twins.append(_twin_record(name, twin))
+                entry.flags.extend(suspicions(result, twin))
+    if not any(result.counts for result in entry.results):
+        raise MimobenchError(f"{subject.name} declined every set: {entry.results[0].skipped}")
+    _write(entry, kept, subject, files, twins)
+    return entry
 
 
-def _admit(scorer: Scorer, subject: Subject) -> dict[str, str]:
-    """The detector's own files, once it has passed the contract."""
-    description = scorer.pool.call(Describe(subject))
-    if description.record["kind"] != "detector":
+def _frozen_name(source: str | Dataset) -> str:
+    if isinstance(source, Dataset) and not source.official:
+        raise MimobenchError(f"{source.path} is not a frozen set; entries are scored on those alone")
+    return source if isinstance(source, str) else source.name
+
+
+def _warn_of_cap(names: list[str], max_vectors: int | None) -> None:
+    recipes = [frozen_set(name).recipe for name in names]
+    if max_vectors and any(max_vectors < recipe.channels * recipe.vectors for recipe in recipes):
+        certain = all(max_vectors < ENOUGH_CHANNELS * recipe.vectors for recipe in recipes)
+        log.warning(
+            "Note: with --max-vectors %d, rows %s provisional and have no rank%s. "
+            "--near-target saves time and keeps the rank.",
+            *(max_vectors, *(("will be", "") if certain else ("are", " wherever it cuts the stopping rule short"))),
+        )
+
+
+def _admit(scorer: Scorer, subject: Subject) -> None:
+    if scorer.pool.call(Describe(subject)).record["kind"] != "detector":
         raise MimobenchError(f"{subject.name} is never ranked, so it cannot be submitted; use `mimobench evaluate`")
     for title, failure in check_in(scorer.pool, subject).items():
         if failure:
             raise MimobenchError(f"detector {subject.name} fails the check '{title}': it {failure}")
-    return description.files
 
 
-def _score_twin(scorer: Scorer, subject: Subject, frozen: Dataset, request: Request) -> Result:
-    recipe = replace(frozen.recipe, seed=secrets.randbits(62))
-    if request.max_vectors:
-        recipe = replace(recipe, channels=min(recipe.channels, request.max_vectors // recipe.vectors))
-    with tempfile.TemporaryDirectory(prefix="twin-", dir=home()) as folder:
-        path = Path(folder) / "twin.h5"
-        write_dataset(recipe, path, f"twin of {frozen.name}", shipped_bank_of(recipe))
-        twin = Dataset(path)
-        try:
-            return scorer.score(subject, twin, request, reuse=False)
-        finally:
-            twin.close()
+def _still_valid(scorer: Scorer, subject: Subject, path: Path, earlier: dict[str, Any]) -> list[Result]:
+    """The entry's results, if the detector is still the one that gave them. A skip gets a second chance."""
+    results = [result for result in map(read_result, sorted(path.glob("*.parquet"))) if result.counts]
+    for result in results:
+        description, then = scorer.pool.call(Describe(subject, result.recipe)), result.record["detector"]
+        now = description.record | {"parameters": _portable_parameters(description.record)}
+        data = {Path(name).name: state for name, state in description.reads.items()}
+        same = [
+            *(now[key] == then[key] for key in ("source_digest", "parameters", "file_digests")),
+            (now["weights"] or {}).get("digest") == result.weights.get("digest"),
+            *(data.get(Path(name).name, state) == state for name, state in then.get("data_files", {}).items()),
+            *(
+                file_digest(beside) == state
+                for name, state in then.get("data_files", {}).items()
+                if (beside := Path(description.root, name)).is_file()
+            ),
+            earlier["counts_digests"].get(result.dataset) == counts_digest(result),
+        ]
+        if not all(same):
+            raise MimobenchError(
+                f"{path} holds another detector, or an earlier form of this one; pass --force to replace it"
+            )
+    return results
 
 
-def _suspicion(frozen: Point, twin: Point) -> str | None:
-    error = math.hypot(frozen.ser_high - frozen.ser, twin.ser - twin.ser_low) / 1.96
-    if twin.ser - frozen.ser <= FLAG_SIGMAS * error:
-        return None
-    return f"{frozen.dataset} at {frozen.snr_db:g} dB: SER {frozen.ser:.2e}, but {twin.ser:.2e} on fresh draws"
+def _files_of(described: dict[str, str], read: dict[str, str], root: Path) -> dict[str, str]:
+    """With those beside its source that it read only while detecting."""
+    late = (name for name, state in read.items() if is_file_state(state) and not Path(name).is_absolute())
+    return {name: str(root / name) for name in late} | described
+
+
+def _twin_record(name: str, twin: Result) -> dict[str, Any]:
+    keys = ("snr_db", "symbols", "symbol_errors", twin.measure)
+    points = [{key: getattr(point, key) for key in keys} for point in twin.points]
+    fresh_matrices = not twin.recipe.bank or twin.recipe.bank_digest != frozen_set(name).recipe.bank_digest
+    return {"dataset": name, "seed": twin.recipe.seed, "fresh_matrices": fresh_matrices, "points": points}
+
+
+def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, str], twins: list[Any]) -> None:
+    assert subject.spec is not None
+    portable = _portable(subject.spec, files)
+    with written_whole(entry.path) as partial:
+        if kept:
+            shutil.copytree(entry.path, partial)
+        for name, source in files.items():
+            make_folder((partial / name).parent)
+            shutil.copyfile(source, partial / name)
+        _time(subject, portable, entry.results, partial / _TIMES)
+        for result in entry.results:
+            _relabel(result, portable, subject.name)
+        entry.results[:0] = kept
+        for result in entry.results:
+            result.record["flagged"] = bool(entry.flags)
+            write_result(result, partial / f"{result.dataset}.parquet", force=True)
+            result.path = entry.path / f"{result.dataset}.parquet"
+        digests = read_entry(partial)["counts_digests"] if kept else {}
+        digests |= {result.dataset: counts_digest(result) for result in entry.results}
+        card = entry.results[-1].record["detector"]["card"]
+        write_entry(
+            partial,
+            {"detector": portable, "card": card, "counts_digests": digests, "flags": entry.flags, "twins": twins},
+        )
 
 
 def _portable(spec: Spec, files: dict[str, str]) -> str:
     """The detector's name with its files as they lie in the entry."""
-    name = f"{spec.file.name}:{spec.class_name}".rstrip(":") if spec.file else spec.name
+    name, copied = (
+        f"{spec.file.name}:{spec.class_name}".rstrip(":") if spec.file else spec.name,
+        {file.split("/")[0] for file in files},
+    )
     return str(
         Spec(
             name,
-            {key: Path(value).name if Path(value).name in files else value for key, value in spec.parameters.items()},
+            {key: Path(value).name if Path(value).name in copied else value for key, value in spec.parameters.items()},
         )
     )
 
 
-def _relabel(result: Result, portable: str, original: str, flagged: bool) -> None:
-    detector: dict[str, Any] = result.record["detector"]
-    detector.update(name=portable, spec=portable)
-    detector["parameters"] |= {key: Path(detector["parameters"][key]).name for key in detector["file_digests"]}
+def _portable_parameters(detector: dict[str, Any]) -> dict[str, Any]:
+    named = [*detector["file_digests"], *detector.get("folders", ())]
+    return detector["parameters"] | {key: Path(detector["parameters"][key]).name for key in named}
+
+
+def _relabel(result: Result, portable: str, original: str) -> None:
+    detector, tuned = result.record["detector"], result.record["detector"]["tuning"]
+    spec = Spec.parse(portable)
+    family = Spec(spec.name, {key: value for key, value in spec.parameters.items() if key not in tuned})
+    detector.update(name=portable, spec=portable, family=str(family), parameters=_portable_parameters(detector))
     if detector.get("weights"):
         detector["weights"]["name"] = Path(detector["weights"]["name"]).name
-    words = [portable if word == original else word for word in shlex.split(result.record["command"])]
-    result.record.update(command=shlex.join(words), flagged=flagged)
+    result.record["command"] = result.record["command"].replace(
+        command_line("evaluate", "--detector", original), command_line("evaluate", "--detector", portable), 1
+    )
 
 
-def _time(subject: Subject, results: list[Result], path: Path) -> None:
-    """Against mmse in one run, at the first scored set's modulation."""
-    scored = [result for result in results if result.counts]
-    sizes = sorted({f"{r.recipe.rx}x{r.recipe.tx}" for r in scored if r.recipe.qam == scored[0].recipe.qam})
-    complexity(subject.name, sizes=sizes, qam=scored[0].recipe.qam, output=path)
-    path.write_text(path.read_text().replace(json.dumps(subject.name), json.dumps(scored[0].detector)))
-
-
-def counts_digest(result: Result) -> str:
-    digest = hashlib.sha256()
-    for snr_db, counts in sorted(result.counts.items()):
-        digest.update(f"{snr_db!r}:".encode() + counts.astype(counts.dtype.newbyteorder("<")).tobytes())
-    return digest.hexdigest()
+def _time(subject: Subject, portable: str, results: list[Result], path: Path) -> None:
+    """Against mmse in one run, at each size and modulation that is new to the entry."""
+    rows = read_complexity(path)["rows"] if path.exists() else []
+    shapes = {(r.recipe.qam, r.recipe.rx, r.recipe.tx) for r in results if r.counts} - {
+        (row["qam"], row["rx"], row["tx"]) for row in rows
+    }
+    for qam in sorted({shape[0] for shape in shapes}):
+        timed = complexity(
+            subject.name, sizes=[f"{rx}x{tx}" for order, rx, tx in sorted(shapes) if order == qam], qam=qam
+        )
+        rows += [row | {"detector": portable} if row["detector"] == subject.name else row for row in timed]
+    write_complexity(rows, path)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mimobench.data.bank import Bank, open_bank, write_bank
+from mimobench.data.bank import ROLES, Bank, open_bank, write_bank
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, file_digest, refuse_overwrite, require_space
 from mimobench.importers.axes import array_axes, cell_axes, likely_axes, stated_axes
@@ -17,7 +17,6 @@ from mimobench.importers.matrices import Matrices, Pick
 from mimobench.importers.screening import NORMALIZATIONS, Screening, listed
 from mimobench.importers.variables import Array, Cells, Node, describe
 
-ROLES = ("train", "test")
 _MAX_METADATA = 64
 
 

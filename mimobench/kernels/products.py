@@ -21,8 +21,10 @@ def _has_wide_registers() -> bool:
 
 
 # Only AVX-512 has the registers for twenty running sums of sixteen lanes.
-_WIDE = 4 if _has_wide_registers() else 1
-_DOT_ROWS = 5 if _WIDE > 1 else 1
+WIDE_REGISTERS = _has_wide_registers()
+_WIDE = 4 if WIDE_REGISTERS else 1
+_DOT_ROWS = 5 if WIDE_REGISTERS else 1
+_GRAM_ROWS = 8 if WIDE_REGISTERS else 4
 # A literal would make numba compile `multiply` once more for each value.
 _whole: Any = np.int64
 LINEAR, RELU, SQUASH = range(3)  # the last is x / sqrt(1 + x^2)
@@ -147,6 +149,40 @@ def multiply_transposed(out: Pointer, a: Pointer, step: int, b: Pointer, shape: 
     """out = a' b, for a `shape` of (rows, depth, width) and rows of a that lie `step` apart."""
     rows, depth, width = shape
     multiply(Product(out, a, 1, _whole(step), b, rows, depth, width, zeros, 0, zeros, False, _whole(LINEAR)))
+
+
+@helper
+def multiply_row(out: Pointer, row: Pointer, matrix: Pointer, depth: int, width: int) -> None:
+    """out = row x matrix, for an even `depth`. Four running sums hide the latency that a single row exposes."""
+    for at in range(0, width, 2 * LANES):
+        other = min(at + LANES, width - LANES)
+        a = b = c = d = simd.splat(0.0)
+        for k in range(0, depth, 2):
+            first, second, top, bottom = (
+                simd.splat(row[k]),
+                simd.splat(row[k + 1]),
+                matrix + k * width,
+                matrix + (k + 1) * width,
+            )
+            a, b = simd.add_product(a, first, simd.load(top, at)), simd.add_product(b, first, simd.load(top, other))
+            c, d = (
+                simd.add_product(c, second, simd.load(bottom, at)),
+                simd.add_product(d, second, simd.load(bottom, other)),
+            )
+        simd.store(out, at, a + c)
+        simd.store(out, other, b + d)
+
+
+_gram_tile = _product_tile(_GRAM_ROWS, 1)
+
+
+@helper
+def lower_gram(out: Pointer, a: Pointer, depth: int, width: int, zeros: Pointer) -> None:
+    """The tiles of out = a' a that touch its lower triangle."""
+    job = Product(out, a, 1, _whole(width), a, width, depth, width, zeros, 0, zeros, False, _whole(LINEAR))
+    for column in range(0, width, LANES):
+        for row in range(column, width, _GRAM_ROWS):
+            _gram_tile(job, row, column)
 
 
 def _emit_lane_sums(builder: Any, vectors: list[Any]) -> list[Any]:

@@ -23,7 +23,6 @@ VECTOR = ir.VectorType(ir.FloatType(), LANES)
 INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 POINTER = types.CPointer(types.float32)
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -71,8 +70,11 @@ def emit_splat(builder: Any, scalar: Any) -> Any:
 
 
 def emit_call(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(VECTOR, [VECTOR] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32"), values)
+    kind = values[0].type
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f32"), values
+    )
 
 
 def emit_maximum(builder: Any, first: Any, second: Any) -> Any:
@@ -124,6 +126,22 @@ def _across_lanes(combine: Callable[..., Any]) -> Any:
 
 lane_sum = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 lane_max = _across_lanes(emit_maximum)
+
+
+@intrinsic
+def lanes_below(_: Any, values: Any, limit: Any) -> Any:
+    """An integer whose bit i says whether lane i is below the number `limit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        below = builder.fcmp_ordered("<", given[0], emit_splat(builder, given[1]))
+        return builder.zext(builder.bitcast(below, ir.IntType(LANES)), context.get_value_type(types.intp))
+
+    return types.intp(LANES_TYPE, types.float32), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    return types.intp(types.intp), lambda _c, builder, _s, values: builder.cttz(values[0], ir.IntType(1)(1))
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,14 +1,16 @@
 """Sixteen systems (H'H + D) x = b at once, one in each lane. Real and imaginary parts alternate along x."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mimobench.kernels import simd
-from mimobench.kernels.products import multiply_transposed
+from mimobench.kernels.products import WIDE_REGISTERS, lower_gram, multiply_transposed
 from mimobench.kernels.simd import (
     LANES,
     POINTER,
@@ -28,6 +30,8 @@ from mimobench.kernels.simd import (
 )
 
 TILE = 4
+# Without AVX-512 a whole tile does not fit in the registers, so it goes in four parts.
+_PART, _PART_COLUMNS = (simd.VECTOR, TILE) if WIDE_REGISTERS else (ir.VectorType(ir.FloatType(), LANES // 2), TILE // 2)
 # Past this ratio of a variance to its value without interference, single precision has too few digits left.
 MAX_INFLATION = 1e4
 
@@ -36,7 +40,7 @@ class Systems(NamedTuple):
     users: int  # 2 Nt
     size: int  # that, rounded up to whole tiles
     channel: np.ndarray  # (Nr, padded 2 Nt)
-    products: np.ndarray  # (padded 2 Nt + 2, padded 2 Nt): channel' channel, then y' channel
+    products: np.ndarray  # (padded 2 Nt + 2, padded 2 Nt): channel' channel (its lower half), then y' channel
     gram: np.ndarray  # (Nt, Nt, 2, lanes), the lower triangle
     factor: np.ndarray  # (2, size, size + 1, lanes): L, and the transpose of its inverse
     variance: np.ndarray  # (size, lanes), the diagonal of the inverse
@@ -67,7 +71,7 @@ def take_channel(systems: Systems, H: Pointer) -> None:
             store(channel, row * width + at, load(H, row * systems.users + at))
         for at in range(whole, systems.users):
             channel[row * width + at] = H[row * systems.users + at]
-    multiply_transposed(address(systems.products), channel, width, channel, (width, rx, width), zero)
+    lower_gram(address(systems.products), channel, rx, width, zero)
 
 
 @helper
@@ -102,17 +106,21 @@ def _subtract_dots(_: Any, rows: Any, others: Any, step: Any, start: Any, stop: 
         def place(row: int, column: Any) -> Any:
             return builder.add(builder.mul(step, step.type(row)), builder.mul(column, step.type(LANES)))
 
-        cells = {(i, j): place(i, builder.add(stop, step.type(j))) for i in range(TILE) for j in range(TILE)}
-        sums = {
-            cell: cgutils.alloca_once_value(builder, simd.emit_load(builder, rows, at)) for cell, at in cells.items()
-        }
-        with cgutils.for_range_slice(builder, start, stop, step.type(1)) as (k, _):
-            lefts = [builder.fneg(simd.emit_load(builder, rows, place(i, k))) for i in range(TILE)]
-            rights = [simd.emit_load(builder, others, place(j, k)) for j in range(TILE)]
-            for (i, j), total in sums.items():
-                builder.store(simd.emit_call(builder, "fmuladd", lefts[i], rights[j], builder.load(total)), total)
-        for cell, at in cells.items():
-            simd.emit_store(builder, rows, at, builder.load(sums[cell]))
+        for first_lane, first_column in product(range(0, LANES, _PART.count), range(0, TILE, _PART_COLUMNS)):
+            own, other = (builder.gep(pointer, [step.type(first_lane)]) for pointer in (rows, others))
+            columns = range(first_column, first_column + _PART_COLUMNS)
+            cells = {(i, j): place(i, builder.add(stop, step.type(j))) for i in range(TILE) for j in columns}
+            sums = {
+                cell: cgutils.alloca_once_value(builder, simd.emit_load(builder, own, at, _PART))
+                for cell, at in cells.items()
+            }
+            with cgutils.for_range_slice(builder, start, stop, step.type(1)) as (k, _):
+                lefts = [builder.fneg(simd.emit_load(builder, own, place(i, k), _PART)) for i in range(TILE)]
+                rights = {j: simd.emit_load(builder, other, place(j, k), _PART) for j in columns}
+                for (i, j), total in sums.items():
+                    builder.store(simd.emit_call(builder, "fmuladd", lefts[i], rights[j], builder.load(total)), total)
+            for cell, at in cells.items():
+                simd.emit_store(builder, own, at, builder.load(sums[cell]))
 
     return types.void(POINTER, POINTER, types.intp, types.intp, types.intp), generate
 
@@ -196,6 +204,42 @@ def invert(systems: Systems, diagonal: Pointer) -> Lanes:
         inflation = load(variance, k * LANES) * load(address(systems.scratch), k * LANES)
         worst, poison = maximum(worst, inflation), add_product(poison, 0.0, inflation)
     return worst + poison
+
+
+@helper
+def load_vectors(systems: Systems, H: np.ndarray, y: np.ndarray, start: int, matched: Pointer) -> int:
+    """Put the vectors of `y` from `start` on, each with its channel, into the lanes. Returns how many."""
+    vectors, count = len(y) // len(H), min(LANES, len(y) - start)
+    for lane in range(count):
+        if lane == 0 or (start + lane) % vectors == 0:
+            take_channel(systems, address(H[(start + lane) // vectors]))
+        place_gram(systems, lane)
+        place_matched(systems, address(y[start + lane]), matched, lane)
+    return count
+
+
+@helper
+def take_lane(out: Pointer, rows: Pointer, count: int, lane: int) -> None:
+    for row in range(count):
+        out[row] = rows[row * LANES + lane]
+
+
+@helper
+def multiply_gram(systems: Systems, out: Pointer, x: Pointer) -> None:
+    """out = H'H x."""
+    tx = systems.users // 2
+    for i in range(tx):
+        gram, own = address(systems.gram) + 2 * i * tx * LANES, 2 * i * LANES
+        x_real, x_imag = load(x, own), load(x, own + LANES)
+        real, imag = load(gram, own) * x_real, load(gram, own) * x_imag
+        for at in range(0, own, 2 * LANES):
+            a, b = load(gram, at), load(gram, at + LANES)
+            real = subtract_product(add_product(real, a, load(x, at)), b, load(x, at + LANES))
+            imag = add_product(add_product(imag, a, load(x, at + LANES)), b, load(x, at))
+            store(out, at, add_product(add_product(load(out, at), a, x_real), b, x_imag))
+            store(out, at + LANES, subtract_product(add_product(load(out, at + LANES), a, x_imag), b, x_real))
+        store(out, own, real)
+        store(out, own + LANES, imag)
 
 
 @helper

@@ -1,158 +1,129 @@
-"""One dataset's leaderboard, as cells that every format shows alike."""
+"""One dataset's leaderboard for one goal, as numbers."""
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
-from mimobench.data.catalogue import catalogue
+from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set_with
 from mimobench.leaderboard.collection import Collection, Quoted
-from mimobench.leaderboard.ranking import base_name, competes, is_ml_at_target, is_study, optimum, rank, standing
+from mimobench.leaderboard.ranking import Rank, is_learned, is_ml_at_target, is_study, rank, standing
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
-from mimobench.plugins.faults import slug
-from mimobench.report import wording
-from mimobench.report.wording import ABSENT
+from mimobench.scoring.crossing import Difference
 from mimobench.scoring.result import Result
 
-COLUMNS = (
-    *("Rank", "Detector", "SNR at target, dB", "95% interval", "Gap, dB", "Multiplications", "Speed / mmse"),
-    *("Parameters", "Needs noise variance", "Vectors a point", "Training"),
-)
-
-
-def _finite(snr_db: float) -> float:
-    """A crossing beyond either end of its curve, as a number that still sorts and subtracts."""
-    return max(-999, min(999, snr_db))
-
-
-class Cell(NamedTuple):
-    text: str
-    value: float | None = None  # to sort by
+SOLVED_DB = 0.1
+CHEAP_FACTOR = 5
 
 
 @dataclass(frozen=True)
 class Row:
     result: Result
-    rank: int | None
-    label: str
-    gap: Cell
+    rank: Rank | None
+    gap: Difference | None  # to the best ranked row, on the channels that they share
     multiplications: float | None
+    basis: str | None  # of that count: stated, counted, incomplete or measured
     speed: float | None
-
-    @property
-    def parameters(self) -> int | None:
-        return self.result.weights.get("count")
-
-    @property
-    def needs_noise_var(self) -> str:
-        return {True: "yes", False: "no", None: ABSENT}[
-            self.result.record["detector"].get("card", {}).get("needs_noise_var")
-        ]
-
-    @property
-    def training(self) -> str:
-        detector = self.result.record["detector"]
-        stated = self.result.weights.get("trained_on") or detector.get("card", {}).get("training")
-        return stated or ("none" if "card" in detector else ABSENT)
-
-    @property
-    def command(self) -> str:
-        return self.result.record.get("command") or "(scored from Python)"
-
-    @property
-    def cells(self) -> list[Cell]:
-        crossing, vectors = self.result.crossing, [point.vectors for point in self.result.points]
-        snr_db, interval = wording.needed(self.result)
-        counted = f"{min(vectors):,}" + (f" to {max(vectors):,}" if max(vectors) > min(vectors) else "")
-        return [
-            Cell(str(self.rank or ABSENT), self.rank),
-            Cell(self.label),
-            Cell(snr_db, _finite(crossing.snr_db) if crossing else None),
-            Cell(interval, crossing.low if crossing and math.isfinite(crossing.low) else None),
-            self.gap,
-            Cell(wording.amount(self.multiplications), self.multiplications),
-            Cell(wording.ratio(self.speed), self.speed),
-            Cell(wording.amount(self.parameters), self.parameters),
-            Cell(self.needs_noise_var),
-            Cell(counted, max(vectors)),
-            Cell(self.training),
-        ]
+    compiled: bool
 
 
 @dataclass(frozen=True)
 class Board:
-    name: str
-    file: str
-    description: str
-    target_ser: float
-    gap_to: str
+    sample: Result  # any of its results, for the dataset and the goal
+    frozen: FrozenSet | None
     rows: list[Row]
-    skipped: list[tuple[str, str]]
-    quoted: list[tuple[Quoted, str]]  # each with its SNR at the target
+    skipped: list[Result]
+    quoted: list[Quoted]
     notes: list[str]
     surprises: list[Surprise]
 
+    @property
+    def is_published_goal(self) -> bool:
+        """Whether it is a frozen set under its own measure and target."""
+        return self.frozen is not None and not self.sample.goal.flags(self.frozen.digest)
+
+    @property
+    def ranked(self) -> list[Row]:
+        return [row for row in self.rows if row.rank]
+
+    @property
+    def best(self) -> Row | None:
+        return next(iter(self.ranked), None)
+
+    @property
+    def best_is_ml(self) -> bool:
+        return self.best is not None and is_ml_at_target(self.best.result)
+
+    @property
+    def best_learned(self) -> Row | None:
+        return next((row for row in self.ranked if is_learned(row.result)), None)
+
+    @property
+    def best_cheap(self) -> Row | None:
+        """The best at no more than five times the multiplications of `mmse`."""
+        unit = next((row.multiplications for row in self.rows if row.result.detector == "mmse"), None) or 0
+        counted = (row for row in self.ranked if row.multiplications and row.basis != "incomplete")
+        return next((row for row in counted if (row.multiplications or 0) <= CHEAP_FACTOR * unit), None)
+
+    @property
+    def room(self) -> Difference | None:
+        """From the best row down to a bound that holds. If that lies below the set's first point, see `low`."""
+        bound = next((row.result.crossing for row in self.rows if row.result.is_bound), None)
+        return self.best.result.crossing.minus(bound) if bound and self.best and self.best.result.crossing else None
+
+    @property
+    def solved(self) -> bool:
+        return self.room is not None and self.room.value <= SOLVED_DB
+
 
 def make_boards(collection: Collection) -> list[Board]:
-    by_digest: dict[str, list[Result]] = {entry.digest: [] for entry in catalogue().values()}
+    groups: dict[tuple[str, ...], list[Result]] = {(entry.digest,): [] for entry in catalogue().values()}
     for result in collection.results:
         if not is_study(result):
-            by_digest.setdefault(result.record["dataset"]["digest"], []).append(result)
-    return [_board(results, collection) for results in by_digest.values() if results]
+            groups.setdefault((result.digest, *map(str, result.goal.flags(result.digest).items())), []).append(result)
+    return [_board(results, collection) for results in groups.values() if results]
 
 
 def _board(results: list[Result], collection: Collection) -> Board:
-    first, best = results[0], optimum(results)
-    dataset, recipe = first.record["dataset"], first.recipe
-    name = first.dataset if dataset["official"] else f"{first.dataset} ({dataset['digest'][:8]})"
-    about = catalogue()[name].description if dataset["official"] else "Not a frozen set"
-    unranked = sorted((result for result in results if result.counts and not competes(result)), key=standing)
-    rows = [
-        _row(place, result, best, collection) for place, result in rank(results) + [(None, other) for other in unranked]
-    ]
-    certified = best is not None and base_name(best) == "ml"
+    first, ranks, scored = (
+        results[0],
+        rank(results),
+        sorted((result for result in results if result.counts), key=standing),
+    )
+    best = next(iter(ranks)).crossing if ranks else None
+    rows = []
+    for result in scored:
+        crossing, timing = result.crossing, _timing(result, collection.timings)
+        gap = crossing.minus(best) if best and crossing and crossing.found else None
+        rows.append(
+            Row(
+                result,
+                ranks.get(result),
+                gap,
+                *_multiplications(result),
+                timing.get("speed"),
+                bool(timing.get("compiled")),
+            )
+        )
     return Board(
-        name=name,
-        file=slug(name),
-        description=f"{about}. {recipe.rx} x {recipe.tx}, {recipe.qam}-QAM.",
-        target_ser=first.target_ser,
-        gap_to="certified ML"
-        if certified
-        else "the interference-free bound (marked *), as ML is not certified at the target here",
+        sample=first,
+        frozen=frozen_set_with(first.digest),
         rows=rows,
-        skipped=sorted((result.label, result.skipped.split("; make them")[0]) for result in results if result.skipped),
+        skipped=sorted((result for result in results if result.skipped), key=lambda result: result.label),
         quoted=[
-            (quoted, _quoted_crossing(quoted, first.target_ser))
-            for quoted in collection.quoted
-            if quoted.dataset == name
+            quoted for quoted in collection.quoted if (quoted.dataset, quoted.measure) == (first.dataset, first.measure)
         ],
-        notes=general_notes(name, collection.notes),
-        surprises=find_surprises([row.result for row in rows], collection.notes),
+        notes=general_notes(first.dataset, collection.notes),
+        surprises=find_surprises(scored, collection.notes),
     )
 
 
-def _row(place: int | None, result: Result, best: Result | None, collection: Collection) -> Row:
-    uncertain = result.record.get("certifies") and not is_ml_at_target(result)
-    label = result.label + (" (not certified at the target)" if uncertain else "")
-    timing = _timing(result, collection.timings)
-    return Row(result, place, label, _gap(result, best), _multiplications(result), timing.get("speed"))
-
-
-def _gap(result: Result, best: Result | None) -> Cell:
-    if not (best and best.crossing and result.crossing and result.crossing.found) or best.crossing.snr_db == math.inf:
-        return Cell(ABSENT)
-    mark = "" if base_name(best) == "ml" else "*"
-    gap = result.crossing.snr_db - max(best.crossing.snr_db, min(best.counts))
-    return Cell(f"{'' if best.crossing.found else '>'}{round(gap, 2) + 0.0:.2f}{mark}", gap)
-
-
-def _multiplications(result: Result) -> float | None:
+def _multiplications(result: Result) -> tuple[float | None, str | None]:
     """A search's cost is the one measured at the point nearest to its target."""
-    measured = result.record.get("measured_multiplications")
+    measured, detector = result.record.get("measured_multiplications"), result.record["detector"]
     if not measured:
-        return result.record["detector"].get("multiplications")
-    wanted = _finite(result.crossing.snr_db if result.crossing else math.inf)
-    return measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))]
+        return detector.get("multiplications"), detector.get("multiplications_basis")
+    wanted = max(-999, min(999, result.crossing.snr_db if result.crossing else math.inf))
+    return measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))], "measured"
 
 
 def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
@@ -163,39 +134,3 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
         return {}
     rows = (row for table in timings for row in table["rows"])
     return next((row for row in rows if (row["detector"], row["rx"], row["tx"], row["qam"]) == wanted), {})
-
-
-def _quoted_crossing(quoted: Quoted, target: float) -> str:
-    for (left, above), (right, below) in pairwise(sorted(quoted.curve.items())):
-        if above > target >= below:
-            return f"{left + (right - left) * math.log(above / target) / math.log(above / below):.2f}"
-    return f">{max(quoted.curve):g}"
-
-
-def _overview_label(result: Result) -> str:
-    """`ml` has another node budget on the hard sets, and is still one line."""
-    return "ml" if result.detector.startswith("ml[nodes=") and result.label == result.detector else result.label
-
-
-def overview(boards: list[Board]) -> tuple[list[tuple[str, list[Cell]]], list[str]]:
-    """Each detector's SNR at the target on each board, and the numbered reasons for the missing cells."""
-    reasons: list[str] = []
-    places: dict[str, list[float]] = {}
-    for board in boards:
-        for position, row in enumerate(row for row in board.rows if not row.result.record.get("csi_aware")):
-            places.setdefault(_overview_label(row.result), []).append(position / len(board.rows))
-
-    def cell(label: str, board: Board) -> Cell:
-        for row in board.rows:
-            if _overview_label(row.result) == label:
-                figure = row.cells[2]
-                mark = "" if row.label == row.result.label else "?"
-                return Cell(figure.text + mark + (f" ({row.rank})" if row.rank else ""), figure.value)
-        reason = dict(board.skipped).get(label, "not scored on this set")
-        reason = "no shipped weights fit this set" if reason.startswith("no shipped weights") else reason
-        if reason not in reasons:
-            reasons.append(reason)
-        return Cell(f"note {reasons.index(reason) + 1}")
-
-    labels = sorted(places, key=lambda label: (round(sum(places[label]) / len(places[label]), 6), label))
-    return [(label, [cell(label, board) for board in boards]) for label in labels], reasons

@@ -3,17 +3,18 @@
 import csv
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, read_toml, shipped
+from mimobench.files import PathLike, local_path, read_toml, shipped
 from mimobench.progress import log
 from mimobench.scoring.complexity import read_complexity
+from mimobench.scoring.crossing import first_crossing
+from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import read_result
+from mimobench.scoring.result_files import read_result, result_files
 
 PUBLISHED_FOLDERS = ("leaderboards/results", "leaderboards/entries")
 
@@ -24,8 +25,14 @@ class Quoted:
 
     dataset: str
     detector: str
+    measure: str
     source: str
+    note: str
     curve: dict[float, float]
+
+    def crossing(self, target: float) -> float:
+        points = sorted(self.curve)
+        return first_crossing(points, MEASURES[self.measure].shortfall([self.curve[snr] for snr in points], target))
 
 
 @dataclass
@@ -34,12 +41,6 @@ class Collection:
     timings: list[dict[str, Any]] = field(default_factory=list)
     quoted: list[Quoted] = field(default_factory=list)
     notes: list[dict[str, Any]] = field(default_factory=list)
-
-
-def result_files(path: Path) -> list[Path]:
-    if not path.exists():
-        raise MimobenchError(f"{path} does not exist; give result files, or folders that hold them")
-    return sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
 
 
 def published_results(dataset: str = "") -> list[Result]:
@@ -51,7 +52,7 @@ def collect(sources: Iterable[PathLike], published: bool) -> Collection:
     folders = [shipped(folder) for folder in PUBLISHED_FOLDERS] * published
     collection = Collection(published_results() if published else [], quoted=_quoted())
     collection.notes = read_toml(shipped("leaderboards/results/notes.toml"))["note"]
-    for source in map(Path, sources):
+    for source in map(local_path, sources):
         if not (files := result_files(source)):
             raise MimobenchError(f"{source} holds no result files; make some with `mimobench evaluate -o {source}`")
         folders.append(source)
@@ -70,27 +71,25 @@ def _add(results: list[Result], new: Result) -> None:
         log.warning("%s is left out, since Gurobi's licence forbids publishing benchmarks of it.", new.path)
         return
     name, copy = new.detector, 1
-    while twin := next(
-        (
-            r
-            for r in results
-            if (r.record["dataset"]["digest"], r.label) == (new.record["dataset"]["digest"], new.label)
-        ),
-        None,
-    ):
+    while twin := next((old for old in results if _place(old) == _place(new)), None):
         if twin.counts.keys() == new.counts.keys() and all(
             np.array_equal(twin.counts[s], new.counts[s]) for s in new.counts
         ):
             return
         copy += 1
-        new.record["detector"]["name"] = f"{name} #{copy}"
+        new.record["detector"].update(dict.fromkeys(("name", "family"), f"{name} #{copy}"))
     results.append(new)
 
 
+def _place(result: Result) -> tuple[object, ...]:
+    return result.digest, result.goal, result.label
+
+
 def _quoted() -> list[Quoted]:
-    curves: dict[tuple[str, str], Quoted] = {}
+    curves: dict[tuple[str, ...], Quoted] = {}
     with shipped("leaderboards/results/published.csv").open(newline="") as stream:
         for row in csv.DictReader(stream):
-            key = (row["dataset"], row["detector"])
-            curves.setdefault(key, Quoted(*key, row["source"], {})).curve[float(row["snr_db"])] = float(row["ser"])
+            measure = "ser" if row["ser"] else "ber"
+            key = (row["dataset"], row["detector"], measure, row["source"])
+            curves.setdefault(key, Quoted(*key, row["note"], {})).curve[float(row["snr_db"])] = float(row[measure])
     return list(curves.values())

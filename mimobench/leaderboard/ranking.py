@@ -1,19 +1,48 @@
 """Rank the results of one dataset."""
 
 import math
+from dataclasses import dataclass
+from itertools import combinations
 
+import numpy as np
+
+from mimobench.plugins.weights_lookup import index_entry, shipped_weights
+from mimobench.scoring.crossing import REPLICATES, Crossing
+from mimobench.scoring.intervals import CONFIDENCE
 from mimobench.scoring.result import Result
 
-STUDY_WEIGHTS = "study-"
+
+@dataclass(frozen=True)
+class Rank:
+    """`place` is by estimate. `low` and `high` hold for all rows of a board at once, with 95% confidence."""
+
+    place: int
+    low: int
+    high: int
 
 
 def base_name(result: Result) -> str:
+    """The detector's name without any parameters."""
     return result.detector.partition("[")[0].partition(" #")[0]
+
+
+def family(result: Result) -> str:
+    """Its name without what differs from set to set: tuned values, or a search's budget."""
+    return (
+        base_name(result)
+        if result.record.get("certifies")
+        else result.record["detector"].get("family", result.detector)
+    )
+
+
+def is_learned(result: Result) -> bool:
+    return bool(result.weights or result.record["detector"].get("card", {}).get("training"))
 
 
 def is_study(result: Result) -> bool:
     """The equal-budget ChannelNets, which belong on the claims page alone."""
-    return str(result.weights.get("name")).startswith(STUDY_WEIGHTS)
+    weights = shipped_weights().get(result.weights.get("name", ""))
+    return bool(weights and index_entry(weights).get("study"))
 
 
 def competes(result: Result) -> bool:
@@ -22,45 +51,51 @@ def competes(result: Result) -> bool:
     return bool(result.counts) and result.record["detector"].get("kind") == "detector" and not extras
 
 
-def has_figure(result: Result) -> bool:
-    """To be below the target from the start earns a rank only if the start is the set's first point."""
-    crossing = result.crossing
-    return crossing is not None and (
-        crossing.found or (crossing.snr_db < 0 and crossing.scored[0] == result.recipe.snr_db[0])
+def is_ranked(result: Result) -> bool:
+    return competes(result) and not result.provisional
+
+
+def standing(result: Result) -> tuple[bool, bool, float, float, str]:
+    """Sorts the ranked rows first, by the SNR at the target. Those that never cross it go by how near they come."""
+    crossing, goal = result.crossing, result.goal
+    snr_db = crossing.snr_db if crossing and not crossing.too_few else math.inf
+    nearest = 0.0
+    if not math.isfinite(snr_db):
+        estimates = filter(None, (point.estimate(goal.measure) for point in result.points))
+        nearest = min(float(goal.measure.shortfall(estimate.value, goal.target)) for estimate in estimates)
+    return not competes(result), not is_ranked(result), snr_db, nearest, result.label
+
+
+def rank_crossings(crossings: list[Crossing]) -> list[Rank]:
+    """A pair is ordered if its paired difference passes the 95% quantile of the largest deviation over all pairs."""
+    pairs = list(combinations(range(len(crossings)), 2))
+    draws = np.array([crossings[first].paired(crossings[second]) for first, second in pairs]).reshape(
+        len(pairs), REPLICATES + 1
     )
+    deviations = draws[:, 1:] - draws[:, :1]
+    spreads = np.maximum(np.sqrt(np.square(deviations).mean(1)), 1e-9)
+    critical = np.quantile((np.abs(deviations) / spreads[:, None]).max(0, initial=0), CONFIDENCE)
+    ahead = np.zeros((len(crossings),) * 2, bool)
+    for (first, second), difference, spread in zip(pairs, draws[:, 0], spreads, strict=True):
+        if abs(difference) > critical * spread:
+            ahead[(first, second) if difference < 0 else (second, first)] = True
+    needed = np.array([crossing.snr_db for crossing in crossings])
+    better = needed[:, None] < needed
+    # On the shared channels a pair may stand the other way round. It is then not ordered.
+    ahead &= better
+    return [
+        Rank(1 + int(better[:, row].sum()), 1 + int(ahead[:, row].sum()), len(needed) - int(ahead[row].sum()))
+        for row in range(len(needed))
+    ]
 
 
-def standing(result: Result) -> tuple[float, float, str]:
-    """Sorts by the SNR at the target, then, among those that never cross it, by how near they come."""
-    snr_db = result.crossing.snr_db if result.crossing and has_figure(result) else math.inf
-    nearest = result.points[0].ser if snr_db < 0 else min(point.ser for point in result.points)
-    return snr_db, 0 if math.isfinite(snr_db) else nearest, result.label
-
-
-def rank(results: list[Result]) -> list[tuple[int | None, Result]]:
-    """Best first. Neighbours whose paired difference includes zero share a rank; who misses the target has none."""
-    ranked: list[tuple[int | None, Result]] = []
-    for place, result in enumerate(sorted(filter(competes, results), key=standing), 1):
-        if result.crossing is None or not has_figure(result):
-            ranked.append((None, result))
-        elif ranked and (ahead := ranked[-1][1].crossing) and result.crossing.minus(ahead).low <= 0:
-            ranked.append((ranked[-1][0], result))
-        else:
-            ranked.append((place, result))
-    return ranked
+def rank(results: list[Result]) -> dict[Result, Rank]:
+    """The ranked results alone, best first. The others have no effect on them."""
+    ranked = sorted(filter(is_ranked, results), key=standing)
+    return dict(zip(ranked, rank_crossings([result.crossing for result in ranked if result.crossing]), strict=True))
 
 
 def is_ml_at_target(result: Result) -> bool:
     """Whether the points that give its SNR at the target are certified."""
-    crossing = result.crossing
-    if crossing is None or not has_figure(result):
-        return False
-    below = [point for point in result.points if point.snr_db < crossing.snr_db]
-    return all(point.is_ml for point in [*below[-1:], result.points[len(below)]])
-
-
-def optimum(results: list[Result]) -> Result | None:
-    """What gaps are measured to: certified ML, or else the interference-free bound."""
-    own = [result for result in results if result.crossing and not result.record.get("self_reported")]
-    exact = [result for result in own if base_name(result) == "ml" and competes(result) and is_ml_at_target(result)]
-    return next(iter(exact + [result for result in own if result.record["detector"].get("kind") == "reference"]), None)
+    bracket = result.crossing.bracket if result.crossing and result.record.get("certifies") else {}
+    return bool(bracket) and all(point.is_ml for point in result.points if point.snr_db in bracket)

@@ -5,17 +5,17 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from mimobench.leaderboard.ranking import base_name
-from mimobench.scoring.result import Point, Result
+from mimobench.scoring.result import Result
 
-UNEXPLAINED = "No explanation is on record."
+RISES, WORSE_THAN_MMSE, BELOW_BOUND = "rises", "worse-than-mmse", "below-bound"
 
 
 @dataclass(frozen=True)
 class Surprise:
-    label: str
-    kind: str  # rises, worse-than-mmse or below-bound
-    finding: str
-    explanation: str
+    result: Result
+    kind: str
+    snr_db: list[float]
+    explanation: str | None  # from notes.toml
 
 
 def _applies(note: dict[str, Any], dataset: str) -> bool:
@@ -26,36 +26,43 @@ def general_notes(dataset: str, notes: list[dict[str, Any]]) -> list[str]:
     return [note["text"] for note in notes if "kinds" not in note and _applies(note, dataset)]
 
 
+def _band(result: Result | None) -> dict[float, list[float]]:
+    """Each point's least and greatest shortfall."""
+    if result is None:
+        return {}
+    measure, estimates = (
+        result.goal.measure,
+        {point.snr_db: point.estimate(result.goal.measure) for point in result.points},
+    )
+    return {
+        snr_db: sorted(measure.shortfall(estimate[1:], result.target))
+        for snr_db, estimate in estimates.items()
+        if estimate
+    }
+
+
 def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[Surprise]:
     """Only differences that the two intervals cannot account for."""
-
-    def curve(name: str) -> dict[float, Point]:
-        return {p.snr_db: p for r in results if r.detector == name and not r.record.get("csi_aware") for p in r.points}
-
-    mmse, bound, found = curve("mmse"), curve("bound"), []
+    mmse = _band(next((result for result in results if result.label == "mmse"), None))
+    bound, found = _band(next((result for result in results if result.is_bound), None)), []
     for result in results:
-        points = result.points
+        band = _band(result)
         places = {
-            "rises": [
-                p for index, p in enumerate(points) if any(p.ser_low > earlier.ser_high for earlier in points[:index])
+            RISES: [
+                snr
+                for snr, (least, _) in band.items()
+                if any(least > band[earlier][1] for earlier in band if earlier < snr)
             ],
-            "worse-than-mmse": [p for p in points if p.snr_db in mmse and p.ser_low > mmse[p.snr_db].ser_high],
-            "below-bound": [p for p in points if p.snr_db in bound and p.ser_high < bound[p.snr_db].ser_low],
+            WORSE_THAN_MMSE: [snr for snr, (least, _) in band.items() if snr in mmse and least > mmse[snr][1]],
+            BELOW_BOUND: [snr for snr, (_, most) in band.items() if snr in bound and most < bound[snr][0]],
         }
-        words = {"rises": "rises", "worse-than-mmse": "is worse than mmse", "below-bound": "lies below the bound"}
         for kind, where in places.items():
-            if where:
-                fitting = [
-                    note["text"]
-                    for note in notes
-                    if kind in note.get("kinds", ())
-                    and base_name(result) in note["detectors"]
-                    and _applies(note, result.dataset)
-                ]
-                span = (
-                    f"at {where[0].snr_db:g}"
-                    if len(where) == 1
-                    else f"between {where[0].snr_db:g} and {where[-1].snr_db:g}"
-                )
-                found.append(Surprise(result.label, kind, f"{words[kind]} {span} dB", next(iter(fitting), UNEXPLAINED)))
+            fitting = (
+                note["text"]
+                for note in notes
+                if kind in note.get("kinds", ())
+                and base_name(result) in note["detectors"]
+                and _applies(note, result.dataset)
+            )
+            found += [Surprise(result, kind, where, next(fitting, None))] if where else []
     return found

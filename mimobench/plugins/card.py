@@ -11,7 +11,10 @@ from mimobench.files import PathLike, read_toml
 
 @dataclass(frozen=True, kw_only=True)
 class Card:
-    """Credit and facts for the leaderboard. `parameters` maps each parameter's name to its meaning."""
+    """Credit and facts for the leaderboard. `parameters` maps each parameter's name to its meaning.
+
+    `differences` says how this form departs from its paper's.
+    """
 
     summary: str = ""
     authors: tuple[str, ...] = ()
@@ -20,6 +23,7 @@ class Card:
     needs_noise_var: bool = True
     randomised: bool = False
     training: str = ""
+    differences: str = ""
     parameters: dict[str, str] = field(default_factory=dict)
 
     @classmethod

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from mimobench.plugins.answers import BrokenContract, ask
-from mimobench.plugins.contract import Detector, Observation
+from mimobench.plugins.answers import ask, ask_soft
+from mimobench.plugins.contract import Detector, Observation, gives_decisions, gives_llrs
+from mimobench.plugins.faults import BrokenContract
+from mimobench.plugins.labels import FLIPPED, OUR_LABELS, other_convention
 from mimobench.signal.qam import Qam
 
 CHANNELS, VECTORS = 4, 5
 # Rounding may differ between batch shapes, which can flip an estimate that lies on a boundary.
 _ROUNDING_DECISIONS = 1
+_MOST_DISAGREEING_BITS = 0.1
 
 
 def _copy(obs: Observation) -> Observation:
@@ -20,17 +23,21 @@ def _copy(obs: Observation) -> Observation:
 
 
 class _Trial:
-    """`make` gives a newly prepared detector; `other` is unrelated data of the shape of `obs`."""
+    """`make` gives a newly prepared detector; `other` is unrelated, quiet data of the shape of `obs`."""
 
-    def __init__(self, make: Callable[[], Detector], obs: Observation, other: Observation) -> None:
-        self.make, self.obs, self.other = make, obs, other
+    def __init__(self, make: Callable[[], Detector], obs: Observation, other: Observation, sent: np.ndarray) -> None:
+        self.make, self.obs, self.other, self.sent = make, obs, other, sent
         self.qam, self.card = Qam(len(obs.constellation)), make().card
 
     def answer(self, obs: Observation, detector: Detector | None = None) -> np.ndarray:
-        return ask(detector or self.make(), _copy(obs))[0].copy()
+        """Its decisions (C, V, Nt), and after them on the last axis those of its LLRs."""
+        detector = detector or self.make()
+        hard = [self.qam.nearest(ask(detector, _copy(obs))[0])] if gives_decisions(detector) else []
+        soft = [self.qam.symbols_of(ask_soft(detector, _copy(obs)) > 0)] if gives_llrs(detector) else []
+        return np.concatenate(hard + soft, 2)
 
     def require_same(self, first: np.ndarray, second: np.ndarray, remedy: str, allowed: int = 0) -> None:
-        changed = int((self.qam.nearest(first) != self.qam.nearest(second)).sum())
+        changed = int((first != second).sum())
         if changed > allowed:
             raise BrokenContract(f"changed {changed} of {first.size} decisions; {remedy}")
 
@@ -41,7 +48,9 @@ class _Trial:
 
     def inputs_left_alone(self) -> None:
         given = _copy(self.obs)
-        ask(self.make(), given)
+        ask(detector := self.make(), given)
+        if gives_llrs(detector):
+            ask_soft(detector, given)
         for name in ("y", "H", "constellation"):
             if not torch.equal(getattr(given, name), getattr(self.obs, name)):
                 raise BrokenContract(
@@ -80,15 +89,44 @@ class _Trial:
     def card_is_true(self) -> None:
         if not self.card.needs_noise_var:
             changed = self.answer(replace(self.obs, noise_var=100 * self.obs.noise_var))
-            self.require_same(self.first, changed, "it uses obs.noise_var, so set needs_noise_var = true on the card")
+            # The size of an LLR may well follow the noise.
+            users = self.sent.shape[2]
+            self.require_same(
+                self.first[..., :users],
+                changed[..., :users],
+                "it uses obs.noise_var, so set needs_noise_var = true on the card",
+            )
         if not self.card.randomised:
             changed = self.answer(replace(self.obs, seed=self.obs.seed + 1))
             self.require_same(self.first, changed, "it uses obs.seed, so set randomised = true on the card")
 
+    def _signs(self) -> np.ndarray:
+        return self.answer(self.other)[..., -self.sent.shape[2] :]
 
-def run_checks(make: Callable[[], Detector], obs: Observation, other: Observation) -> dict[str, str | None]:
-    """Each check's failure, or None. The checks that rest on a failed one are left out."""
-    trial, findings = _Trial(make, obs, other), {}
+    def llr_sign(self) -> None:
+        if other_convention(self._signs(), self.sent, self.qam) == FLIPPED:
+            raise BrokenContract("gave LLRs with a flipped sign, as MATLAB does; negate them, to log P(1) / P(0)")
+
+    def llr_order(self) -> None:
+        if other_convention(self._signs(), self.sent, self.qam) not in (None, FLIPPED):
+            raise BrokenContract(
+                f"gave its LLRs in another bit order; in ours, {OUR_LABELS}, as llrs_from_logits gives"
+            )
+
+    def llrs_agree(self) -> None:
+        both = self.qam.bits_of(self.answer(self.other))
+        users = self.sent.shape[2]
+        if (share := np.mean(both[:, :, :users] != both[:, :, -users:])) > _MOST_DISAGREEING_BITS:
+            raise BrokenContract(
+                f"gave LLRs whose signs differ from detect's in {share:.0%} of the bits; make both from one estimate"
+            )
+
+
+def run_checks(
+    make: Callable[[], Detector], obs: Observation, other: Observation, sent: np.ndarray
+) -> dict[str, str | None]:
+    """Each check's failure, or None, less those that rest on a failed one. `sent` has the symbols of `other`."""
+    trial, findings = _Trial(make, obs, other, sent), {}
     checks = {
         "shapes and finite values": trial.well_formed,
         "inputs left alone": trial.inputs_left_alone,
@@ -98,6 +136,9 @@ def run_checks(make: Callable[[], Detector], obs: Observation, other: Observatio
         "the same answer in any batch": trial.any_batch,
         "uses only what its card declares": trial.card_is_true,
     }
+    if gives_llrs(make()):
+        checks |= {"the sign of its LLRs": trial.llr_sign, "the order of their bits": trial.llr_order}
+        checks |= {"LLRs that agree with detect": trial.llrs_agree} if gives_decisions(make()) else {}
     for title, check in checks.items():
         failure: str | None = None
         try:

@@ -9,28 +9,7 @@ from torch import Tensor
 
 from mimobench.errors import MimobenchError
 from mimobench.plugins.card import Card
-from mimobench.signal.qam import Qam
-
-
-@dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """What a detector may know beforehand. CSI error and the kind of noise are withheld on purpose."""
-
-    rx: int
-    tx: int
-    qam: int
-    channel: str = "rayleigh"  # rayleigh, correlated or bank
-    rho: float = 0.0
-    bank: str = ""
-
-    @property
-    def levels(self) -> Tensor:
-        """The levels of one real component, ascending."""
-        return torch.tensor(Qam(self.qam).levels, dtype=torch.float32)
-
-    def __str__(self) -> str:
-        channel = {"correlated": f"correlated (rho {self.rho:g})", "bank": f"bank {self.bank}"}
-        return f"{channel.get(self.channel, 'Rayleigh')} {self.rx}x{self.tx} {self.qam}-QAM"
+from mimobench.plugins.scenario import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,17 +41,32 @@ Estimates: TypeAlias = Tensor | np.ndarray | Search
 
 @dataclass_transform(kw_only_default=True)
 class Detector:
-    """Subclass this and write `detect`. Annotated class attributes become the detector's parameters."""
+    """Subclass this and write `detect`, `detect_soft` or both. Annotated class attributes become its parameters.
+
+    `tuning` maps a parameter to the values that `mimobench tune` should try.
+    """
 
     card: ClassVar[Card] = Card()
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {}
+    # For built-in detectors alone. The other kinds, reference and unpublishable, are never ranked.
+    _kind: ClassVar[str] = "detector"
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         dataclass(cls, kw_only=True, eq=False)
 
     def detect(self, obs: Observation) -> Estimates:
-        """Complex estimates of the sent symbols, (C, V, Nt). The scorer slices them."""
-        raise NotImplementedError(f"{type(self).__name__} has no detect(self, obs) method")
+        """Complex estimates of the sent symbols, (C, V, Nt). The scorer slices them. By default, the LLRs' signs."""
+        if not gives_llrs(self):
+            raise NotImplementedError(
+                f"{type(self).__name__} has no detect(self, obs) or detect_soft(self, obs) method"
+            )
+        bits = torch.as_tensor(self.detect_soft(obs), device=obs.y.device) > 0
+        return obs.constellation[(bits * 2 ** torch.arange(bits.shape[-1] - 1, -1, -1, device=bits.device)).sum(-1)]
+
+    def detect_soft(self, obs: Observation) -> Tensor | np.ndarray:
+        """LLRs (C, V, Nt, bits): log P(1) / P(0) for the bits of the symbol's index, the highest first."""
+        raise NotImplementedError(f"{type(self).__name__} has no detect_soft(self, obs) method")
 
     def decline(self, scenario: Scenario) -> str | None:
         """The reason why this detector cannot run on `scenario`, if there is one."""
@@ -88,6 +82,26 @@ class Detector:
     def qualifier(self) -> str:
         """Words that must stand beside the name wherever it is ranked, such as "compact"."""
         return ""
+
+    def describe_weights(self, scenario: Scenario) -> dict[str, Any] | None:
+        """For the leaderboard: the `name`, the parameter `count` and the `trained_on` of the weights for `scenario`."""
+        return None
+
+
+def gives_decisions(detector: Detector) -> bool:
+    return type(detector).detect is not Detector.detect or "detect" in vars(detector) or not gives_llrs(detector)
+
+
+def gives_llrs(detector: Detector) -> bool:
+    return type(detector).detect_soft is not Detector.detect_soft
+
+
+def is_built_in(detector: Detector) -> bool:
+    return type(detector).__module__.startswith("mimobench.")
+
+
+def kind_of(detector: Detector) -> str:
+    return detector._kind if is_built_in(detector) else "detector"
 
 
 def parameters_of(detector: Detector) -> dict[str, Any]:

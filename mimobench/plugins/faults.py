@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mimobench.errors import MimobenchError, one_line
-from mimobench.files import home, write_text
+from mimobench.files import scratch, write_text
 
 
-class DetectorFault(MimobenchError):
-    """A detector raised, broke the contract, hung or died."""
+class BrokenContract(Exception):
+    """The message completes "detector NAME ...", and says how to mend it."""
 
 
 def slug(name: str) -> str:
@@ -22,12 +22,14 @@ def slug(name: str) -> str:
     return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
-def fault(name: str, what: str, trace: str = "") -> DetectorFault:
+def fault(name: str, what: str, trace: str = "") -> MimobenchError:
     if not trace.strip():
-        return DetectorFault(f"detector {name} {what}")
-    path = home() / "logs" / f"{slug(name)}.log"
+        return MimobenchError(f"detector {name} {what}")
+    path = scratch("logs") / f"{slug(name)}.log"
     write_text(path, trace)
-    return DetectorFault(f"detector {name} {what}; its traceback is in {path}")
+    error = MimobenchError(f"detector {name} {what}; its traceback is in {path}")
+    error.add_note(trace)  # Python and notebooks show it, and the command does not
+    return error
 
 
 def describe_exception(error: BaseException) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from mimobench.files import local_path
 from mimobench.plugins.contract import Detector, parameters_of
 
 _DECIDING = tuple(f"mimobench.{part}" for part in ("signal", "kernels", "detectors"))
@@ -55,7 +56,13 @@ def source_digest(files: list[Path]) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
-def parameter_files(detector: Detector) -> dict[str, Path]:
-    """The parameters that name a file."""
-    values = parameters_of(detector).items()
-    return {name: Path(value) for name, value in values if isinstance(value, str | Path) and os.path.isfile(value)}  # noqa: PTH113
+def parameter_paths(detector: Detector) -> dict[str, Path]:
+    """The parameters that name a file or a folder."""
+    texts = {name: value for name, value in parameters_of(detector).items() if value and isinstance(value, str | Path)}
+    return {name: local_path(text) for name, text in texts.items() if os.path.exists(local_path(text))}  # noqa: PTH110
+
+
+def package_folder(detector: Detector) -> Path | None:
+    """The folder of the package that defines it, unless it is a lone module."""
+    top = sys.modules.get(type(detector).__module__.partition(".")[0])
+    return Path(top.__file__).parent if top and hasattr(top, "__path__") and top.__file__ else None

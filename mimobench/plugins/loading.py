@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mimobench.errors import MimobenchError, unknown_name
+from mimobench.files import local_path
 from mimobench.plugins.contract import Detector
-from mimobench.plugins.registry import entry_point, require_findable
-from mimobench.plugins.spec import Spec
+from mimobench.plugins.registry import entry_point, notice_new_packages
+from mimobench.plugins.spec import Spec, require_findable
 
 _WORDS = {int: "a whole number", float: "a number", bool: "true or false"}
 
@@ -32,10 +33,18 @@ def load_detector(spec: str | Spec) -> Detector:
 
 def _load_class(spec: Spec) -> type[Detector]:
     require_findable(spec)
-    found = entry_point(spec.name).load() if spec.file is None else _class_in(spec.file, spec.class_name)
+    found = _installed(spec.name) if spec.file is None else _class_in(spec.file, spec.class_name)
     if not (isinstance(found, type) and issubclass(found, Detector)):
         raise MimobenchError(f"{spec.name} is not a subclass of mimobench.Detector; derive it from that class")
     return found
+
+
+def _installed(name: str) -> Any:
+    try:
+        return entry_point(name).load()
+    except ModuleNotFoundError:
+        notice_new_packages()
+        return entry_point(name).load()
 
 
 def _class_in(path: Path, name: str) -> Any:
@@ -87,6 +96,6 @@ def _convert(name: str, text: str, kind: Any) -> Any:
             return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
         if kind is int and float(text).is_integer() and not text.lstrip("+-").isdigit():
             return int(float(text))
-        return kind(text)
-    except (ValueError, KeyError):
+        return local_path(text) if kind is Path else kind(text)
+    except (ValueError, KeyError, OverflowError):
         raise MimobenchError(f"{name}={text} cannot be read; give {_WORDS[kind]}") from None

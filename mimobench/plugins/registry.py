@@ -1,11 +1,13 @@
 """The installed detectors: entry points of the group `mimobench.detectors`. Nothing here imports one."""
 
+import importlib
+import os
+import site
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from pathlib import Path
 
 from mimobench.errors import MimobenchError, unknown_name
-from mimobench.plugins.spec import Spec
 
 GROUP = "mimobench.detectors"
 
@@ -19,13 +21,34 @@ def registered() -> dict[str, list[EntryPoint]]:
     return found
 
 
+def notice_new_packages() -> None:
+    """A plug-in may have been installed since a notebook began. An editable one needs its .pth file read."""
+    registered.cache_clear()
+    for folder in [*site.getsitepackages(), *[site.getusersitepackages()] * bool(site.ENABLE_USER_SITE)]:
+        site.addsitedir(folder)
+    importlib.invalidate_caches()
+
+
+def is_ours(name: str) -> bool:
+    points = registered().get(name, [])
+    return len(points) == 1 and package_of(points[0]) == "mimobench"
+
+
 def package_of(point: EntryPoint) -> str:
-    return point.dist.name if point.dist else "an unknown package"
+    return _name_of(point.dist) if point.dist else "an unknown package"
+
+
+@cache
+def _name_of(distribution: Distribution) -> str:
+    """Each read of a name parses the package's whole metadata."""
+    return distribution.name
 
 
 def entry_point(name: str) -> EntryPoint:
     if name not in registered():
-        if Path(name[:255], "pyproject.toml").is_file():
+        notice_new_packages()
+    if name not in registered():
+        if os.path.isfile(Path(name, "pyproject.toml")):  # noqa: PTH113, which never raises
             raise MimobenchError(f"the plug-in in ./{name} is not installed; run `pip install -e ./{name}`")
         raise unknown_name(
             "detector", name, registered(), "`mimobench list` shows them; name a file as my.py:MyDetector."
@@ -35,10 +58,3 @@ def entry_point(name: str) -> EntryPoint:
         owners = " and ".join(f"{package_of(point)} ({point.value})" for point in points)
         raise MimobenchError(f"the detector name '{name}' is taken by both {owners}; uninstall or rename one")
     return points[0]
-
-
-def require_findable(spec: Spec) -> None:
-    if spec.file is None:
-        entry_point(spec.name)
-    elif not spec.file.is_file():
-        raise MimobenchError(f"the detector file {spec.file} does not exist; check the path")

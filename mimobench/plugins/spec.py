@@ -1,13 +1,21 @@
 """How a detector is named: `ep`, `ep[iterations=5]` or `my.py:MyDetector[step=0.5]`."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from mimobench.errors import MimobenchError
+from mimobench.files import local_path
+from mimobench.plugins.registry import entry_point, registered
 
-_SPEC = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")
+MAX_LENGTH = 4096
+_ALIASES = {"lmmse": "mmse"}
+# A file's path may hold brackets and commas, and so may a value.
+_FILE = re.compile(r"(.*?\.py(?::\w+)?)\s*(?:\[(.*)\])?")
+_NAME = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")
+_NEXT_KEY = re.compile(r",(?=\s*\w+\s*=)")
 
 
 @dataclass(frozen=True)
@@ -17,17 +25,23 @@ class Spec:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        match = _SPEC.fullmatch(text.strip())
-        pairs = [part.partition("=") for part in ((match and match[2]) or "").split(",") if part.strip()]
+        _require_plain(text)
+        match = _FILE.fullmatch(text.strip()) or _NAME.fullmatch(text.strip())
+        settings = ((match and match[2]) or "").strip(", ")
+        pairs = [part.partition("=") for part in _NEXT_KEY.split(settings) if settings]
         if not match or not all(key.strip() and equals for key, equals, _ in pairs):
             raise MimobenchError(f"cannot read the detector '{text}'; write NAME or NAME[KEY=VALUE,KEY=VALUE]")
-        return cls(match[1].strip(), {key.strip(): value.strip() for key, _, value in pairs})
+        name = match[1].strip()
+        # A plug-in that has taken an alias as its name keeps it.
+        if name in _ALIASES and name not in registered():
+            name = _ALIASES[name]
+        return cls(name, {key.strip(): value.strip() for key, _, value in pairs})
 
     @property
     def file(self) -> Path | None:
         """The source file, for a detector named as FILE.py or FILE.py:Class."""
-        head = self.name.rpartition(":")[0]
-        return Path(head) if head.endswith(".py") else Path(self.name) if self.name.endswith(".py") else None
+        path = next((text for text in (self.name.rpartition(":")[0], self.name) if text.endswith(".py")), None)
+        return local_path(path) if path else None
 
     @property
     def class_name(self) -> str:
@@ -38,6 +52,27 @@ class Spec:
         return f"{self.name}[{settings}]" if settings else self.name
 
 
+def _require_plain(text: str) -> None:
+    if len(text) > MAX_LENGTH or not text.strip().isprintable():
+        raise MimobenchError(f"a detector's name is one line of up to {MAX_LENGTH:,} characters; check what was given")
+
+
 def parse_specs(text: str) -> list[Spec]:
-    """A comma list, in which the commas inside brackets do not count."""
-    return [Spec.parse(part) for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
+    """A comma list, in which the commas inside brackets or inside an existing file's path do not count."""
+    _require_plain(text)
+    specs, rest = [], text.strip(", ")
+    while rest:
+        file = re.match(r".*?\.py(?=[:\[,]|$)", rest)
+        end, depth = file.end() if file and os.path.isfile(local_path(file[0])) else 0, 0  # noqa: PTH113, which never raises
+        while end < len(rest) and (rest[end] != "," or depth > 0):
+            depth, end = depth + {"[": 1, "]": -1}.get(rest[end], 0), end + 1
+        specs.append(Spec.parse(rest[:end]))
+        rest = rest[end:].lstrip(", ")
+    return specs
+
+
+def require_findable(spec: Spec) -> None:
+    if spec.file is None:
+        entry_point(spec.name)
+    elif not os.path.isfile(spec.file):  # noqa: PTH113
+        raise MimobenchError(f"the detector file {spec.file} does not exist; check the path")

@@ -1,5 +1,6 @@
 """The contract of a detector that `mimobench train` can train."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -7,11 +8,14 @@ import torch
 from torch import Tensor, nn
 
 from mimobench.errors import MimobenchError
-from mimobench.plugins.contract import Detector, Observation, Scenario, parameters_of
-from mimobench.plugins.weights import Weights, find_weights, shipped_weights
+from mimobench.files import file_digest
+from mimobench.plugins.contract import Detector, Observation, Scenario
+from mimobench.plugins.counting import count_multiplications
+from mimobench.plugins.weights import Weights
+from mimobench.plugins.weights_lookup import index_entry, known_to_work, weights_for
+from mimobench.signal.llrs import llrs_from_logits
 from mimobench.signal.real import complex_vector, real_matrix, real_vector
 
-STUDY_PREFIX = "study-"
 _VECTORS_AT_ONCE = 64
 
 
@@ -55,12 +59,18 @@ class TrainableDetector(Detector):
 
     The network is called as `network(H, y, noise_var)`, with the shapes of `Batch`. Unless `loss` and
     `estimate` are overridden it returns real estimates (C, V, K), and is trained on their squared error.
+    Write `level_logits` too, and it gives LLRs.
     """
 
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": TrainingRecipe()}
     tied_to_size: ClassVar[bool] = False
 
     weights: str = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.level_logits is not TrainableDetector.level_logits and cls.detect_soft is Detector.detect_soft:
+            cls.detect_soft = _llrs_of_logits  # type: ignore[method-assign, assignment]
 
     def build(self, scenario: Scenario) -> nn.Module:
         """A new network for `scenario`."""
@@ -75,6 +85,10 @@ class TrainableDetector(Detector):
     def estimate(self, network: Any, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         return network(H, y, noise_var)
 
+    def level_logits(self, network: Any, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        """Log-probabilities (C, V, K, levels), up to a constant."""
+        raise NotImplementedError(f"{type(self).__name__} has no level_logits method")
+
     def decline(self, scenario: Scenario) -> str | None:
         if weights_for(self, scenario):
             return None
@@ -87,68 +101,43 @@ class TrainableDetector(Detector):
         self.network = load_into(self.build(scenario), weights).to(device).eval()
 
     def detect(self, obs: Observation) -> Tensor:
-        # A few vectors at a time keep a network's activations in cache, and its memory bounded.
-        rows = []
-        channels = max(1, _VECTORS_AT_ONCE // obs.y.shape[1])
-        with torch.no_grad():
-            for H, y in zip(obs.H.split(channels), obs.y.split(channels), strict=True):
-                H, parts = real_matrix(H), real_vector(y).split(_VECTORS_AT_ONCE, 1)
-                noises = [part.new_full((*part.shape[:2], 1), obs.noise_var / 2) for part in parts]
-                rows.append(
-                    torch.cat([self.estimate(self.network, H, *pair) for pair in zip(parts, noises, strict=True)], 1)
-                )
-        return complex_vector(torch.cat(rows))
+        return complex_vector(_in_pieces(self.estimate, self.network, obs))
 
     def multiplications(self, scenario: Scenario) -> float | None:
-        """Those of the network's matrix products, counted by PyTorch."""
-        from torch.utils.flop_counter import FlopCounterMode
-
+        """Those of the network's matrix products and factorisations, counted as it runs."""
         with torch.random.fork_rng(devices=[]):
-            network = self.build(scenario)
-        H = torch.eye(2 * scenario.rx, 2 * scenario.tx)[None]
-        with FlopCounterMode(display=False) as counter, torch.no_grad():
-            network(H, torch.ones(1, 1, 2 * scenario.rx), torch.ones(1, 1, 1))
-        return counter.get_total_flops() / 2
+            network, shape = self.build(scenario), (1, 2 * scenario.rx, 2 * scenario.tx)
+            H = torch.randn(shape) / shape[1] ** 0.5
+            return count_multiplications(lambda: network(H, torch.ones(1, 1, shape[1]), torch.ones(1, 1, 1)))
+
+    def describe_weights(self, scenario: Scenario) -> dict[str, Any] | None:
+        weights = weights_for(self, scenario)
+        if weights is None:
+            return None
+        return {
+            "name": self.weights or weights.path.stem,
+            "digest": file_digest(weights.path),
+            "trained_on": weights.describe(),
+            "vectors": weights.total("vectors"),
+            "count": sum(tensor.numel() for tensor in weights.tensors().values()),
+            **({} if known_to_work(weights, scenario) else {"trained_for": str(weights.scenario)}),
+            **({"study": True} if index_entry(weights).get("study") else {}),
+        }
 
 
-def architecture_of(detector: TrainableDetector) -> dict[str, Any]:
-    """The parameters that shape the network, as opposed to those that say how to run it."""
-    return {name: value for name, value in parameters_of(detector).items() if name not in ("weights", "kernel")}
+def _llrs_of_logits(detector: TrainableDetector, obs: Observation) -> Tensor:
+    return llrs_from_logits(_in_pieces(detector.level_logits, detector.network, obs))
 
 
-def weights_for(detector: TrainableDetector, scenario: Scenario) -> Weights | None:
-    """The detector's own file, else the shipped one for this kind of channel and modulation, nearest in size."""
-    if detector.weights:
-        weights = find_weights(detector.weights)
-        if fault := misfit(detector, scenario, weights):
-            raise MimobenchError(f"the weights {detector.weights} {fault}")
-        return weights
-    if not type(detector).__module__.startswith("mimobench."):
-        return None
-    fitting = [
-        weights
-        for weights in shipped_weights().values()
-        if weights.scenario.channel == scenario.channel and not misfit(detector, scenario, weights)
-    ]
-
-    def remoteness(weights: Weights) -> tuple[bool, int]:
-        return weights.path.name.startswith(STUDY_PREFIX), abs(weights.scenario.tx - scenario.tx)
-
-    return min(fitting, key=remoteness, default=None)
-
-
-def misfit(detector: TrainableDetector, scenario: Scenario, weights: Weights) -> str | None:
-    trained, remedy = weights.scenario, "make fitting ones with `mimobench train`"
-    if weights.record["detector"] != type(detector).__name__:
-        return f"belong to {weights.record['detector']}, not {type(detector).__name__}; {remedy}"
-    if trained.qam != scenario.qam:
-        return f"are for {trained.qam}-QAM and the data are {scenario.qam}-QAM; {remedy}"
-    if detector.tied_to_size and (trained.rx, trained.tx) != (scenario.rx, scenario.tx):
-        return f"are for {trained.rx}x{trained.tx} and the data are {scenario.rx}x{scenario.tx}; {remedy}"
-    ours = architecture_of(detector)
-    if different := [f"{key}={value}" for key, value in weights.record["parameters"].items() if ours.get(key) != value]:
-        return f"were trained with other parameters; add {','.join(different)} in the brackets"
-    return None
+@torch.no_grad()
+def _in_pieces(method: Callable[..., Tensor], network: nn.Module, obs: Observation) -> Tensor:
+    """A few vectors at a time keep a network's activations in cache, and its memory bounded."""
+    rows, channels = [], max(1, _VECTORS_AT_ONCE // obs.y.shape[1])
+    for H, y in zip(obs.H.split(channels), obs.y.split(channels), strict=True):
+        H, parts = real_matrix(H), real_vector(y).split(_VECTORS_AT_ONCE, 1)
+        outputs = [method(network, H, part, part.new_full((*part.shape[:2], 1), obs.noise_var / 2)) for part in parts]
+        rows.append(torch.cat(outputs, 1))
+    return torch.cat(rows)
 
 
 def load_into(network: nn.Module, weights: Weights) -> nn.Module:

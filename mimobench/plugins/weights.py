@@ -1,22 +1,25 @@
-"""Weights files: safetensors, with the record of their training as metadata. The shipped ones lie here."""
+"""Weights files: safetensors, with the record of their training as metadata."""
 
 import json
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import safetensors.torch
 from safetensors import SafetensorError, safe_open
-from torch import Tensor
 
-from mimobench.errors import MimobenchError, one_line, require_readable_version, unknown_name
+from mimobench.errors import MimobenchError, one_line, require_readable_version
 from mimobench.files import write_bytes
-from mimobench.plugins.contract import Scenario
+from mimobench.plugins.scenario import Scenario
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 FORMAT_VERSION = 1
-FOLDER = Path(__file__).parents[1] / "detectors" / "weights"
 _REQUIRED = {"detector", "parameters", "scenario", "snr_db", "vectors", "processor_seconds"}
+
+
+class ForeignWeights(MimobenchError):
+    """A whole safetensors file with no training record."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,9 @@ class Weights:
     def scenario(self) -> Scenario:
         return Scenario(**self.record["scenario"])
 
-    def tensors(self) -> dict[str, Tensor]:
+    def tensors(self) -> dict[str, "Tensor"]:
+        import safetensors.torch
+
         return safetensors.torch.load(self.path.read_bytes())
 
     def total(self, key: str) -> float:
@@ -47,7 +52,9 @@ class Weights:
         )
 
 
-def write_weights(path: Path, tensors: dict[str, Tensor], record: dict[str, Any]) -> None:
+def write_weights(path: Path, tensors: dict[str, "Tensor"], record: dict[str, Any]) -> None:
+    import safetensors.torch
+
     text = json.dumps({"format_version": FORMAT_VERSION, **record}, sort_keys=True)
     copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
     write_bytes(path, safetensors.torch.save(copies, metadata={"mimobench": text}))
@@ -55,11 +62,13 @@ def write_weights(path: Path, tensors: dict[str, Tensor], record: dict[str, Any]
 
 def read_weights(path: Path) -> Weights:
     try:
-        with safe_open(path, "pt") as file:
+        with safe_open(path, "np") as file:
             record = json.loads((file.metadata() or {}).get("mimobench", "{}"))
+        if not record:
+            raise ForeignWeights(f"{path} has no training record; make weights with `mimobench train`")
         require_readable_version(path, record.get("format_version", 1), FORMAT_VERSION)
         if not record.keys() >= _REQUIRED:
-            raise ValueError("it has no training record")
+            raise ValueError("its training record is incomplete")
         weights = Weights(path, record)
         weights.describe()
     except (SafetensorError, OSError, ValueError, TypeError, KeyError, AttributeError) as error:
@@ -67,18 +76,3 @@ def read_weights(path: Path) -> Weights:
             f"{path} is not a whole weights file ({one_line(error)}); make one with `mimobench train`"
         ) from error
     return weights
-
-
-@cache
-def shipped_weights() -> dict[str, Weights]:
-    return {path.stem: read_weights(path) for path in sorted(FOLDER.glob("*.safetensors"))}
-
-
-def find_weights(name: str) -> Weights:
-    """Weights by path, or shipped ones by name."""
-    if Path(name).is_file():
-        return read_weights(Path(name))
-    if name in shipped_weights():
-        return shipped_weights()[name]
-    remedy = "Give an existing file, or a name from `mimobench list weights`."
-    raise unknown_name("weights", name, shipped_weights(), remedy)

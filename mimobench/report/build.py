@@ -6,14 +6,23 @@ from typing import Any
 
 import jinja2
 
+from mimobench.data.catalogue import SUITES
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, refuse_overwrite, write_bytes
-from mimobench.leaderboard.board import COLUMNS, Board, make_boards, overview
-from mimobench.leaderboard.claims import judge_claims
+from mimobench.files import PathLike, local_path, refuse_overwrite, write_bytes
+from mimobench.leaderboard.board import Board, make_boards
 from mimobench.leaderboard.collection import Collection, collect
+from mimobench.leaderboard.ranking import base_name
+from mimobench.plugins.faults import slug
 from mimobench.progress import progress_bar
-from mimobench.report import charts, escaping, figures, wording
+from mimobench.report import cells, charts, escaping, text, wording
+from mimobench.report.claim_pages import claim_sections
 from mimobench.report.csv_tables import curves_csv, standings_csv
+from mimobench.report.curves import panels_of
+from mimobench.report.detector_pages import detector_pages
+from mimobench.report.styles import featured
+
+# The front page's picture is of the first of these that has rows.
+_LEADING_SETS = ("uma-64x32-qam16",)
 
 
 def build_leaderboard(
@@ -28,10 +37,10 @@ def build_leaderboard(
 
     With `check`, write nothing, and raise if a table or page there differs from what the results give.
     """
-    root = Path(output)
+    root = local_path(output)
     collection = collect([results] if isinstance(results, str | Path) else results, published)  # type: ignore[arg-type]
     boards = make_boards(collection)
-    files = {root / name: text.encode() for name, text in _texts(collection, boards, published).items()}
+    files = {root / name: content.encode() for name, content in _texts(collection, boards, published).items()}
     if not check:
         files |= {root / name: content for name, content in _figures(boards).items()}
     stale = [path for path, content in files.items() if not (path.is_file() and path.read_bytes() == content)]
@@ -57,8 +66,10 @@ def _environment(escape: Any = None) -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["code"] = lambda text: _Verbatim(wording.printable(text))
-    environment.globals.update(columns=COLUMNS, wording=wording, charts=charts)
+    environment.filters["code"] = lambda value: _Verbatim(text.printable(value))
+    environment.globals.update(
+        cells=cells, wording=wording, text=text, charts=charts, page_of=lambda row: slug(base_name(row.result))
+    )
     return environment
 
 
@@ -68,32 +79,47 @@ class _Verbatim(str):
 
 def _texts(collection: Collection, boards: list[Board], published: bool) -> dict[str, str]:
     markdown, latex, html = _environment(escaping.markdown), _environment(escaping.latex), _environment()
-    matrix, reasons = overview(boards)
-    claims = judge_claims(collection) if published else []
-    shared = {"boards": boards, "matrix": matrix, "reasons": reasons, "claims": claims}
-    texts = {
-        "README.md": markdown.get_template("overview.md.jinja").render(shared),
-        "site/index.html": html.get_template("overview.html.jinja").render(shared),
-        "standings.csv": standings_csv(boards),
-        "curves.csv": curves_csv(boards),
-    }
-    if claims:
-        texts["claims.md"] = markdown.get_template("claims.md.jinja").render(shared)
-        texts["site/claims.html"] = html.get_template("claims.html.jinja").render(shared)
+    suites: dict[str, list[Board]] = {suite: [] for suite in (*SUITES[::-1], "other")}
     for board in boards:
-        texts[f"tables/{board.file}.md"] = markdown.get_template("board.md.jinja").render(shared, board=board)
-        texts[f"latex/{board.file}.tex"] = latex.get_template("board.tex.jinja").render(shared, board=board)
-        texts[f"site/{board.file}.html"] = html.get_template("board.html.jinja").render(shared, board=board)
-    return texts
+        suites[board.frozen.suite if board.frozen and board.is_published_goal else "other"].append(board)
+    charted = [board for board in boards if charts.cost_chart(board)]
+    shared = {
+        "suites": {suite: members for suite, members in suites.items() if members},
+        "lead": min(charted, key=lambda board: cells.title(board) not in _LEADING_SETS, default=None),
+        "claims": claim_sections(collection) if published else [],
+        "detectors": detector_pages(boards),
+    }
+    texts = {"standings.csv": standings_csv(boards), "curves.csv": curves_csv(boards)}
+
+    def add(template: str, markdown_page: str, site_page: str, **values: Any) -> None:
+        texts[f"{markdown_page}.md"] = markdown.get_template(f"{template}.md.jinja").render(shared, **values)
+        texts[f"site/{site_page}.html"] = html.get_template(f"{template}.html.jinja").render(shared, **values)
+
+    add("front", "README", "index")
+    add("grid", "grid", "grid")
+    if shared["claims"]:
+        add("claims", "claims", "claims")
+    for page in detector_pages(boards):
+        add("detector", f"detectors/{page.file}", f"detector-{page.file}", page=page)
+    for board in boards:
+        add("board", f"tables/{cells.file_of(board)}", cells.file_of(board), board=board)
+        texts[f"latex/{cells.file_of(board)}.tex"] = latex.get_template("board.tex.jinja").render(board=board)
+    for board in charted:
+        texts[f"figures/{cells.file_of(board)}-cost.svg"] = html.get_template("cost.svg.jinja").render(board=board)
+    return texts | {f"site/{name}": html.get_template(name).render() for name in ("site.css", "site.js")}
 
 
 def _figures(boards: list[Board]) -> dict[str, bytes]:
+    from mimobench.report import figures
+
     files: dict[str, bytes] = {}
     with progress_bar("figures") as show:
         for index, board in enumerate(board for board in boards if board.rows):
             show(index / len(boards))
-            figure = figures.draw(
-                {board.name: [row.result for row in board.rows]}, [quoted for quoted, _ in board.quoted]
-            )
-            files |= {f"figures/{board.file}.{kind}": figures.encode(figure, kind) for kind in ("png", "pdf")}
+            results = [row.result for row in board.rows]
+            figure = figures.draw(panels_of(featured(results) or results[:1], {}, None, "snr", None))
+            for kind in ("png", "pdf"):
+                files[f"figures/{cells.file_of(board)}.{kind}"] = figures.encode(
+                    figure, kind, figures.SIZES["screen"].dpi
+                )
     return files

@@ -1,18 +1,19 @@
-"""The geometry of the site's charts, which are inline SVG."""
+"""The geometry of the site's charts, which are SVG."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
 from mimobench.leaderboard.board import Board
-from mimobench.leaderboard.ranking import base_name, competes
-from mimobench.report import wording
-from mimobench.report.figures import LOWEST_SER
-from mimobench.report.styles import is_built_in, quoted_style, styles_for
+from mimobench.leaderboard.ranking import competes, family, is_learned
+from mimobench.report import cells, text, wording
+from mimobench.report.styles import featured, quoted_style, styles_for
 
 WIDTH, HEIGHT = 640, 460
 LEFT, RIGHT, TOP, BOTTOM = 76, 620, 14, 400
-_SHOWN_AT_FIRST = ("ml", "bound", "ep", "kbest", "channelnet-mlp", "channelnet-conv", "oampnet", "mmse")
+_LOWEST_RATE = 1e-6
+_LETTER, _LINE = 6.9, 14  # the room that a label takes
+Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -25,85 +26,140 @@ class Scale:
     def __call__(self, value: float) -> float:
         return round(self.start + (self.end - self.start) * (value - self.low) / (self.high - self.low), 1)
 
-    def ticks(self, most: int = 9) -> list[float]:
-        step = next(step for step in (0.5, 1, 2, 5, 10, 20, 50, 100) if (self.high - self.low) / step <= most)
-        return [index * step for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+    def ticks(self, most: int = 9) -> list[tuple[float, str]]:
+        step = next(step for step in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100) if (self.high - self.low) / step <= most)
+        values = [index * step for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
+        return [(self(value), f"{value:g}") for value in values]
 
-
-def _decades(scale: Scale) -> list[tuple[float, str]]:
-    return [(scale(power), f"1e{power}" if power else "1") for power in range(int(scale.low), int(scale.high) + 1)]
+    def decades(self) -> list[tuple[float, str]]:
+        return [
+            (self(power), f"1e{power}" if power else "1")
+            for power in range(math.ceil(self.low), math.floor(self.high) + 1)
+        ]
 
 
 def curves_chart(board: Board) -> dict[str, Any]:
-    results = [row.result for row in board.rows]
-    grid = [snr_db for result in results for snr_db in result.counts] or [0.0]
-    rates = [point.ser or point.ser_high for result in results for point in result.points] + [board.target_ser]
-    x = Scale(min(grid) - 0.3, max(grid) + 0.3, LEFT, RIGHT)
-    y = Scale(math.floor(math.log10(max(min(rates), LOWEST_SER))), 0, BOTTOM, TOP)
+    results, measure = [row.result for row in board.rows], board.sample.goal.measure
+    curves = [
+        {point.snr_db: estimate for point in result.points if (estimate := point.estimate(measure))}
+        for result in results
+    ]
+    grid, shown, linear = board.sample.recipe.snr_db, featured(results), measure.higher_is_better
+    x = Scale(grid[0] - 0.3, grid[-1] + 0.3, LEFT, RIGHT)
+    scaled = [curve for curve, result in zip(curves, results, strict=True) if result in shown]
+    lowest = min(
+        [board.sample.target, *(estimate.value or estimate.high for curve in scaled for estimate in curve.values())]
+    )
+    y = (
+        Scale(math.floor(10 * lowest) / 10, 1, BOTTOM, TOP)
+        if linear
+        else Scale(math.floor(math.log10(max(lowest, _LOWEST_RATE))), 0, BOTTOM, TOP)
+    )
 
-    def at(snr_db: float, rate: float) -> tuple[float, float]:
-        return x(snr_db), y(max(math.log10(rate), y.low))
+    def at(snr_db: float, value: float) -> tuple[float, float]:
+        return x(snr_db), y(max(value if linear else math.log10(value or _LOWEST_RATE), y.low))
 
     series = []
-    for result, style in zip(results, styles_for(results), strict=True):
-        seen = [point for point in result.points if point.ser]
+    for result, curve, style in zip(results, curves, styles_for(results), strict=True):
+        seen = {snr_db: estimate for snr_db, estimate in curve.items() if estimate.value or linear}
         series.append(
             {
                 "label": result.label,
                 "style": style,
-                "shown": not result.record.get("csi_aware")
-                and (base_name(result) in _SHOWN_AT_FIRST or not is_built_in(result)),
-                "marks": [(*at(p.snr_db, p.ser), f"{wording.rate(p.ser)} at {p.snr_db:g} dB") for p in seen],
-                "band": [at(p.snr_db, p.ser_high) for p in seen]
-                + [at(p.snr_db, p.ser_low or LOWEST_SER) for p in seen[::-1]],
-                "bounds": [at(p.snr_db, p.ser_high) for p in result.points if not p.ser],
+                "shown": result in shown,
+                "marks": [
+                    (*at(snr_db, e.value), f"{wording.figure(e, measure)} at {snr_db:g} dB")
+                    for snr_db, e in seen.items()
+                ],
+                "band": [at(snr_db, e.high) for snr_db, e in seen.items()]
+                + [at(snr_db, e.low) for snr_db, e in reversed(seen.items())],
+                "bounds": [at(snr_db, e.high) for snr_db, e in curve.items() if snr_db not in seen][:1],
             }
         )
-    for index, (quoted, _) in enumerate(board.quoted):
-        marks = [
-            (*at(snr_db, ser), f"{wording.rate(ser)} at {snr_db:g} dB") for snr_db, ser in sorted(quoted.curve.items())
+    for index, quoted in enumerate(board.quoted):
+        inside = [
+            (snr_db, value)
+            for snr_db, value in sorted(quoted.curve.items())
+            if x.low <= snr_db <= x.high and value >= 10**y.low
         ]
+        marks = [(*at(snr_db, value), f"{text.rate(value)} at {snr_db:g} dB") for snr_db, value in inside]
         series.append(
             {"label": f"published: {quoted.detector}", "style": quoted_style(index), "hollow": True, "marks": marks}
         )
     return {
         "series": series,
-        "x_ticks": [(x(tick), f"{tick:g}") for tick in x.ticks()],
-        "y_ticks": _decades(y),
-        "target": y(math.log10(board.target_ser)),
+        "x_ticks": x.ticks(),
+        "y_ticks": y.ticks() if linear else y.decades(),
+        "target": at(0, board.sample.target)[1],
     }
 
 
 def cost_chart(board: Board) -> dict[str, Any] | None:
-    """SNR at the target against multiplications, with the front of those that nothing cheaper beats."""
-    styles = styles_for([row.result for row in board.rows])
-    entries = [
-        (math.log10(row.multiplications), row.result.crossing.snr_db, row.label, style)
-        for row, style in zip(board.rows, styles, strict=True)
-        if competes(row.result) and row.multiplications and row.result.crossing and row.result.crossing.found
-    ]
-    if not entries:
+    """SNR at the target against multiplications for each family's best row, and those that nothing cheaper beats."""
+    rows = {
+        family(row.result): (math.log10(row.multiplications), row.result.crossing.snr_db, row)
+        for row in reversed(board.rows)
+        if competes(row.result)
+        and row.multiplications
+        and row.basis != "incomplete"
+        and row.result.crossing
+        and row.result.crossing.found
+    }
+    if not rows:
         return None
-    costs, needs = [entry[0] for entry in entries], [entry[1] for entry in entries]
-    x = Scale(math.floor(min(costs)), math.floor(max(costs)) + 1, LEFT, RIGHT)
-    y = Scale(min(needs) - 0.5, max(needs) + 0.5, BOTTOM, TOP)
+    costs, needs, _ = zip(*rows.values(), strict=True)
+    margin = 0.06 * (max(needs) - min(needs)) + 0.1
+    x, y = (
+        Scale(min(costs) - 0.4, max(costs) + 0.6, LEFT, RIGHT),
+        Scale(min(needs) - margin, max(needs) + margin, BOTTOM, TOP),
+    )
     front: list[tuple[float, float]] = []
-    for cost, need, _, _ in sorted(entries):
-        if not front or y(need) > front[-1][1]:
+    points = []
+    for name, (cost, need, row) in sorted(rows.items(), key=lambda entry: (*entry[1][:2], entry[0])):
+        if leads := bool(row.rank and (not front or y(need) > front[-1][1])):
             front += [*([(x(cost), front[-1][1])] if front else []), (x(cost), y(need))]
-    points = [
-        {
-            "x": x(cost),
-            "y": y(need),
-            "label": label,
-            "style": style,
-            "note": f"{need:.2f} dB, {wording.amount(10**cost)}",
-        }
-        for cost, need, label, style in entries
-    ]
+        note = f"{cells.label(row)}: {need:.2f} dB, {text.amount(row.multiplications)}"
+        name += " *" * bool(row.result.weights.get("trained_for"))
+        points.append(
+            {
+                "x": x(cost),
+                "y": y(need),
+                "name": name,
+                "note": note,
+                "leads": leads,
+                "learned": is_learned(row.result),
+                "hollow": not row.rank,
+            }
+        )
+    _place_labels(points)
     return {
         "points": points,
-        "front": front,
-        "x_ticks": _decades(x),
-        "y_ticks": [(y(tick), f"{tick:g}") for tick in y.ticks()],
+        "front": [*front, (RIGHT, front[-1][1])] if front else [],
+        "x_ticks": x.decades(),
+        "y_ticks": y.ticks(),
     }
+
+
+def _place_labels(points: list[dict[str, Any]]) -> None:
+    """The front chooses first. A point with no free place around it keeps its name for the tooltip alone."""
+    taken: list[Box] = [(point["x"] - 5, point["y"] - 5, point["x"] + 5, point["y"] + 5) for point in points]
+    for point in sorted(points, key=lambda point: (not point["leads"], not point["learned"], -point["y"])):
+        width = _LETTER * len(point["name"])
+        beside = [(side, down - _LINE / 2) for down in (0, 9, -9) for side in (8, -8 - width)]
+        around = [(side, down) for down in (6, -6 - _LINE) for side in (-width / 2, -width, 0)]
+        for across, down in (around[1:2] if point["leads"] else []) + beside + around:
+            box = (point["x"] + across, point["y"] + down, point["x"] + across + width, point["y"] + down + _LINE)
+            if (
+                box[0] > LEFT
+                and box[2] < WIDTH
+                and box[1] > 0
+                and box[3] < BOTTOM
+                and not any(_overlap(box, other) for other in taken)
+            ):
+                taken.append(box)
+                point["label_at"] = (round((box[0] + box[2]) / 2, 1), round(box[3] - 3, 1))
+                break
+
+
+def _overlap(first: Box, second: Box) -> bool:
+    return first[0] < second[2] and second[0] < first[2] and first[1] < second[3] and second[1] < first[3]

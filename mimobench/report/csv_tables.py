@@ -4,10 +4,10 @@ import csv
 import io
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
-from mimobench.leaderboard.board import Board
+from mimobench.leaderboard.board import Board, Row
+from mimobench.report import cells
 from mimobench.report.escaping import spreadsheet
 
 
@@ -18,41 +18,63 @@ def _table(rows: Iterable[dict[str, Any]]) -> str:
         return spreadsheet(value) if isinstance(value, str) else "" if value is None else str(value)
 
     rows, text = list(rows), io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([*map(list, rows[:1]), *([cell(value) for value in row.values()] for row in rows)])
+    columns = list(dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, list)))
+    csv.writer(text, lineterminator="\n").writerows(
+        [columns, *([cell(row.get(key)) for key in columns] for row in rows)]
+    )
     return text.getvalue()
 
 
 def standings_csv(boards: list[Board]) -> str:
-    return _table(
-        {
-            "dataset": board.name,
-            "rank": row.rank,
-            "detector": row.label,
-            "target_ser": board.target_ser,
-            "snr_at_target_db": crossing and crossing.snr_db,
-            "snr_at_target_low": crossing and crossing.low,
-            "snr_at_target_high": crossing and crossing.high,
-            "gap_db": row.gap.value and round(row.gap.value, 3),
-            "gap_to": None if row.gap.value is None else "bound" if row.gap.text.endswith("*") else "ml",
-            "gap_is_lower_bound": None if row.gap.value is None else row.gap.text.startswith(">"),
-            "multiplications": row.multiplications,
-            "speed_relative_to_mmse": row.speed,
-            "parameters": row.parameters,
-            "needs_noise_var": row.needs_noise_var.strip("-"),
-            "most_vectors": max(point.vectors for point in row.result.points),
-            "training": row.training.strip("-"),
-            "command": row.command,
-        }
-        for board in boards
-        for row in board.rows
-        for crossing in [row.result.crossing]
-    )
+    return _table(_standing(board, row) for board in boards for row in board.rows)
+
+
+def _standing(board: Board, row: Row) -> dict[str, Any]:
+    result, rank, gap, room = row.result, row.rank, row.gap, board.room
+    crossing = result.crossing if result.crossing and not result.crossing.too_few else None
+    return {
+        "dataset": cells.title(board),
+        "rank": rank and rank.place,
+        "detector": cells.label(row),
+        "target_ser": result.target if result.measure == "ser" else None,
+        "snr_at_target_db": crossing and crossing.snr_db,
+        "snr_at_target_low": crossing and crossing.low,
+        "snr_at_target_high": crossing and crossing.high,
+        "gap_db": gap and round(gap.value, 3) + 0.0,
+        "gap_to": gap and board.best and ("ml" if board.best_is_ml else board.best.result.detector),
+        "gap_is_lower_bound": gap and False,
+        "multiplications": row.multiplications,
+        "speed_relative_to_mmse": row.speed,
+        "parameters": result.weights.get("count"),
+        "needs_noise_var": cells.needs_noise_var(row),
+        "most_vectors": max(point.vectors for point in result.points),
+        "training": cells.training(row),
+        "command": cells.command(row),
+        "rank_low": rank and rank.low,
+        "rank_high": rank and rank.high,
+        "status": cells.status(row),
+        "provisional": result.provisional and str(result.provisional),
+        "measure": result.measure,
+        "target": result.target,
+        "gap_low": gap and round(gap.low, 3) + 0.0,
+        "gap_high": gap and round(gap.high, 3) + 0.0,
+        "gap_to_is_ml": gap and board.best_is_ml,
+        "multiplications_basis": row.basis,
+        "compiled": row.speed and row.compiled,
+        "room_db": room and round(room.value if math.isfinite(room.value) else room.low, 3) + 0.0,
+        "room_is_lower_bound": room and not math.isfinite(room.value),
+    }
 
 
 def curves_csv(boards: list[Board]) -> str:
     return _table(
-        asdict(point) | {"dataset": board.name, "detector": row.result.label}
+        point.as_dict()
+        | {
+            "dataset": cells.title(board),
+            "detector": row.result.label,
+            "measure": row.result.measure,
+            "target": row.result.target,
+        }
         for board in boards
         for row in board.rows
         for point in row.result.points

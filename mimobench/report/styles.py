@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mimobench.leaderboard.ranking import base_name
+from mimobench.leaderboard.ranking import base_name, competes, family
 from mimobench.scoring.result import Result
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -38,7 +38,13 @@ _KNOWN = {
     "mmnet": Style(_BLUE, _DOTTED, "^"),
     "mmnet-iid": Style(_BLUE, _SOLID, "X"),
     "amic-net": Style(_GREEN, _DOTTED, "s"),
+    "list-ep": Style(_GREEN, _SOLID, "o"),
+    "ep-robust": Style(_PURPLE, _DOTTED, "o"),
+    "mmse-sic": Style(_SKY, _DASHED, "s"),
+    "kbest[k=512]": Style(_PURPLE, _DASHED, "D"),
 }
+MOST_CURVES = 8
+_LANDMARKS = ("bound", "mmse", "ep", "channelnet-mlp", "channelnet-conv")
 _COLOURS = (_PURPLE, _BLUE, _VERMILION, _GREEN, _ORANGE, _SKY, _BLACK)
 
 
@@ -47,7 +53,7 @@ def styles_for(results: list[Result]) -> list[Style]:
     styles: list[Style] = []
     others = 0
     for result in results:
-        style = _KNOWN.get(result.detector) if base_name(result) != "ml" else _KNOWN["ml"]
+        style = _KNOWN.get(family(result))
         if style is None or style in styles or result.record.get("csi_aware"):
             style, others = (
                 Style(_COLOURS[others % 7], (6, 2, 1.2, 2), "Dov^sPX"[(others + others // 7) % 7]),
@@ -61,5 +67,11 @@ def quoted_style(index: int) -> Style:
     return Style(_COLOURS[index % 7], _DOTTED, "osD^vPX"[index % 7])
 
 
-def is_built_in(result: Result) -> bool:
-    return base_name(result) in _KNOWN
+def featured(results: list[Result]) -> list[Result]:
+    """From a board's rows in order: the landmarks, and then the leaders, one row for each detector."""
+    fair = [result for result in results if competes(result) or result.is_bound]
+    marks = [next(r for r in fair if family(r) == name) for name in _LANDMARKS if name in map(family, fair)]
+    leaders = {base_name(result): result for result in reversed(fair)}
+    others = [result for result in fair if result in leaders.values() and result not in marks]
+    chosen = marks + others[: MOST_CURVES - len(marks)]
+    return [result for result in results if result in chosen]

@@ -1,72 +1,119 @@
 """Results as text for a terminal."""
 
 from mimobench.leaderboard.collection import published_results
-from mimobench.leaderboard.ranking import competes, rank
-from mimobench.report.wording import aligned, needed, printable, rate, rate_or_bound
+from mimobench.leaderboard.ranking import competes, is_ranked, rank
+from mimobench.report import wording
+from mimobench.report.text import ABSENT, aligned, printable, rate
 from mimobench.scoring.crossing import MAX_GAP_DB
+from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.result import Result
+
+
+def by_dataset(results: list[Result]) -> list[list[Result]]:
+    groups: dict[object, list[Result]] = {}
+    for result in results:
+        if result.counts:
+            groups.setdefault((result.digest, result.dataset, result.goal), []).append(result)
+    return list(groups.values())
 
 
 def report(results: list[Result]) -> str:
     """Each curve in full, then for each dataset the detectors side by side."""
-    scored = [result for result in results if result.counts]
     parts: list[str] = []
-    for dataset in dict.fromkeys(result.dataset for result in scored):
-        group = [result for result in scored if result.dataset == dataset]
+    for group in by_dataset(results):
         parts += map(_curve, group)
         if len(group) > 1:
-            parts.append(_side_by_side(group))
+            parts.append(
+                "\n".join(
+                    [
+                        printable(f"{group[0].goal.measure.title} on {group[0].dataset}"),
+                        aligned(side_by_side(group), left=0),
+                    ]
+                )
+            )
         parts.append(_summary(group))
     return "\n\n".join(parts)
 
 
 def _curve(result: Result) -> str:
-    lines, certifies = [f"{result.label} on {result.dataset}"], bool(result.record.get("certifies"))
+    lines, own = [f"{result.label} on {result.dataset}"], result.goal.measure
     if weights := result.weights:
         lines.append(f"Weights: {weights['name']}, trained on {weights['trained_on']}")
-    rows = [["SNR, dB", "Vectors", "SER", "95% interval", "BER", "95% interval", *["Certified"] * certifies]]
-    for point in result.points:
-        row = [f"{point.snr_db:g}", f"{point.vectors:,}"]
-        for value, low, high in (
-            (point.ser, point.ser_low, point.ser_high),
-            (point.ber, point.ber_low, point.ber_high),
-        ):
-            row += [rate_or_bound(value, high), f"{rate(low)} to {rate(high)}" if value else "no errors"]
-        rows.append(row + [f"{point.certified_vectors or 0:,}{'' if point.is_ml else ', not ML'}"] * certifies)
-    return "\n".join([*map(printable, lines), aligned(rows, left=0), printable(f"Counts: {result.path}")])
+    points, rows = result.points, []
+    for point in points:
+        cells = [("SNR, dB", f"{point.snr_db:g}"), ("Vectors", f"{point.vectors:,}")]
+        for measure in (measure for measure in MEASURES.values() if measure.soft == own.soft):
+            estimate = point.estimate(measure)
+            cells += [
+                (measure.title, wording.figure(estimate, measure)),
+                ("95% interval", wording.interval(estimate, measure)),
+            ]
+        if own.soft:
+            cells += [("Rate as given", f"{point.rate_as_given:.4f}"), ("LLR scale", f"{point.llr_scale:.2f}")]
+        if result.record.get("certifies"):
+            cells.append(("Certified", f"{point.certified_vectors:,}{'' if point.is_ml else ', not ML'}"))
+        rows.append([text for _, text in cells])
+    lines = [*map(printable, lines), aligned([[title for title, _ in cells], *rows], left=0)]
+    if "user_ser" in points[0].figures:
+        users = [[str(user), *(rate(point.user_ser[user]) for point in points)] for user in range(result.recipe.tx)]
+        lines += [
+            "SER of each user",
+            aligned([["User", *(f"{point.snr_db:g} dB" for point in points)], *users], left=0),
+        ]
+    return "\n".join([*lines, printable(f"Counts: {result.path}")])
 
 
-def _side_by_side(group: list[Result]) -> str:
-    rows = [["SNR, dB", *(result.detector for result in group)]]
-    for points in zip(*(result.points for result in group), strict=True):
-        rows.append([f"{points[0].snr_db:g}", *(rate_or_bound(point.ser, point.ser_high) for point in points)])
-    lines = [printable(f"SER on {group[0].dataset}"), aligned(rows, left=0)]
-    if any(not point.ser for result in group for point in result.points):
-        lines.append("< marks a point with no errors: an upper bound, which does not compare with a measured rate.")
-    return "\n".join(lines)
+def side_by_side(group: list[Result]) -> list[list[str]]:
+    measure = group[0].goal.measure
+    curves = [{point.snr_db: point.estimate(measure) for point in result.points} for result in group]
+    rows = [
+        [f"{snr:g}", *(wording.figure(curve.get(snr), measure) for curve in curves)]
+        for snr in sorted({snr for curve in curves for snr in curve})
+    ]
+    return [["SNR, dB", *(result.label for result in group)], *rows]
 
 
 def _summary(group: list[Result]) -> str:
-    official = group[0].record["dataset"]["official"]
-    others = published_results(group[0].dataset) if official else []
+    first = group[0]
+    official = first.record["dataset"]["official"]
+    others = [other for other in published_results(first.dataset) if other.goal == first.goal] if official else []
     rows = [["Detector", "SNR, dB", "95% interval", *["Would rank"] * bool(others)]]
-    rows += [[result.label, *needed(result), *([_placing(result, others)] if others else [])] for result in group]
-    lines = [f"SNR needed for an SER of {rate(group[0].target_ser, 0)}", aligned(rows)]
+    rows += [
+        [result.label, *wording.needed(result), *([_placing(result, others)] if others else [])] for result in group
+    ]
+    heading = f"SNR needed for {wording.target(first.goal)} on {first.dataset}: {wording.condition(first.recipe)}"
+    return "\n".join([printable(heading), aligned(rows), *map(printable, remarks(group, bool(others)))])
+
+
+def remarks(group: list[Result], ranked: bool = False) -> list[str]:
+    measure, lines = group[0].goal.measure, []
+    estimates = [estimate for result in group for point in result.points if (estimate := point.estimate(measure))]
+    if not measure.higher_is_better and any(not estimate.value for estimate in estimates):
+        lines.append(
+            "< before a rate marks a point with no errors: an upper bound, which does not compare with a measured rate."
+        )
     if any(result.crossing is None for result in group):
         lines.append(
             f"The target lies between points over {MAX_GAP_DB:g} dB apart, too far to interpolate; add points."
         )
-    if any(row[-1].startswith("joint") for row in rows):
-        lines.append("A joint rank means that these counts cannot separate it from a neighbour on the leaderboard.")
-    return "\n".join(lines)
+    if any(result.crossing and result.crossing.too_few for result in group):
+        lines.append("With too few vectors, the interval does not tell whether the target is reached; score more.")
+    if group[0].record.get("by_vector"):
+        lines.append("The dataset has one drop, so intervals are over its vectors, and hold for those channels alone.")
+    if any(estimate[1:] == (0, 1) for estimate in estimates):
+        lines.append("An interval of 0 to 1 comes from a single channel, drop or block of words; score more.")
+    for result in group:
+        if result.goal.measure.soft and min(point.ber_low for point in result.points) > 0.55:
+            lines.append(
+                f"Most bits of {result.detector} are wrong, as with a flipped sign; run `mimobench check` on it."
+            )
+        if ranked and competes(result) and result.provisional and result.crossing and result.crossing.found:
+            lines.append(f"{result.detector} is provisional: {wording.WHY_PROVISIONAL[result.provisional]}.")
+    return lines
 
 
 def _placing(result: Result, others: list[Result]) -> str:
-    if not (competes(result) and result.crossing and result.crossing.found):
-        return "-"
-    ranked = [
-        entry for entry in rank([result, *(other for other in others if other.label != result.label)]) if entry[0]
-    ]
-    place = next(place for place, entry in ranked if entry is result)
-    tied = sum(other == place for other, _ in ranked) > 1
-    return f"{'joint ' * tied}{place} of {len(ranked)}"
+    if not is_ranked(result):
+        return "provisional" if competes(result) and result.crossing and result.crossing.found else ABSENT
+    ranks = rank([result, *(other for other in others if other.label != result.label)])
+    return f"{ranks[result].place} of {len(ranks)} (95%: {wording.rank_range(ranks[result])})"

@@ -1,72 +1,95 @@
-"""Figures as text, the same in the terminal and in every table."""
+"""Results in words, the same in the terminal and in every table."""
 
 import math
-import unicodedata
+import re
+from collections.abc import Collection
 
-from mimobench.scoring.result import Result
+from mimobench.channels.noises import NOISES
+from mimobench.data.catalogue import frozen_set_with
+from mimobench.data.recipe import Recipe
+from mimobench.leaderboard.ranking import Rank
+from mimobench.plugins.scenario import scenario_of
+from mimobench.report.text import ABSENT, rate
+from mimobench.scoring.crossing import Difference
+from mimobench.scoring.goal import Goal
+from mimobench.scoring.measures.base import Estimate, Measure
+from mimobench.scoring.result import Provisional, Result
+from mimobench.version import __version__
 
-ABSENT = "-"
-
-
-def printable(text: object) -> str:
-    """One line, with no control characters."""
-    return "".join(" " if unicodedata.category(letter).startswith(("C", "Z")) else letter for letter in str(text))
-
-
-def rate(value: float, digits: int = 2) -> str:
-    """
-    >>> rate(0.00326)
-    '3.26e-3'
-    """
-    mantissa, exponent = f"{value:.{digits}e}".split("e")
-    return f"{mantissa}e{int(exponent)}" if value else "0"
-
-
-def rate_or_bound(value: float, high: float) -> str:
-    return rate(value) if value else f"<{rate(high, 1)}"
+TOO_FEW = "too few vectors"
+WHY_PROVISIONAL = {
+    Provisional.NOT_REACHED: "it does not reach the target",
+    Provisional.ALREADY_REACHED: "it is past the target at its first point",
+    Provisional.POINTS_APART: "its points around the target are not neighbours on the set's grid",
+    Provisional.TOO_FEW: "too few vectors around the target to meet the stopping rule",
+}
 
 
-def amount(value: float | None) -> str:
-    """
-    >>> amount(4_120_000), amount(20), amount(None)
-    ('4.12 M', '20', '-')
-    """
-    if value is None:
+def figure(estimate: Estimate | None, measure: Measure) -> str:
+    """With no errors, the upper bound."""
+    if estimate is None:
         return ABSENT
-    value = float(f"{value:.3g}")
-    power = min(4, int(math.log10(max(value, 1)) // 3))
-    return f"{value / 1000**power:.3g} {' kMGT'[power]}".strip()
+    if measure.higher_is_better:
+        return f"{estimate.value:.4f}"
+    return rate(estimate.value) if estimate.value else f"<{rate(estimate.high, 1)}"
 
 
-def ratio(value: float | None) -> str:
-    return ABSENT if value is None else f"{float(f'{value:.2g}'):.10f}".rstrip("0").rstrip(".")
+def interval(estimate: Estimate | None, measure: Measure) -> str:
+    if estimate is None:
+        return ABSENT
+    if measure.higher_is_better:
+        return f"{estimate.low:.4f} to {estimate.high:.4f}"
+    return f"{rate(estimate.low)} to {rate(estimate.high)}" if estimate.value else "no errors"
 
 
-def decibels(value: float, result: Result) -> str:
-    """An SNR on the curve of `result`, or the end of the curve beyond which it lies."""
+def target(goal: Goal) -> str:
+    """Such as "SER 1e-3" or "BLER 0.1 at code rate 0.75"."""
+    value = f"{goal.target:g}" if goal.target >= 0.1 else re.sub(r"\.?0*e", "e", rate(goal.target, 5))
+    coded = f" at code rate {goal.code_rate:g}" if "codewords" in goal.measure.columns else ""
+    return f"{goal.measure.title} {value}{coded}"
+
+
+def condition(recipe: Recipe) -> str:
+    """All that a reader must know of a set to read a figure from it."""
+    noise = f"{NOISES[recipe.noise].title} noise"
+    csi = "exact CSI" if recipe.csi_snr_db is None else f"CSI error {recipe.csi_snr_db:g} dB down"
+    return f"{scenario_of(recipe)}, {csi}, {noise}"
+
+
+def citation(result: Result) -> str:
+    frozen = frozen_set_with(result.digest)
+    version = f"version {frozen.version}" if frozen else "not a frozen set"
+    return f"mimobench {__version__}: {result.dataset}, {version}, digest {result.digest[:16]}"
+
+
+def decibels(value: float, points: Collection[float]) -> str:
+    """An SNR on a curve with `points`, or the end of the curve beyond which it lies."""
     if math.isfinite(value):
         return f"{value:.2f}"
-    return f">{max(result.counts):g}" if value > 0 else f"<{min(result.counts):g}"
+    return f">{max(points):g}" if value > 0 else f"<{min(points):g}"
 
 
 def needed(result: Result) -> tuple[str, str]:
-    """The SNR at the target SER, and its interval."""
+    """The SNR at the target, and its interval."""
     crossing = result.crossing
-    if crossing is None:
-        return ABSENT, ABSENT
-    interval = f"{decibels(crossing.low, result)} to {decibels(crossing.high, result)}"
-    return decibels(crossing.snr_db, result), interval if crossing.found else ABSENT
+    if crossing is None or crossing.too_few:
+        return TOO_FEW if crossing else ABSENT, ABSENT
+    value, low, high = (decibels(end, result.counts) for end in (crossing.snr_db, crossing.low, crossing.high))
+    return value, ABSENT if low == high else f"{low} to {high}"
 
 
-def aligned(rows: list[list[str]], left: int = 1) -> str:
-    """A plain table, whose first `left` columns are flush left."""
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            cell.ljust(width) if index < left else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
-    return "\n".join(line.rstrip() for line in lines)
+def difference(lead: Difference | None, sign: str = "", ends: bool = False) -> str:
+    def text(value: float) -> str:
+        return f"{round(value, 2) + 0.0:{sign}.2f}"
+
+    if lead is None:
+        return ABSENT
+    if math.isfinite(lead.value):
+        return text(lead.value) + (f" ({text(lead.low)} to {text(lead.high)})" if ends else "")
+    if math.isfinite(lead.low):
+        return f"at least {text(lead.low)}"
+    return f"at most {text(lead.high)}" if math.isfinite(lead.high) else "unknown"
+
+
+def rank_range(rank: Rank | None) -> str:
+    return ABSENT if rank is None else str(rank.low) if rank.low == rank.high else f"{rank.low} to {rank.high}"

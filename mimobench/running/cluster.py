@@ -1,4 +1,4 @@
-"""The same work units on dask.distributed, with no shared disk."""
+"""The same tasks on dask.distributed, with no shared disk."""
 
 import atexit
 import hashlib
@@ -6,17 +6,15 @@ import logging
 import threading
 from concurrent.futures import Future
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
-from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError, one_line
-from mimobench.files import home, write_bytes
+from mimobench.files import scratch, write_bytes
 from mimobench.progress import log
 from mimobench.running.pool import default_memory_limit
+from mimobench.running.subjects import Task
 from mimobench.running.supervisor import Answer, Limits, Supervisor
-from mimobench.scoring.tasks import Description, Score
 
 CONNECT_SECONDS = 5
 _local = threading.local()
@@ -38,7 +36,7 @@ class Cluster:
                 "or start one with `dask scheduler`"
             ) from error
         self._address, self._limits = address, (timeout, max_memory)
-        self._parcels: dict[str, Any] = {}
+        self._parcels: dict[object, Any] = {}
         self._remote: dict[Future[Answer], Any] = {}
         if not self._client.nthreads():
             log.warning("The scheduler has no workers yet; waiting. Start one with `dask worker %s`.", address)
@@ -56,17 +54,13 @@ class Cluster:
             "mimobench, then repeat the command to go on"
         )
 
-    def score(self, task: Score, dataset: Dataset, description: Description) -> Future[Answer]:
-        # A frozen set is rebuilt where it is needed. Anything else travels with its task.
-        task = replace(task, path=None, block=None if dataset.official else _block_of(dataset, task.unit.block))
+    def submit(self, task: Task, files: dict[str, str]) -> Future[Answer]:
         try:
-            if task.identity not in self._parcels:
-                files = {name: Path(path).read_bytes() for name, path in description.files.items()}
+            if (key := tuple(files.items())) not in self._parcels:
+                contents = {name: Path(path).read_bytes() for name, path in files.items()}
                 # The result of a task, unlike scattered data, is made again if its worker dies.
-                self._parcels[task.identity] = self._client.submit(_Parcel, _Sealed(files), pure=False)
-            remote = self._client.submit(
-                _run_here, _Sealed(task), self._parcels[task.identity], *self._limits, pure=False
-            )
+                self._parcels[key] = self._client.submit(_Parcel, _Sealed(contents), pure=False)
+            remote = self._client.submit(_run_here, _Sealed(task), self._parcels[key], *self._limits, pure=False)
         except Exception as error:
             raise self._lost(error) from error
         future: Future[Answer] = Future()
@@ -93,11 +87,6 @@ class Cluster:
         self._client.close(timeout=CONNECT_SECONDS)
 
 
-@lru_cache(2)
-def _block_of(dataset: Dataset, index: int) -> Any:
-    return dataset.block(index)
-
-
 class _Sealed:
     """Keeps dask from looking for tasks inside a value."""
 
@@ -113,7 +102,7 @@ class _Parcel:
         self.name = hashlib.sha256(repr(sorted(self.files)).encode() + b"".join(self.files.values())).hexdigest()[:32]
 
     def unpack(self) -> Path:
-        folder = home() / "received" / self.name
+        folder = scratch("received") / self.name
         for name, content in self.files.items():
             if not (folder / name).exists():
                 write_bytes(folder / name, content)
@@ -124,7 +113,7 @@ def _run_here(sealed: _Sealed, parcel: _Parcel, timeout: float, max_memory: floa
     from distributed import get_worker
 
     if not hasattr(_local, "supervisor"):
-        _local.supervisor = Supervisor()
+        _local.supervisor = Supervisor(set())
         atexit.register(_local.supervisor.close)
     limits = Limits(timeout, max_memory or default_memory_limit(get_worker().state.nthreads))
     return _local.supervisor.run(replace(sealed.value, subject=sealed.value.subject.found_in(parcel.unpack())), limits)

@@ -1,43 +1,63 @@
-"""Finished work units, kept so that a repeated or interrupted run reuses them."""
+"""Finished work, kept so that a repeated or interrupted run reuses it."""
 
 import hashlib
 import json
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mimobench.files import explaining_write_errors, home, make_folder
-from mimobench.scoring.counts import COUNTS
-from mimobench.scoring.tasks import Outcome, Unit
+from mimobench.errors import MimobenchError
+from mimobench.files import explaining_write_errors, home, scratch
+from mimobench.plugins.reads import is_file_state, state_of
 
 
 class Journal:
-    """One line for each unit, appended as it ends. A line cut short by a kill is passed over.
+    """A line of JSON for each task, appended as it ends. A line cut short by a kill is passed over.
 
-    With no `key` nothing is read or written.
+    Lines also name the files that the work read, and if one has changed since, all of the work is forgotten. A
+    relative name is taken from `root`. With no `key` nothing is read or written.
     """
 
-    def __init__(self, key: Any) -> None:
-        self.outcomes: dict[Unit, Outcome] = {}
-        name = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:32]
-        self._path = None if key is None else home() / "journal" / f"{name}.jsonl"
-        if self._path and self._path.exists():
-            with self._path.open("rb") as lines:
-                for line in lines:
-                    self._read(line)
+    def __init__(self, key: Any, root: Path = Path(), fresh: bool = False) -> None:
+        self.entries: dict[str, Any] = {}
+        self.files: dict[str, str] = {}
+        self._name = (
+            None
+            if key is None
+            else hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:32] + ".jsonl"
+        )
+        self._path: Path | None = None
+        self._keeps = bool(self._name) and not fresh and self._read(home() / "journal" / str(self._name), root)
+        if not self._keeps:
+            self.entries, self.files = {}, {}
 
-    def _read(self, line: bytes) -> None:
-        try:
-            unit, counts, certifies, multiplications = json.loads(line)
-            rows = np.array([tuple(row) for row in counts], COUNTS)
-            self.outcomes[Unit(*unit)] = Outcome(rows, certifies, multiplications)
-        except (ValueError, TypeError):
-            pass
+    def _read(self, path: Path, root: Path) -> bool:
+        with suppress(OSError), path.open("rb") as lines:
+            for line in lines:
+                try:
+                    files, entries = json.loads(line)
+                    if any(state_of(root / name) != state for name, state in files.items()):
+                        return False
+                    self.files |= files
+                    self.entries |= entries
+                except (ValueError, TypeError, AttributeError):
+                    continue
+        return True
 
-    def add(self, unit: Unit, outcome: Outcome) -> None:
-        self.outcomes[unit] = outcome
-        if self._path:
-            line = json.dumps([unit, outcome.counts.tolist(), *outcome[1:]], separators=(",", ":"))
-            make_folder(self._path.parent)
-            with explaining_write_errors(self._path), self._path.open("ab", buffering=0) as stream:
-                stream.write(f"\n{line}".encode())
+    def add(self, entries: dict[str, Any], files: dict[str, str]) -> None:
+        self.require_same(files)
+        new = {name: state for name, state in files.items() if self.files.get(name) != state}
+        self.entries |= entries
+        self.files |= new
+        if self._name:
+            self._path = self._path or scratch("journal") / self._name
+            with explaining_write_errors(self._path):
+                self._path.parent.mkdir(exist_ok=True)
+                with self._path.open("ab" if self._keeps else "wb", buffering=0) as stream:
+                    stream.write(b"\n" + json.dumps([new, entries], separators=(",", ":")).encode())
+            self._keeps = True
+
+    def require_same(self, files: dict[str, str]) -> None:
+        for name, state in files.items():
+            if is_file_state(known := self.files.get(name, state)) and is_file_state(state) and known != state:
+                raise MimobenchError(f"{name} changed during the run, or differs between workers; run it again")

@@ -4,13 +4,10 @@ import queue
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol, Self
 
-import psutil
-
-from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
-from mimobench.files import available_cores
+from mimobench.machine import available_bytes, available_cores
+from mimobench.running.subjects import Task
 from mimobench.running.supervisor import Answer, Limits, Supervisor, unwrap
-from mimobench.scoring.tasks import Description, Score, Task
 
 DEFAULT_TIMEOUT = 3600.0
 _WORKER_GIGABYTES = 0.7
@@ -20,15 +17,18 @@ _MEMORY_SHARE = 0.7
 class Executor(Protocol):
     @property
     def capacity(self) -> int:
-        """How many units it can work on at once."""
+        """How many tasks it can work on at once."""
 
-    def score(self, task: Score, dataset: Dataset, description: Description) -> Future[Answer]: ...
+    def submit(self, task: Task, files: dict[str, str]) -> Future[Answer]:
+        """`files` maps a name to a path: what a machine without this disk needs to load the task's subject."""
 
     def abandon(self, futures: list[Future[Answer]]) -> None:
-        """Stop units whose answers are no longer wanted."""
+        """Stop tasks whose answers are no longer wanted."""
 
 
 class LocalPool:
+    """Its processes start when the first task comes, or at `start`."""
+
     def __init__(
         self, jobs: int | None = None, timeout: float = DEFAULT_TIMEOUT, max_memory: float | None = None
     ) -> None:
@@ -37,13 +37,22 @@ class LocalPool:
                 raise MimobenchError(f"--{flag} {value} is impossible; give a positive number")
         self.capacity = jobs or max(1, min(available_cores(), int(usable_gigabytes() / _WORKER_GIGABYTES)))
         self.limits = Limits(timeout, max_memory or default_memory_limit(self.capacity))
-        self._supervisors = [Supervisor() for _ in range(self.capacity)]
+        notices: set[tuple[int, str]] = set()
+        self._started = False
+        self._supervisors = [Supervisor(notices) for _ in range(self.capacity)]
         self._idle: queue.LifoQueue[Supervisor] = queue.LifoQueue()
         for supervisor in self._supervisors:
             self._idle.put(supervisor)
         self._threads = ThreadPoolExecutor(self.capacity)
 
+    def start(self) -> None:
+        if not self._started:
+            self._started = True
+            for supervisor in self._supervisors:
+                supervisor.start()
+
     def _run(self, task: Task) -> Answer:
+        self.start()
         supervisor = self._idle.get()
         try:
             return supervisor.run(task, self.limits)
@@ -53,7 +62,7 @@ class LocalPool:
     def call(self, task: Task) -> Any:
         return unwrap(task.subject.name, self._run(task))
 
-    def score(self, task: Score, dataset: Dataset, description: Description) -> Future[Answer]:
+    def submit(self, task: Task, files: dict[str, str]) -> Future[Answer]:
         return self._threads.submit(self._run, task)
 
     def abandon(self, futures: list[Future[Answer]]) -> None:
@@ -72,8 +81,28 @@ class LocalPool:
         self._threads.shutdown(cancel_futures=True)
 
 
+class InProcess:
+    """For debugging: a task runs in the calling process, with no limits, and its exceptions are the caller's."""
+
+    capacity = 1
+
+    def start(self) -> None:
+        pass
+
+    def call(self, task: Task) -> Any:
+        return task.perform()
+
+    def submit(self, task: Task, files: dict[str, str]) -> Future[Answer]:
+        future: Future[Answer] = Future()
+        future.set_result(("done", task.perform()))
+        return future
+
+    def abandon(self, futures: list[Future[Answer]]) -> None:
+        pass
+
+
 def usable_gigabytes() -> float:
-    return _MEMORY_SHARE * psutil.virtual_memory().total / 1e9
+    return _MEMORY_SHARE * available_bytes() / 1e9
 
 
 def default_memory_limit(workers: int) -> float:

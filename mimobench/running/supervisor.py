@@ -1,5 +1,6 @@
 """Run tasks in a process of their own, which may hang, leak or die without taking anything with it."""
 
+import json
 import os
 import pickle
 import queue
@@ -18,7 +19,8 @@ import psutil
 
 from mimobench.errors import MimobenchError
 from mimobench.plugins.faults import fault
-from mimobench.scoring.tasks import Task
+from mimobench.progress import log
+from mimobench.running.subjects import Task
 
 Answer: TypeAlias = tuple[str, Any]
 _POLL_SECONDS = 0.1
@@ -27,6 +29,11 @@ _ONE_THREAD = dict.fromkeys(
 )
 # glibc otherwise hands each large temporary back to the system, and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+# This process's path goes first, in its own order. Through PYTHONPATH, site-packages would hide the standard library.
+_START = (
+    "import json, os, sys; sys.path[:0] = json.loads(os.environ.pop('MIMOBENCH_PATH')); "
+    "from mimobench.running.worker import main; main(*sys.argv[1:])"
+)
 
 
 @dataclass(frozen=True)
@@ -48,62 +55,89 @@ def unwrap(name: str, answer: Answer) -> Any:
 class Supervisor:
     """Keeps one worker process. A process that has run a plug-in never runs another detector."""
 
-    def __init__(self) -> None:
+    def __init__(self, notices: set[tuple[int, str]]) -> None:
+        """`notices` are those shown so far, by this worker or its fellows."""
         self._process: subprocess.Popen[bytes] | None = None
         self._owner: str | None = None
         self._lock = threading.RLock()
         self._closed = False
-        self._start()
+        self._notices = notices
 
-    def _start(self) -> None:
-        handle, name = tempfile.mkstemp(prefix="mimobench-trace-")
-        os.close(handle)
-        self._trace, self._ready, self._owner = Path(name), False, None
-        command = [sys.executable, "-P", "-m", "mimobench.running.worker", name]
-        roots = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        environment = _KEEP_MEMORY | dict(os.environ) | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(roots)}
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-        self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
-        threading.Thread(target=_listen, args=(self._process, self._answers), daemon=True).start()
-        _send(self._process, sys.path)
+    def start(self) -> subprocess.Popen[bytes] | None:
+        """Start the process, unless it runs or this is closed. It is ready some seconds later."""
+        with self._lock:
+            if self._process is None and not self._closed:
+                handle, name = tempfile.mkstemp(prefix="mimobench-trace-")
+                os.close(handle)
+                self._trace, self._owner = Path(name), None
+                self._worker: psutil.Process | None = None
+                command = [sys.executable, "-P", "-c", _START, name, str(os.getpid())]
+                environment = _KEEP_MEMORY | dict(os.environ) | _ONE_THREAD
+                environment["MIMOBENCH_PATH"] = json.dumps([str(entry) for entry in sys.path])
+                self._process = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                )
+                self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
+                threading.Thread(target=self._listen, args=(self._process, self._answers), daemon=True).start()
+            return self._process
 
     def run(self, task: Task, limits: Limits) -> Answer:
-        with self._lock:
-            if self._closed:
-                return "refused", "the run was stopped"
-            if self._process is None or self._owner not in (None, task.subject.name):
-                self._stop()
-                self._start()
-            process = self._process
-        assert process is not None
-        if not self._ready and self._answers.get() is None:
+        if self._owner not in (None, task.subject.name):
+            self._stop()
+        answer = self._attempt(task, limits)
+        if answer[0] == "stale":
+            self._stop()
+            answer = self._attempt(task, limits)
+        return answer
+
+    def _attempt(self, task: Task, limits: Limits) -> Answer:
+        if (process := self.start()) is None:
+            return "refused", "the run was stopped"
+        if self._worker is None:
+            # `process` may be only a launcher, as in a Windows venv, so the worker says which it is.
+            with suppress(psutil.Error):
+                self._worker = (greeting := self._answers.get()) and psutil.Process(greeting[1])
+        if (worker := self._worker) is None:
             self._stop()
             return "refused", "a worker process could not start; see its message above, and reinstall mimobench"
-        self._ready, self._owner = True, None if task.subject.built_in else task.subject.name
+        self._owner = None if task.subject.built_in else task.subject.name
         _send(process, task)
-        return self._await(process, limits)
+        return self._await(process, worker, limits)
 
-    def _await(self, process: subprocess.Popen[bytes], limits: Limits) -> Answer:
+    def _listen(self, process: subprocess.Popen[bytes], answers: "queue.SimpleQueue[Answer | None]") -> None:
+        assert process.stdout is not None
+        with process.stdout, suppress(Exception):
+            while True:
+                kind, value = pickle.load(process.stdout)
+                if kind != "notice":
+                    answers.put((kind, value))
+                elif value not in self._notices:
+                    self._notices.add(value)
+                    log.log(*value)
+        answers.put(None)
+
+    def _await(self, process: subprocess.Popen[bytes], worker: psutil.Process, limits: Limits) -> Answer:
         deadline = time.monotonic() + limits.seconds
         while True:
             answer: Answer | None = ("waiting", None)
             with suppress(queue.Empty):
                 answer = self._answers.get(timeout=_POLL_SECONDS)
             if answer is None:
-                return self._failed(process, f"killed its process ({_ending(process.wait())})")
-            if _resident_gigabytes(process) > limits.gigabytes:
+                return self._failed(worker, f"killed its process ({_ending(process.wait())})")
+            if _resident_gigabytes(worker) > limits.gigabytes:
                 return self._failed(
-                    process, f"used over {limits.gigabytes:.3g} GB; mend the leak, or raise --max-memory"
+                    worker, f"used over {limits.gigabytes:.3g} GB; mend the leak, or raise --max-memory"
                 )
             if answer[0] != "waiting":
                 return answer
             if time.monotonic() > deadline:
-                return self._failed(process, f"gave no answer within {limits.seconds:g} s; mend it, or raise --timeout")
+                return self._failed(worker, f"gave no answer within {limits.seconds:g} s; mend it, or raise --timeout")
 
-    def _failed(self, process: subprocess.Popen[bytes], what: str) -> Answer:
-        if process.poll() is None and hasattr(signal, "SIGUSR1"):
-            process.send_signal(signal.SIGUSR1)
-            time.sleep(0.2)
+    def _failed(self, worker: psutil.Process, what: str) -> Answer:
+        if hasattr(signal, "SIGUSR1"):
+            with suppress(psutil.Error):
+                worker.send_signal(signal.SIGUSR1)
+                time.sleep(0.2)
         with self._lock:
             trace = self._trace.read_text(errors="replace") if self._trace.exists() else ""
             self._stop()
@@ -113,14 +147,20 @@ class Supervisor:
         with self._lock:
             process, self._process = self._process, None
             if process is not None:
+                children = []
                 with suppress(psutil.Error):
-                    for child in psutil.Process(process.pid).children(recursive=True):
+                    children = psutil.Process(process.pid).children(recursive=True)
+                for child in children:
+                    with suppress(psutil.Error):
                         child.kill()
+                # They hold the trace open, and Windows and NFS do not delete an open file.
+                psutil.wait_procs(children, timeout=1.0)
                 process.kill()
                 process.wait()
                 with suppress(OSError):
                     process.stdin.close()  # type: ignore[union-attr]
-                self._trace.unlink(missing_ok=True)
+                with suppress(OSError):
+                    self._trace.unlink()
 
     def interrupt(self) -> None:
         """End the task under way. The next one gets a new process."""
@@ -139,17 +179,9 @@ def _send(process: subprocess.Popen[bytes], message: Any) -> None:
         process.stdin.flush()
 
 
-def _listen(process: subprocess.Popen[bytes], answers: "queue.SimpleQueue[Answer | None]") -> None:
-    assert process.stdout is not None
-    with process.stdout, suppress(Exception):
-        while True:
-            answers.put(pickle.load(process.stdout))
-    answers.put(None)
-
-
-def _resident_gigabytes(process: subprocess.Popen[bytes]) -> float:
+def _resident_gigabytes(worker: psutil.Process) -> float:
     try:
-        return psutil.Process(process.pid).memory_info().rss / 1e9
+        return worker.memory_info().rss / 1e9
     except psutil.Error:
         return 0.0
 

@@ -1,12 +1,15 @@
 """A worker process: reads tasks from standard input and answers on standard output."""
 
 import faulthandler
+import linecache
+import logging
 import os
 import pickle
 import signal
 import sys
 import threading
 import time
+from typing import BinaryIO
 
 import psutil
 
@@ -17,38 +20,58 @@ def _end_with(parent: psutil.Process) -> None:
     os._exit(1)
 
 
-def main(trace_path: str) -> None:
-    tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+class _Forward(logging.Handler):
+    def __init__(self, answers: BinaryIO) -> None:
+        super().__init__()
+        self._answers, self._process = answers, os.getpid()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if os.getpid() == self._process:
+            self.send(("notice", (record.levelno, record.getMessage())))
+
+    def send(self, message: tuple[str, object]) -> None:
+        with self.lock:  # type: ignore[union-attr]
+            pickle.dump(message, self._answers)
+            self._answers.flush()
+
+
+def main(trace_path: str, parent: str) -> None:
+    tasks, answers = os.fdopen(os.dup(0), "rb"), _Forward(os.fdopen(os.dup(1), "wb"))
     # Whatever a detector prints goes to standard error, and it reads nothing.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(psutil.Process(os.getppid()),), daemon=True).start()
+    threading.Thread(target=_end_with, args=(psutil.Process(int(parent)),), daemon=True).start()
     trace = os.open(trace_path, os.O_WRONLY)
     faulthandler.enable(trace, all_threads=False)
     if hasattr(signal, "SIGUSR1"):
         faulthandler.register(signal.SIGUSR1, trace, all_threads=False)
-    sys.path[:] = pickle.load(tasks)
 
+    # Imported now, while every worker starts, and not by one after the other.
+    import numba  # noqa: F401
     import torch
 
     from mimobench.errors import MimobenchError
-    from mimobench.plugins.answers import BrokenContract
-    from mimobench.plugins.faults import describe_exception
-    from mimobench.scoring.work import perform
+    from mimobench.plugins.faults import BrokenContract, describe_exception
+    from mimobench.progress import log
+    from mimobench.running.subjects import Stale
 
+    log.handlers, log.propagate = [answers], False
+    log.setLevel(logging.INFO)
     # The tails of a softmax are subnormal numbers, which are slow and decide nothing.
     torch.set_flush_denormal(True)
-    answer: tuple[str, object] = ("done", None)
+    answer: tuple[str, object] = ("ready", os.getpid())
     while True:
         try:
-            pickle.dump(answer, answers)
-            answers.flush()
+            answers.send(answer)
             task = pickle.load(tasks)
         except (EOFError, BrokenPipeError):
             os._exit(0)
         try:
-            answer = ("done", perform(task))
+            linecache.cache.update(task.subject.cells)
+            answer = ("done", task.perform())
+        except Stale:
+            answer = ("stale", None)
         except MimobenchError as error:
             answer = ("refused", str(error))
         except BrokenContract as error:
@@ -56,7 +79,3 @@ def main(trace_path: str) -> None:
         except BaseException as error:
             answer = ("fault", describe_exception(error))
         sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

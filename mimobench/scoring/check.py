@@ -9,23 +9,23 @@ from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
 from mimobench.errors import MimobenchError
 from mimobench.progress import log
-from mimobench.running.pool import LocalPool
-from mimobench.scoring.evaluate import findable_subjects
-from mimobench.scoring.tasks import Check, Describe, Subject
+from mimobench.running.pool import InProcess, LocalPool
+from mimobench.running.subjects import Subject, subjects_of
+from mimobench.scoring.tasks import Check, Describe
 
 _CHECK_SEED = 77
 
 
 def check(detector: Any, *, timeout: float = 600.0) -> dict[str, str | None]:
     """Map each of the contract's checks to None if it passed, or else to what is wrong and how to mend it."""
-    subjects = findable_subjects(detector)
+    subjects = subjects_of(detector)
     if len(subjects) > 1:
         raise MimobenchError("check takes one detector; name them one at a time")
     with LocalPool(1, timeout) as pool:
         return check_in(pool, subjects[0])
 
 
-def check_in(pool: LocalPool, subject: Subject) -> dict[str, str | None]:
+def check_in(pool: LocalPool | InProcess, subject: Subject) -> dict[str, str | None]:
     """On new draws of the first scenario that the detector accepts: the frozen sets' in order, then small ones."""
     small = [Recipe(rx=rx, tx=tx, qam=qam) for rx, tx in ((16, 8), (4, 2)) for qam in (16, 4)]
     reasons = []

@@ -9,12 +9,14 @@ from typing import Any
 
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError, one_line, require_readable_version
-from mimobench.files import PathLike, refuse_overwrite, write_text
+from mimobench.files import PathLike, local_path, refuse_overwrite, write_text
 from mimobench.plugins.registry import registered
+from mimobench.plugins.spec import Spec
 from mimobench.progress import progress_bar
 from mimobench.running.pool import LocalPool
-from mimobench.scoring.evaluate import findable_subjects
-from mimobench.scoring.tasks import Measure, subjects_of
+from mimobench.running.subjects import Subject, subjects_of
+from mimobench.scoring.tasks import Time
+from mimobench.signal.qam import parse_order
 
 FORMAT = "mimobench-complexity"
 FORMAT_VERSION = 1
@@ -27,7 +29,7 @@ def complexity(
     detector: Any = None,
     *,
     sizes: Sequence[str] = PAPER_SIZES,
-    qam: int = 64,
+    qam: int | str = 64,
     output: PathLike | None = None,
     force: bool = False,
 ) -> list[dict[str, Any]]:
@@ -35,11 +37,12 @@ def complexity(
 
     Times are milliseconds of one thread for 256 vectors. `speed` is relative to `mmse` in the same run.
     """
-    subjects = findable_subjects(detector) if detector else subjects_of(list(registered()))
+    subjects = subjects_of(detector) if detector else [Subject(name, Spec(name)) for name in registered()]
     subjects = subjects_of("mmse") + [subject for subject in subjects if subject.name != "mmse"]
+    qam = parse_order(qam)
     recipes = [_sized(size, qam) for size in sizes]
     if output:
-        refuse_overwrite(Path(output), force)
+        refuse_overwrite(local_path(output), force)
     rows: list[dict[str, Any]] = []
     with LocalPool(1) as pool, progress_bar("timing") as show:
         for recipe in recipes:
@@ -47,7 +50,7 @@ def complexity(
                 show(len(rows) / (len(recipes) * len(subjects)), subject.name)
                 row: dict[str, Any] = {"detector": subject.name, "rx": recipe.rx, "tx": recipe.tx, "qam": qam}
                 try:
-                    row |= pool.call(Measure(subject, recipe.rx, recipe.tx, qam, _SNR_DB[qam]))
+                    row |= pool.call(Time(subject, recipe))
                 except MimobenchError as error:
                     row["note"] = str(error)
                 rows.append(row)
@@ -56,22 +59,20 @@ def complexity(
                 if reference and row.get("inference_ms"):
                     row["speed"] = reference / row["inference_ms"]
     if output:
-        table = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "processor": _processor(),
-            "snr_db": _SNR_DB[qam],
-            "rows": rows,
-        }
-        write_text(Path(output), json.dumps(table, indent=1) + "\n")
+        write_complexity(rows, local_path(output))
     return rows
+
+
+def write_complexity(rows: list[dict[str, Any]], path: Path) -> None:
+    table = {"format": FORMAT, "format_version": FORMAT_VERSION, "processor": _processor()}
+    write_text(path, json.dumps(table | {"snr_db": _SNR_DB[rows[0]["qam"]], "rows": rows}, indent=1) + "\n")
 
 
 def _sized(size: str, qam: int) -> Recipe:
     match = re.fullmatch(r"(\d+)x(\d+)", size.strip())
     if not match:
         raise MimobenchError(f"cannot read the size '{size}'; write receive x transmit, as in 64x32")
-    return Recipe(rx=int(match[1]), tx=int(match[2]), qam=qam)
+    return Recipe(rx=int(match[1]), tx=int(match[2]), qam=qam, snr_db=(_SNR_DB[qam],), channels=256, vectors=1)
 
 
 def _processor() -> str:

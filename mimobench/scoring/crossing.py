@@ -1,15 +1,37 @@
-"""The SNR at which a curve reaches its target SER, with a bootstrap that pairs across detectors."""
+"""The SNR at which a curve reaches its target, and differences between such SNRs on shared channels."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from mimobench.scoring.goal import Goal
+from mimobench.scoring.intervals import CONFIDENCE, small_sample_factor
+from mimobench.scoring.measures.base import Shape
+
 MAX_GAP_DB = 2.0
 REPLICATES = 1000
 _GROUPS = 2048
+
+
+def first_crossing(snr_db: Sequence[float], shortfalls: Sequence[float]) -> float:
+    """Where the shortfall first falls to zero: -inf if it starts there, and +inf if it never does.
+
+    >>> first_crossing([10, 12, 14], [3.0, 1.0, -3.0])
+    12.5
+    """
+    after = next((index for index, shortfall in enumerate(shortfalls) if shortfall <= 0), None)
+    if not after:
+        return math.inf if after is None else -math.inf
+    return float(_on_line(*snr_db[after - 1 : after + 1], *shortfalls[after - 1 : after + 1]))
+
+
+def _on_line(left: float, right: float, *shortfalls: float | np.ndarray) -> np.ndarray:
+    above, below = shortfalls
+    return left + (right - left) * above / np.maximum(above - below, 1e-12)
 
 
 class Difference(NamedTuple):
@@ -22,67 +44,114 @@ class Difference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
-    """`snr_db` is +inf if the curve stays above the target, and -inf if it starts below. So may `low` and `high` be."""
+    """`snr_db` is +inf if the curve never reaches the target, and -inf if it starts there. So may `low` and `high` be.
+
+    `too_few` says that the target seems reached only for want of vectors.
+    """
 
     snr_db: float
-    replicates: np.ndarray
+    low: float
+    high: float
     scored: tuple[float, float]  # the curve's first and last SNR
-
-    @property
-    def low(self) -> float:
-        return _ends(self.replicates)[0]
-
-    @property
-    def high(self) -> float:
-        return _ends(self.replicates)[1]
+    too_few: bool
+    bracket: dict[float, np.ndarray] = field(repr=False)  # the counts of the two points around it
+    goal: Goal = field(repr=False)
+    shape: Shape = field(repr=False)
+    _draws: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def found(self) -> bool:
-        return math.isfinite(self.snr_db)
+        return math.isfinite(self.snr_db) and not self.too_few
+
+    @property
+    def rows(self) -> int:
+        return min(map(len, self.bracket.values()))
+
+    @property
+    def units(self) -> int:
+        """The independent units that both points have trials on."""
+        counts = next(iter(self.bracket.values()))[: self.rows]
+        return len(np.unique(counts["unit"][self.goal.measure.outcomes(counts, self.shape)[1] > 0]))
+
+    @property
+    def on_line(self) -> float:
+        """`snr_db` from the bracket alone."""
+        return float(self.draws(max(map(len, self.bracket.values())))[0])
+
+    @property
+    def replicates(self) -> np.ndarray:
+        return self.draws(self.rows)[1:] if self.bracket else np.full(REPLICATES, self.snr_db)
+
+    def draws(self, rows: int) -> np.ndarray:
+        """The crossing on the first `rows` channels, then its bootstrap replicates, on the line through the bracket."""
+        if rows not in self._draws:
+            shortfalls = []
+            for counts in self.bracket.values():
+                groups = counts["unit"][:rows] % _GROUPS
+                sums = [np.bincount(groups, values) for values in self.goal.measure.outcomes(counts[:rows], self.shape)]
+                failures, trials = np.array(sums) @ _weights()[: len(sums[0])]
+                shortfalls.append(_shortfall(failures, trials, self.goal))
+            left, right = self.bracket
+            self._draws[rows] = np.clip(_on_line(left, right, *shortfalls), left - MAX_GAP_DB, right + MAX_GAP_DB)
+        return self._draws[rows]
+
+    def paired(self, other: "Crossing") -> np.ndarray:
+        """`draws` of the difference, on the channels that both were scored on."""
+        rows = min(self.rows, other.rows)
+        draws = self.draws(rows) - other.draws(rows)
+        return draws[0] + (draws - draws[0]) * small_sample_factor(min(self.units, other.units))
 
     def minus(self, other: "Crossing") -> Difference:
         """Paired. A curve that does not cross tells only that its figure lies beyond its own last or first point."""
-        least = np.minimum(self.replicates, self.scored[1]) - np.maximum(other.replicates, other.scored[0])
-        most = np.maximum(self.replicates, self.scored[0]) - np.minimum(other.replicates, other.scored[1])
-        return Difference(self.snr_db - other.snr_db, _ends(least)[0], _ends(most)[1])
+        if self.found and other.found:
+            draws = self.paired(other)
+            low, high = np.quantile(draws[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+            return Difference(float(draws[0]), float(min(low, draws[0])), float(max(high, draws[0])))
+        return Difference(
+            math.nan if self.too_few or other.too_few else self.snr_db - other.snr_db,
+            min(self.low, self.scored[1]) - max(other.high, other.scored[0]),
+            max(self.high, self.scored[0]) - min(other.low, other.scored[1]),
+        )
 
 
-def _ends(replicates: np.ndarray) -> tuple[float, float]:
-    ordered, tail = np.sort(replicates), REPLICATES // 40
-    return float(ordered[tail - 1]), float(ordered[-tail])
+def _shortfall(failures: np.ndarray, trials: np.ndarray, goal: Goal) -> np.ndarray:
+    """No failure at all counts as half of one, to anchor the line, but never as a miss."""
+    measure, trials = goal.measure, np.maximum(trials, 1)
+    if measure.higher_is_better:
+        return measure.shortfall(1 - failures / trials, goal.target)
+    return measure.shortfall(
+        np.where(failures > 0, failures / trials, np.minimum(0.5 / trials, goal.target)), goal.target
+    )
 
 
 @cache
 def _weights() -> np.ndarray:
-    """Poisson(1) weights from raw integers: the same for every detector, on every machine. Row 0 is all ones."""
-    uniform = (np.random.Philox(key=0).random_raw((REPLICATES + 1, _GROUPS)) >> np.uint64(40)).astype(np.float32)
-    steps = np.cumsum([math.exp(-1) / math.factorial(count) for count in range(9)])
-    weights = np.searchsorted(np.round(steps * 2**24), uniform).astype(np.float64)
-    weights[0] = 1
+    """Poisson(1) weights from raw integers: the same for every detector, on every machine. Column 0 is all ones."""
+    steps = np.round(2**16 * np.cumsum([math.exp(-1) / math.factorial(count) for count in range(8)]))
+    raw = np.random.Philox(key=0).random_raw(_GROUPS * (REPLICATES + 1) // 4).astype("<u8").view("<u2")
+    weights = np.searchsorted(steps, np.arange(2**16), "right").astype(float)[raw].reshape(_GROUPS, -1)
+    weights[:, 0] = 1
     return weights
 
 
-def find_crossing(
-    snr_db: np.ndarray, units: np.ndarray, errors: np.ndarray, symbols: np.ndarray, target: float
-) -> Crossing | None:
-    """From one row for each channel and SNR point. None if the points lie too far apart to tell."""
-    points, column = np.unique(snr_db, return_inverse=True)
-    grouped = np.zeros((2, _GROUPS, len(points)))
-    np.add.at(grouped[0], (units % _GROUPS, column), errors)
-    np.add.at(grouped[1], (units % _GROUPS, column), symbols)
-    wrong, sent = _weights() @ grouped
-    sent = np.maximum(sent, 1)
-    reached = wrong / sent <= target
-    after = reached.argmax(1)
-    before, rows = np.maximum(after - 1, 0), np.arange(len(after))
-    if after[0] and points[after[0]] - points[before[0]] > MAX_GAP_DB:
+def find_crossing(counts: dict[float, np.ndarray], goal: Goal, shape: Shape) -> Crossing | None:
+    """None if the points lie too far apart to tell.
+
+    The interval runs between the crossings of the two edges of the points' own intervals. All points share their
+    channels and noise, so those edges move together.
+    """
+    measure, points = goal.measure, sorted(counts)
+    failures, trials = np.transpose(
+        [[values.sum() for values in measure.outcomes(counts[snr], shape)] for snr in points]
+    )
+    edges = measure.shortfall(
+        np.array([(measure.estimate(counts[snr], shape) or (0, 0, 1))[1:] for snr in points]), goal.target
+    )
+    shortfalls, best, worst = _shortfall(failures, trials, goal), edges.min(1), edges.max(1)
+    snr_db, low, high = (first_crossing(points, list(values)) for values in (shortfalls, best, worst))
+    after = int((shortfalls <= 0).argmax())
+    bracket = {snr: counts[snr] for snr in points[after - 1 : after + 1]} if math.isfinite(snr_db) else {}
+    if bracket and points[after] - points[after - 1] > MAX_GAP_DB + 1e-9:
         return None
-    upper = np.log(np.maximum(wrong[rows, before], 0.5) / sent[rows, before])
-    lower = np.log(np.minimum(np.maximum(wrong[rows, after], 0.5) / sent[rows, after], target))
-    share = (upper - math.log(target)) / np.maximum(upper - lower, 1e-300)
-    if wrong[0, after[0]] == 0:
-        # With no error there to anchor the line, the crossing may lie anywhere between the two points.
-        share[1:] = np.where(wrong[rows, after][1:] == 0, np.linspace(0, 1, REPLICATES), share[1:])
-    values = points[before] + np.clip(share, 0, 1) * (points[after] - points[before])
-    values = np.where(reached.any(1), np.where(after > 0, values, -np.inf), np.inf)
-    return Crossing(float(values[0]), values[1:], (float(points[0]), float(points[-1])))
+    too_few = bool(snr_db < math.inf and high == math.inf and (after == 0 or failures[after] == 0))
+    return Crossing(snr_db, min(low, snr_db), max(high, snr_db), (points[0], points[-1]), too_few, bracket, goal, shape)

@@ -3,8 +3,7 @@
 import hashlib
 import json
 import pickle
-import shlex
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,26 +11,17 @@ import torch
 
 from mimobench.data.catalogue import catalogue
 from mimobench.data.recipe import Recipe
-from mimobench.files import file_digest
-from mimobench.plugins.contract import Detector, Scenario, parameters_of
-from mimobench.plugins.identity import parameter_files, source_digest, source_files
+from mimobench.errors import MimobenchError
+from mimobench.files import command_line, file_digest
+from mimobench.plugins.contract import Detector, gives_llrs, is_built_in, kind_of, parameters_of
+from mimobench.plugins.counting import AtLeast
+from mimobench.plugins.identity import parameter_paths, source_digest, source_files
 from mimobench.plugins.loading import load_detector
-from mimobench.plugins.trainable import TrainableDetector, weights_for
-from mimobench.scoring.tasks import Description, Subject
-
-_KINDS = {"InterferenceFreeBound": "reference", "GurobiML": "unpublishable"}
-_MAX_CARD_BYTES = 1 << 16
-
-
-def scenario_of(recipe: Recipe) -> Scenario:
-    return Scenario(
-        rx=recipe.rx,
-        tx=recipe.tx,
-        qam=recipe.qam,
-        channel=recipe.channel,
-        rho=recipe.rho or 0.0,
-        bank=recipe.bank or "",
-    )
+from mimobench.plugins.reads import files_under
+from mimobench.plugins.scenario import Scenario, condition_flags, scenario_of
+from mimobench.plugins.trainable import TrainableDetector
+from mimobench.running.subjects import Subject
+from mimobench.scoring.tasks import Description
 
 
 def instantiate(subject: Subject) -> Detector:
@@ -39,74 +29,115 @@ def instantiate(subject: Subject) -> Detector:
     return load_detector(subject.spec) if subject.spec else pickle.loads(subject.pickled or b"")
 
 
-def kind_of(detector: Detector) -> str:
-    cls = type(detector)
-    return _KINDS.get(cls.__name__, "detector") if cls.__module__.startswith("mimobench.") else "detector"
-
-
 def describe(subject: Subject, detector: Detector, recipe: Recipe | None, with_cost: bool = True) -> Description:
-    sources, inputs = source_files(detector), parameter_files(detector)
+    sources, paths, tuning = source_files(detector), parameter_paths(detector), _tuning_of(detector)
     record: dict[str, Any] = {
         "name": subject.name,
         "spec": subject.name if subject.spec else None,
+        "family": _family(subject, tuning),
         "kind": kind_of(detector),
         "qualifier": str(detector.qualifier()),
         "card": asdict(detector.card),
         "trainable": isinstance(detector, TrainableDetector),
+        "soft": gives_llrs(detector) or kind_of(detector) == "reference",
+        "compiled": is_compiled(detector),
         "parameters": json.loads(json.dumps(parameters_of(detector), default=str)),
+        "tuning": tuning,
         "source_digest": source_digest(sources),
-        "file_digests": {name: file_digest(path) for name, path in inputs.items()},
+        "file_digests": {name: file_digest(path) for name, path in paths.items() if path.is_file()},
+        "folders": [name for name, path in paths.items() if path.is_dir()],
         "torch": str(torch.__version__),
     }
     declined = None
     if recipe is not None:
         scenario = scenario_of(recipe)
-        declined = detector.decline(scenario)
-        if isinstance(detector, TrainableDetector):
-            weights = weights_for(detector, scenario)
-            if weights is None and declined:
-                declined += f"; {_training_advice(subject, recipe)}"
-            record["weights"] = weights and {
-                "name": detector.weights or weights.path.stem,
-                "digest": file_digest(weights.path),
-                "trained_on": weights.describe(),
-                "count": sum(tensor.numel() for tensor in weights.tensors().values()),
-            }
+        declined, record["weights"] = detector.decline(scenario), _weights_of(detector, scenario)
+        if declined and record["trainable"] and not record["weights"]:
+            record["advice"] = _training_advice(subject, recipe)
         if with_cost and not declined:
-            cost = detector.multiplications(scenario)
-            record["multiplications"] = cost and float(cost)
-    # A file counts by its contents, since its path differs from machine to machine.
-    settings = record["parameters"] | record["file_digests"]
+            record |= cost_of(detector, scenario)
+    # A file counts by its contents, since its path differs from machine to machine. The journal follows a folder's.
+    settings = record["parameters"] | dict.fromkeys(paths, "folder") | record["file_digests"]
+    folders = {name: path.resolve().name for name, path in paths.items() if path.is_dir()}
     deciding = [
         type(detector).__qualname__,
         settings,
+        folders,
         record["source_digest"],
         (record.get("weights") or {}).get("digest"),
     ]
     identity = hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()
-    files = {path.name: str(path.resolve()) for path in inputs.values()} | _own_sources(subject, sources)
-    return Description(record, identity, str(declined) if declined else None, files)
+    named = {
+        file.relative_to(path.parent).as_posix(): str(file)
+        for path in map(Path.resolve, paths.values())
+        for file in (files_under(path) if path.is_dir() else [path])
+        if file.is_file()
+    }
+    return Description(record, identity, str(declined) if declined else None, named | _own_sources(subject, sources))
+
+
+def is_compiled(detector: Detector) -> bool:
+    return is_built_in(detector) and bool(getattr(detector, "kernel", False))
+
+
+def cost_of(detector: Detector, scenario: Scenario) -> dict[str, Any]:
+    """A count is stated by the detector for its ideal form, or else counted as its network runs."""
+    count = detector.multiplications(scenario)
+    counted = type(detector).multiplications is TrainableDetector.multiplications
+    basis = "incomplete" if isinstance(count, AtLeast) else "counted" if counted else "stated"
+    return {
+        "multiplications": None if count is None else float(count),
+        "multiplications_basis": None if count is None else basis,
+    }
+
+
+def _tuning_of(detector: Detector) -> dict[str, list[str]]:
+    tuning = detector.tuning if isinstance(detector.tuning, dict) else {}
+    return {
+        name: [str(value).lower() if isinstance(value, bool) else str(value) for value in values]
+        for name, values in tuning.items()
+    }
+
+
+def _family(subject: Subject, tuning: dict[str, list[str]]) -> str:
+    """Its name without the tuned values, which differ from set to set."""
+    if subject.spec is None:
+        return subject.name
+    return str(
+        replace(
+            subject.spec, parameters={key: value for key, value in subject.spec.parameters.items() if key not in tuning}
+        )
+    )
+
+
+def _weights_of(detector: Detector, scenario: Scenario) -> dict[str, Any] | None:
+    stated = detector.describe_weights(scenario)
+    if stated is None:
+        return None
+    if not (
+        isinstance(stated, dict) and {"name", "trained_on"} <= stated.keys() and isinstance(stated.get("count", 0), int)
+    ):
+        raise MimobenchError("describe_weights must return None, or a dict with name, trained_on and a whole count")
+    return json.loads(json.dumps(stated, default=str))
 
 
 def _own_sources(subject: Subject, sources: list[Path]) -> dict[str, str]:
     if not (subject.spec and subject.spec.file):
         return {}
     folder = subject.spec.file.resolve().parent
-    code = [
+    own = [
         path for path in sources if path.is_relative_to(folder) and "mimobench" not in path.relative_to(folder).parts
     ]
-    text = b"".join(path.read_bytes() for path in code)
-    cards = [
-        path for path in folder.glob("*.toml") if path.name.encode() in text and path.stat().st_size < _MAX_CARD_BYTES
-    ]
-    return {path.relative_to(folder).as_posix(): str(path) for path in code + cards}
+    return {path.relative_to(folder).as_posix(): str(path) for path in own}
 
 
 def _training_advice(subject: Subject, recipe: Recipe) -> str:
-    options = [f"--dataset {name}" for name, entry in catalogue().items() if entry.recipe == recipe]
-    if not options:
-        channel = "TRAINING_BANK" if recipe.bank else recipe.channel + (f" --rho {recipe.rho:g}" if recipe.rho else "")
-        span = f"{recipe.snr_db[0]:g}:{recipe.snr_db[-1]:g}"
-        options = [f"--channel {channel} --rx {recipe.rx} --tx {recipe.tx} --qam {recipe.qam} --snr {span}"]
-    command = f"mimobench train --detector {shlex.quote(subject.name)} {options[0]} -o my.safetensors"
+    options: dict[str, Any] = {
+        "dataset": next((name for name, entry in catalogue().items() if entry.recipe == recipe), None)
+    }
+    if not options["dataset"]:
+        options = condition_flags(scenario_of(recipe)) | ({"channel": "TRAINING_BANK"} if recipe.bank else {})
+        options["snr"] = f"{recipe.snr_db[0]:g}:{recipe.snr_db[-1]:g}"
+    words = [word for name, value in options.items() if value is not None for word in (f"--{name}", value)]
+    command = command_line("train", "--detector", subject.name, *words, "-o", "my.safetensors")
     return f"make them with `{command}`, then add [weights=my.safetensors] to the detector's name"

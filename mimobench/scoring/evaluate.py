@@ -1,43 +1,47 @@
 """Score detectors on datasets."""
 
+import os
+from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from mimobench.data.cache import open_dataset
-from mimobench.data.catalogue import DEFAULT_SET, catalogue, frozen_set, is_frozen_name
+from mimobench.data.cache import open_dataset, open_unchecked
+from mimobench.data.catalogue import DEFAULT_SET, expand_suites, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, home
-from mimobench.plugins.registry import require_findable
+from mimobench.files import PathLike, local_path
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import dataset_record, result_path, write_result
-from mimobench.scoring.scorer import Request, Scorer, open_scorer
-from mimobench.scoring.tasks import Subject, subjects_of
-from mimobench.signal.snr import SnrList
+from mimobench.running.subjects import Subject, subjects_of
+from mimobench.scoring.request import Request
+from mimobench.scoring.result import Result, Results
+from mimobench.scoring.result_files import dataset_record, store_result
+from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.signal.snr import SnrList, parse_snr
 
 Datasets = PathLike | Dataset | Sequence[PathLike | Dataset]
 
 
-def dataset_sources(datasets: Datasets) -> list[PathLike | Dataset]:
-    """From one source, a list, a comma list or "all". Every name is checked before any work begins."""
-    if isinstance(datasets, str) and not Path(datasets).exists():
-        datasets = list(catalogue()) if datasets == "all" else datasets.split(",")
-    sources = list(datasets) if isinstance(datasets, list | tuple) else [datasets]
-    for source in sources:
-        if not is_frozen_name(source):
-            open_dataset(source)  # type: ignore[arg-type]
-    return [frozen_set(str(source)).name if is_frozen_name(source) else source for source in sources]  # type: ignore[misc]
+def dataset_sources(datasets: Datasets) -> list[str | Dataset]:
+    """From one source, a list or a comma list: frozen sets by name, and files opened. All are checked at once."""
+    if isinstance(datasets, str) and not os.path.exists(local_path(datasets)):  # noqa: PTH110, which never raises
+        datasets = [part.strip() for part in datasets.split(",")]
+    given = list(datasets) if isinstance(datasets, list | tuple) else [datasets]
+    expanded = [one for source in given for one in (expand_suites([source]) if isinstance(source, str) else [source])]
+    sources = [frozen_set(str(source)).name if is_frozen_name(source) else open_dataset(source) for source in expanded]  # type: ignore[arg-type]
+    distinct = {source if isinstance(source, str) else (source.name, source.digest): source for source in sources}
+    return _told_apart(list(distinct.values()))
 
 
-def findable_subjects(detector: Any) -> list[Subject]:
-    subjects = subjects_of(detector)
-    for subject in subjects:
-        if subject.spec:
-            require_findable(subject.spec)
-    return subjects
+def _told_apart(sources: list[str | Dataset]) -> list[str | Dataset]:
+    """Different sets of one name, as in k8/test.h5 and k16/test.h5, get their digests beside it."""
+    names = Counter(source.name for source in sources if isinstance(source, Dataset))
+    for index, source in enumerate(sources):
+        if isinstance(source, Dataset) and names[source.name] > 1:
+            sources[index] = copy = Dataset(source.path)
+            copy.name += f"-{copy.digest[:8]}"
+            log.info("%s is shown as %s, since another dataset has its name.", copy.path, copy.name)
+    return sources
 
 
 def evaluate(
@@ -45,9 +49,16 @@ def evaluate(
     dataset: Datasets = DEFAULT_SET,
     *,
     snr: SnrList | None = None,
+    measure: str | None = None,
+    target: float | None = None,
+    code_rate: float | None = None,
     full: bool = False,
+    near_target: bool = False,
     max_vectors: int | None = None,
     csi_aware: bool = False,
+    per_user: bool = False,
+    fresh: bool = False,
+    debug: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     device: str = "cpu",
@@ -60,38 +71,51 @@ def evaluate(
 
     `detector` is a name as on the command line, a `Detector` or its class, or a list of these. One that declines or
     fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an error.
+    `dataset` is a frozen set, a suite, a file, or a list of these.
     """
-    subjects, sources = findable_subjects(detector), dataset_sources(dataset)
-    request, results = Request(snr, full, max_vectors, csi_aware), []
-    with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
+    subjects, sources, results = subjects_of(detector), dataset_sources(dataset), Results()
+    points = None if snr is None else parse_snr(snr)
+    request = Request(points, full, max_vectors, csi_aware, measure, target, code_rate, near_target, per_user, fresh)
+    request.require_sensible()
+    errors: dict[str, MimobenchError] = {}
+    with open_scorer(jobs, scheduler, device, timeout, max_memory, debug) as scorer:
         for source in sources:
-            opened = open_dataset(source)
-            request.plans(opened)
-            if not is_frozen_name(source):
-                # Also when every unit is known already: a damaged file must never look good.
-                opened.verify()
-            for subject in subjects:
-                result = _attempt(scorer, subject, opened, request)
+            for result in _on_dataset(scorer, subjects, source, request, errors):
                 if not result.failure:
-                    write_result(result, result_path(Path(output or home() / "results"), result), force or not output)
+                    store_result(result, output, force)
                 results.append(result)
-    problems = [
-        result.failure or f"{result.detector} skips {result.dataset}: {result.skipped}"
-        for result in results
-        if not result.counts
-    ]
-    problems = list(dict.fromkeys(problems))
+    unscored = (result for result in results if not result.counts)
+    problems = list(dict.fromkeys(r.failure or f"{r.detector} skips {r.dataset}: {r.skipped}" for r in unscored))
     nothing = not any(result.counts for result in results)
     for problem in problems[: -1 if nothing else None]:
         log.warning("%s", problem)
     if nothing:
-        raise MimobenchError(problems[-1])
+        raise errors.get(problems[-1]) or MimobenchError(problems[-1])
     return results
 
 
-def _attempt(scorer: Scorer, subject: Subject, dataset: Dataset, request: Request) -> Result:
-    try:
-        return scorer.score(subject, dataset, request)
-    except MimobenchError as error:
-        message = str(error) if subject.name in str(error) else f"{subject.name}: {error}"
-        return Result({"dataset": dataset_record(dataset), "detector": {"name": subject.name}}, failure=message)
+def _on_dataset(
+    scorer: Scorer, subjects: list[Subject], source: str | Dataset, request: Request, errors: dict[str, MimobenchError]
+) -> list[Result]:
+    def attempt(subject: Subject, dataset: Dataset) -> Result:
+        try:
+            return scorer.score(subject, dataset, request)
+        except MimobenchError as error:
+            error.args = (str(error) if subject.name in str(error) else f"{subject.name}: {error}",)
+            errors[str(error)] = error
+            return Result({"dataset": dataset_record(dataset), "detector": {"name": subject.name}}, failure=str(error))
+
+    if dataset := open_unchecked(source):
+        request.require_possible(dataset)
+        results = [attempt(subject, dataset) for subject in subjects]
+        try:
+            # Workers check what they read, and this is the rest: a damaged file must never look good.
+            dataset.verify(scorer.checked.pop(dataset.path, ()))
+            return results
+        except MimobenchError:
+            if isinstance(source, Dataset):
+                raise
+    scorer.pool.start()
+    dataset = open_dataset(source)
+    request.require_possible(dataset)
+    return [attempt(subject, dataset) for subject in subjects]

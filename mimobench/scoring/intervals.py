@@ -31,10 +31,16 @@ def rate_interval(errors: np.ndarray, trials: np.ndarray, burst: int) -> tuple[f
     rate = count / total
     excess = errors - rate * trials
     variance = max(float(np.square(excess).sum()) * units / (units - 1), count * (1 - rate))
-    variance *= (special.stdtrit(units - 1, tail) / special.ndtri(tail)) ** 2
+    variance *= small_sample_factor(units) ** 2
     unseen = max((variance + burst) / (count + 1), float(excess.max()))
-    low = _gamma_quantile(count, variance, tail) if count else 0.0
+    low = _gamma_quantile(count, variance, tail) if count > 0 else 0.0
     return low / total, min(1.0, _gamma_quantile(count + unseen, variance + unseen**2, 1 - tail) / total)
+
+
+def small_sample_factor(units: int) -> float:
+    """Student's quantile over the normal one: the price of estimating a variance from few units."""
+    tail = (1 - CONFIDENCE) / 2
+    return float(special.stdtrit(max(units - 1, 1), tail) / special.ndtri(tail))
 
 
 def _gamma_quantile(mean: float, variance: float, probability: float) -> float:

@@ -1,18 +1,26 @@
 """What is installed."""
 
+import json
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from mimobench.data.bank import open_bank, shipped_banks
 from mimobench.data.cache import cached_path
 from mimobench.data.catalogue import catalogue
 from mimobench.errors import MimobenchError
-from mimobench.plugins.registry import entry_point, package_of, registered
+from mimobench.files import write_text
+from mimobench.plugins.registry import entry_point, is_ours, package_of, registered
 from mimobench.plugins.spec import Spec
+from mimobench.plugins.weights_lookup import index_entry, shipped_weights
 from mimobench.running.pool import LocalPool
-from mimobench.scoring.tasks import Describe, Subject
+from mimobench.running.subjects import Subject
+from mimobench.scoring.tasks import Describe
 
 _IMPORT_SECONDS = 30.0
+FACTS = ("card", "parameters", "trainable", "qualifier", "soft", "compiled", "tuning")
+# What the built-in detectors say of themselves, so that listing them needs no torch. `make facts` writes it.
+BUILT_IN_FACTS = Path(__file__).parents[1] / "detectors" / "facts.json"
 
 
 def list_datasets() -> list[dict[str, Any]]:
@@ -26,14 +34,28 @@ def list_datasets() -> list[dict[str, Any]]:
 
 def list_detectors() -> list[dict[str, Any]]:
     """The installed detectors. One that cannot be loaded has an `error`, and harms no other."""
+    registered.cache_clear()
+    return detector_rows(json.loads(BUILT_IN_FACTS.read_bytes()))
+
+
+def write_facts() -> None:
+    lines = [
+        f"{json.dumps(row['name'])}: {json.dumps({key: row[key] for key in FACTS})}"
+        for row in detector_rows({})
+        if is_ours(row["name"])
+    ]
+    write_text(BUILT_IN_FACTS, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def detector_rows(known: dict[str, Any]) -> list[dict[str, Any]]:
     rows = []
     with LocalPool(1, _IMPORT_SECONDS) as pool:
         for name, points in registered().items():
             row: dict[str, Any] = {"name": name, "package": ", ".join(map(package_of, points)), "error": None}
             try:
                 entry_point(name)
-                record = pool.call(Describe(Subject(name, Spec(name)))).record
-                row |= {key: record[key] for key in ("card", "parameters", "trainable", "qualifier")}
+                record = (is_ours(name) and known.get(name)) or pool.call(Describe(Subject(name, Spec(name)))).record
+                row |= {key: record[key] for key in FACTS}
             except MimobenchError as error:
                 row["error"] = str(error)
             rows.append(row)
@@ -48,9 +70,7 @@ def list_banks() -> list[dict[str, Any]]:
 
 def list_weights() -> list[dict[str, Any]]:
     """The shipped weights, with the record of their training."""
-    from mimobench.plugins.weights import shipped_weights  # imports torch
-
     return [
-        {"name": name, "trained_on": weights.describe(), **weights.record}
+        {"name": name, "trained_on": weights.describe(), **weights.record, **index_entry(weights)}
         for name, weights in shipped_weights().items()
     ]

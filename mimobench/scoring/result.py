@@ -1,6 +1,8 @@
 """One detector on one dataset."""
 
-from dataclasses import asdict, dataclass, field
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,14 +10,32 @@ from typing import Any
 import numpy as np
 
 from mimobench.data.recipe import Recipe
+from mimobench.scoring.counting import PER_USER, shape_of
 from mimobench.scoring.crossing import Crossing, find_crossing
-from mimobench.scoring.intervals import per_unit, rate_interval
-from mimobench.signal.qam import Qam
+from mimobench.scoring.goal import Goal, goal_for
+from mimobench.scoring.measures import MEASURES
+from mimobench.scoring.measures.base import Estimate, Measure, Shape
+from mimobench.scoring.stopping import met_the_rule
+from mimobench.signal.snr import snr_over_ebn0_db
+
+LEAST_RANKED_UNITS = 32
+
+
+class Provisional(StrEnum):
+    """Why a row has no rank."""
+
+    NOT_REACHED = "not reached"  # no scored point reaches the target
+    ALREADY_REACHED = "already reached"  # the first scored point does
+    POINTS_APART = "points apart"  # those around the target are no neighbours on the set's grid
+    TOO_FEW = "too few vectors"
 
 
 @dataclass(frozen=True)
 class Point:
-    """One SNR point. With no errors, `ser` is 0 and `ser_high` is the figure to quote."""
+    """One SNR point. With no errors, `ser` is 0 and `ser_high` is the figure to quote.
+
+    `figures` has the keys of the measures that ask for LLRs, such as `rate` and `bler`. They are attributes too.
+    """
 
     dataset: str
     detector: str
@@ -34,14 +54,29 @@ class Point:
     ber_high: float
     certified_vectors: int | None = None
     is_ml: bool | None = None  # whether the exact ML rate must lie within the interval
+    ebn0_db: float | None = None
+    figures: dict[str, Any] = field(default_factory=dict, hash=False)
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["figures"][name]
+        except KeyError:
+            raise AttributeError(f"this point has no '{name}'") from None
+
+    def estimate(self, measure: Measure) -> Estimate | None:
+        values = [getattr(self, measure.name + end, None) for end in ("", "_low", "_high")]
+        return None if None in values else Estimate(*values)  # type: ignore[arg-type]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "figures"} | self.figures
 
 
 @dataclass(eq=False)
 class Result:
-    """`counts` has the error counts of each channel, by SNR. `record` says how they were obtained."""
+    """`counts` has the counts of each channel, by SNR. `record` says how they were obtained."""
 
-    record: dict[str, Any]
-    counts: dict[float, np.ndarray] = field(default_factory=dict)
+    record: dict[str, Any] = field(repr=False)
+    counts: dict[float, np.ndarray] = field(default_factory=dict, repr=False)
     path: Path | None = None
     failure: str | None = None
 
@@ -54,6 +89,11 @@ class Result:
         return self.record["detector"]["name"]
 
     @property
+    def digest(self) -> str:
+        """The dataset's."""
+        return self.record["dataset"]["digest"]
+
+    @property
     def skipped(self) -> str | None:
         """The reason, if the detector declined this dataset."""
         return self.record.get("skipped")
@@ -61,26 +101,55 @@ class Result:
     @property
     def label(self) -> str:
         """The detector's name, with whatever must stand beside it."""
-        notes = [
-            self.record["detector"].get("qualifier"),
-            "told the CSI error" if self.record.get("csi_aware") else "",
-            "self-reported" if self.record.get("self_reported") else "",
-            "flagged by the twin test" if self.record.get("flagged") else "",
+        record = self.record
+        notes: list[Any] = [
+            record["detector"].get("qualifier"),
+            self.weights.get("trained_for") and f"trained for {self.weights['trained_for']}",
+            record.get("certifies") and not self.recipe.is_textbook and "least squares, not ML here",
+            record["detector"].get("kind") == "reference" and not self.is_bound and "no bound in this noise",
+            record.get("hard_llrs") and "hard decisions as LLRs",
+            record.get("by_vector") and "on these channels alone",
+            record.get("csi_aware") and "told the CSI error",
+            record.get("self_reported") and "self-reported",
+            record.get("flagged") and "flagged by the twin test",
         ]
         return f"{self.detector} ({'; '.join(filter(None, notes))})" if any(notes) else self.detector
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether no detector can do better. In version 1 files, `bound` took all noise to be Gaussian."""
+        valid = self.record.get("true_noise_law") or self.recipe.noise == "gaussian"
+        return bool(self.record["detector"].get("kind") == "reference" and valid)
 
     @property
     def weights(self) -> dict[str, Any]:
         """What the record says of the weights that were used; empty if there were none."""
         return self.record["detector"].get("weights") or {}
 
+    @cached_property
+    def goal(self) -> Goal:
+        stated = self.record.get("goal") or {"measure": "ser", "target": self.record["dataset"]["target_ser"]}
+        return goal_for(self.digest, **stated)
+
+    @property
+    def measure(self) -> str:
+        return self.goal.measure.name
+
+    @property
+    def target(self) -> float:
+        return self.goal.target
+
     @property
     def target_ser(self) -> float:
-        return self.record["dataset"]["target_ser"]
+        return self.target if self.measure == "ser" else self.record["dataset"]["target_ser"]
 
     @cached_property
     def recipe(self) -> Recipe:
-        return Recipe(**self.record["dataset"]["recipe"])
+        return Recipe.from_dict(self.record["dataset"]["recipe"])
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.recipe, bool(self.record.get("by_vector")))
 
     @cached_property
     def points(self) -> list[Point]:
@@ -88,44 +157,76 @@ class Result:
 
     @cached_property
     def crossing(self) -> Crossing | None:
-        """The SNR needed for `target_ser`, as `snr_db`, `low` and `high`."""
-        if not self.counts:
-            return None
-        rows = np.concatenate(list(self.counts.values()))
-        snr_db = np.repeat(list(self.counts), [len(counts) for counts in self.counts.values()])
-        symbols = np.full(len(rows), self.recipe.vectors * self.recipe.tx)
-        return find_crossing(snr_db, rows["unit"], rows["symbol_errors"], symbols, self.target_ser)
+        """The SNR needed for `target`, as `snr_db`, `low` and `high`."""
+        return find_crossing(self.counts, self.goal, self.shape) if self.counts else None
+
+    @cached_property
+    def provisional(self) -> Provisional | None:
+        """None if it met the stopping rule at the two neighbouring points of its set that bracket the target."""
+        crossing, grid = self.crossing, self.recipe.snr_db
+        if crossing is None:
+            return Provisional.POINTS_APART
+        if not crossing.bracket and not crossing.too_few:
+            return Provisional.NOT_REACHED if crossing.snr_db > 0 else Provisional.ALREADY_REACHED
+        if crossing.too_few or not all(
+            met_the_rule(counts, self.goal.measure, self.shape, self.recipe.channels)
+            and len(np.unique(counts["unit"])) >= LEAST_RANKED_UNITS
+            for counts in crossing.bracket.values()
+        ):
+            return Provisional.TOO_FEW
+        left, right = map(grid.index, crossing.bracket)
+        return None if right == left + 1 else Provisional.POINTS_APART
 
     def _point(self, snr_db: float, counts: np.ndarray) -> Point:
-        tx, bits = self.recipe.tx, Qam(self.recipe.qam).bits
-        vectors, total = (
-            len(counts) * self.recipe.vectors,
-            {name: int(counts[name].sum()) for name in counts.dtype.names or ()},
-        )
-        sent = per_unit(counts["unit"], np.full(len(counts), self.recipe.vectors * tx))
-        ser = rate_interval(per_unit(counts["unit"], counts["symbol_errors"]), sent, tx)
-        ber = rate_interval(per_unit(counts["unit"], counts["bit_errors"]), sent * bits, tx * bits // 2)
-        symbols, certified_vectors, is_ml = vectors * tx, None, None
+        shape, figures = self.shape, dict[str, Any]()
+        for measure in MEASURES.values():
+            if set(measure.columns) <= set(counts.dtype.names or ()):
+                keys = (measure.name + end for end in ("", "_low", "_high"))
+                figures |= dict(zip(keys, measure.estimate(counts, shape) or [None] * 3, strict=True))
+                figures |= measure.details(counts, shape)
+        vectors = len(counts) * shape.vectors
+        if PER_USER in (counts.dtype.names or ()):
+            figures["user_symbol_errors"] = counts[PER_USER].sum(0).tolist()
+            figures["user_ser"] = [errors / vectors for errors in figures["user_symbol_errors"]]
+        own = {name: int(counts[name].sum()) for name in ("wrong_vectors", "symbol_errors", "bit_errors")}
+        own |= {name + end: figures.pop(name + end) for name in ("ser", "ber") for end in ("", "_low", "_high")}
+        symbols, recipe = vectors * shape.users, self.recipe
         if self.record.get("certifies"):
             # At best ML gets the uncertified vectors right, and at worst wholly wrong.
-            fewest = total["symbol_errors"] - total["uncertified_errors"]
-            certified_vectors = vectors - total["uncertified"]
-            is_ml = ser[0] <= fewest / symbols and (fewest + total["uncertified"] * tx) / symbols <= ser[1]
-        return Point(
-            *(self.dataset, self.detector, snr_db, len(counts), vectors, total["wrong_vectors"], symbols),
-            *(total["symbol_errors"], total["symbol_errors"] / symbols, *ser),
-            *(total["bit_errors"], total["bit_errors"] / (symbols * bits), *ber),
-            *(certified_vectors, is_ml),
-        )
+            doubtful = int(counts["uncertified"].sum())
+            fewest = own["symbol_errors"] - int(counts["uncertified_errors"].sum())
+            within = (
+                own["ser_low"] <= fewest / symbols and (fewest + doubtful * shape.users) / symbols <= own["ser_high"]
+            )
+            own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.is_textbook}
+        ebn0_db = round(snr_db - snr_over_ebn0_db(recipe.rx, recipe.tx, shape.bits * (self.goal.code_rate or 1)), 4)
+        sizes = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
+        return Point(self.dataset, self.detector, snr_db, **sizes, **own, ebn0_db=ebn0_db, figures=figures)  # type: ignore[arg-type]
 
     def rows(self) -> list[dict[str, Any]]:
         """What `--json` prints: each point, with the facts of the whole curve."""
         crossing, weights = self.crossing, self.weights
-        needed = (crossing.snr_db, crossing.low, crossing.high) if crossing else (np.inf,) * 3
+        needed = (
+            (crossing.snr_db, crossing.low, crossing.high) if crossing and not crossing.too_few else (math.inf,) * 3
+        )
         keys = ("snr_at_target_db", "snr_at_target_low", "snr_at_target_high")
         common: dict[str, Any] = {
-            key: value if np.isfinite(value) else None for key, value in zip(keys, needed, strict=True)
+            key: value if math.isfinite(value) else None for key, value in zip(keys, needed, strict=True)
         }
-        common |= {"target_ser": self.target_ser, "label": self.label, "weights": weights.get("name")}
-        common |= {"trained_on": weights.get("trained_on"), "official": self.record["dataset"]["official"]}
-        return [asdict(point) | common | {"result_file": self.path and str(self.path)} for point in self.points]
+        common |= self.goal.as_dict() | {"target_ser": self.target if self.measure == "ser" else None}
+        common |= {"provisional": self.provisional and str(self.provisional), "label": self.label}
+        common |= {"weights": weights.get("name"), "trained_on": weights.get("trained_on")}
+        common |= {"official": self.record["dataset"]["official"], "result_file": self.path and str(self.path)}
+        return [point.as_dict() | common for point in self.points]
+
+    def _repr_html_(self) -> str:
+        return Results([self])._repr_html_()
+
+
+class Results(list[Result]):
+    """A list that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        from mimobench.report.notebook import as_html
+
+        return as_html(self)

@@ -11,15 +11,15 @@ import pyarrow.parquet as pq
 from mimobench.data.catalogue import frozen_set_with, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError, one_line, require_readable_version
-from mimobench.files import PathLike, refuse_overwrite, write_bytes
+from mimobench.files import PathLike, local_path, refuse_overwrite, scratch, write_bytes
 from mimobench.plugins.faults import slug
-from mimobench.scoring.counts import COUNTS
+from mimobench.scoring.counting import CERTIFICATES, PER_USER, PLACES, as_rows
+from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.result import Result
-from mimobench.signal.qam import Qam
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_ROWS = 50_000_000
-_COLUMNS = COUNTS.names or ()
+_KNOWN = (*PLACES, *(name for measure in MEASURES.values() for name in measure.columns), *CERTIFICATES, PER_USER)
 
 
 def dataset_record(dataset: Dataset) -> dict[str, Any]:
@@ -28,28 +28,42 @@ def dataset_record(dataset: Dataset) -> dict[str, Any]:
 
 
 def result_path(folder: Path, result: Result) -> Path:
-    name = result.detector + ("-csi-aware" if result.record.get("csi_aware") else "")
+    """Runs that differ in more than their size get different names."""
+    options = [f"-{name}-{value}".removeprefix("-measure") for name, value in result.goal.flags(result.digest).items()]
+    name = result.detector + "-csi-aware" * bool(result.record.get("csi_aware")) + "".join(options)
     return folder / slug(result.dataset) / f"{slug(name)}.parquet"
+
+
+def result_files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise MimobenchError(f"{path} does not exist; give result files, or folders that hold them")
+    return sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
+
+
+def store_result(result: Result, output: PathLike | None, force: bool) -> None:
+    """Under `output`, or else in the cache, where a later run replaces it."""
+    write_result(result, result_path(local_path(output) if output else scratch("results"), result), force or not output)
 
 
 def write_result(result: Result, path: Path, force: bool) -> None:
     """Writing the same result again is no overwrite."""
-    rows = np.concatenate([np.zeros(0, COUNTS), *result.counts.values()])
+    rows = np.concatenate(list(result.counts.values()) or [as_rows(dict.fromkeys(PLACES, np.zeros(0, int)))])
     snr_db = np.repeat(np.array(list(result.counts), float), [len(counts) for counts in result.counts.values()])
-    vectors = np.full(len(rows), result.recipe.vectors, np.int32)
-    record = json.dumps({"format_version": FORMAT_VERSION, **result.record}, sort_keys=True)
-    table = pa.table(
-        {"snr_db": snr_db, "vectors": vectors, **{name: rows[name] for name in _COLUMNS}},
-        metadata={"mimobench": record},
-    )
-    sink, counters = pa.BufferOutputStream(), ("channel", "unit")
-    pq.write_table(
-        table,
-        sink,
-        compression="zstd",
-        use_dictionary=[name for name in table.column_names if name not in counters],
-        column_encoding=dict.fromkeys(counters, "DELTA_BINARY_PACKED"),
-    )
+    columns = {"snr_db": snr_db, "vectors": np.full(len(rows), result.shape.vectors, np.int32)}
+    for name in rows.dtype.names or ():
+        columns[name] = pa.array(list(rows[name]), pa.list_(pa.int32())) if rows[name].ndim > 1 else rows[name]
+    table, sink = pa.table(columns), pa.BufferOutputStream()
+    encodings = dict.fromkeys(PLACES, "DELTA_BINARY_PACKED")
+    encodings |= {name: "BYTE_STREAM_SPLIT" for name in table.column_names if table[name].type == pa.float32()}
+    plain = [name for name in table.column_names if name not in encodings]
+    options = {"compression": "zstd", "compression_level": 12, "write_statistics": False}
+    with pq.ParquetWriter(
+        sink, table.schema, use_dictionary=plain, column_encoding=encodings, store_schema=False, **options
+    ) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata(
+            {"mimobench": json.dumps({"format_version": FORMAT_VERSION, **result.record}, sort_keys=True)}
+        )
     content = sink.getvalue().to_pybytes()
     if not (path.is_file() and path.read_bytes() == content):
         refuse_overwrite(path, force)
@@ -59,25 +73,29 @@ def write_result(result: Result, path: Path, force: bool) -> None:
 
 def read_result(source: PathLike) -> Result:
     """Read a result file. It keeps a frozen set's name only if it has that set's digest."""
-    path = Path(source)
+    path = local_path(source)
     try:
         with pq.ParquetFile(path) as file:
             record = json.loads(file.schema_arrow.metadata[b"mimobench"])
             require_readable_version(path, record.pop("format_version"), FORMAT_VERSION)
             if file.metadata.num_rows > MAX_ROWS:
                 raise ValueError(f"it has over {MAX_ROWS:,} rows")
-            table = file.read(["snr_db", *_COLUMNS], use_threads=False)
-        rows, snr_db = np.zeros(len(table), COUNTS), table["snr_db"].to_numpy()
-        for name in _COLUMNS:
-            rows[name] = table[name].to_numpy()
+            table = file.read(use_threads=False)
+        rows = as_rows({name: _values(table[name]) for name in table.column_names if name in _KNOWN})
+        snr_db = table["snr_db"].to_numpy()
         _settle_dataset(record["dataset"])
         result = Result(record, {float(snr): rows[snr_db == snr] for snr in np.unique(snr_db)}, path)
         _require_possible(result)
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, pa.ArrowException) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError, pa.ArrowException) as error:
         raise MimobenchError(
             f"{path} is not a whole result file ({one_line(error)}); make it again with `mimobench evaluate`"
         ) from error
     return result
+
+
+def _values(column: Any) -> np.ndarray:
+    values = column.to_numpy()
+    return np.stack(values) if values.dtype == object else values
 
 
 def _settle_dataset(dataset: dict[str, Any]) -> None:
@@ -90,23 +108,18 @@ def _settle_dataset(dataset: dict[str, Any]) -> None:
 
 
 def _require_possible(result: Result) -> None:
-    recipe = result.recipe
-    if not isinstance(result.detector, str) or not isinstance(result.dataset, str) or not 0 < result.target_ser < 1:
+    recipe, shape, measure = result.recipe, result.shape, result.goal.measure
+    if not isinstance(result.label, str) or not isinstance(result.dataset, str):
         raise ValueError("its record is malformed")
     for snr_db, counts in result.counts.items():
         wrong, symbols, bits = (
             counts[name].astype(np.int64) for name in ("wrong_vectors", "symbol_errors", "bit_errors")
         )
-        in_order = len(counts) <= recipe.channels and np.array_equal(counts["channel"], np.arange(len(counts)))
-        bounded = (
-            (wrong <= symbols)
-            & (symbols <= wrong * recipe.tx)
-            & (symbols <= bits)
-            & (bits <= symbols * Qam(recipe.qam).bits)
-        )
-        if (
-            snr_db not in recipe.snr_db
-            or not in_order
-            or not (bounded & (wrong >= 0) & (wrong <= recipe.vectors)).all()
-        ):
+        channels = np.arange(len(counts)) * shape.vectors // recipe.vectors
+        in_order = channels[-1] < recipe.channels and np.array_equal(counts["channel"], channels)
+        bounded = (wrong >= 0) & (wrong <= shape.vectors) & (wrong <= symbols) & (symbols <= wrong * shape.users)
+        bounded &= (symbols <= bits) & (bits <= symbols * shape.bits)
+        failures, trials = measure.outcomes(counts, shape)
+        scored = (failures >= 0).all() and trials.any() and failures.sum() <= 1.001 * trials.sum()
+        if not (snr_db in recipe.snr_db and in_order and bounded.all() and scored):
             raise ValueError(f"its counts at {snr_db:g} dB are impossible")

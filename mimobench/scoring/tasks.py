@@ -1,7 +1,6 @@
-"""What is sent to a worker, and what comes back. Nothing here imports torch or a detector."""
+"""What is sent to a worker, and what comes back. Only `perform` imports torch."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,57 +8,8 @@ import numpy as np
 
 from mimobench.data.blocks import Block
 from mimobench.data.recipe import Recipe
-from mimobench.errors import MimobenchError
-from mimobench.plugins.registry import package_of, registered
-from mimobench.plugins.spec import Spec, parse_specs
-
-
-@dataclass(frozen=True)
-class Subject:
-    """A detector to be loaded in a worker: from `spec`, or from the bytes of an object that the caller made."""
-
-    name: str
-    spec: Spec | None = None
-    pickled: bytes | None = field(default=None, repr=False)
-
-    @cached_property
-    def built_in(self) -> bool:
-        """Cached, since it parses package metadata and is asked for every unit."""
-        points = registered().get(self.spec.name, []) if self.spec else []
-        return len(points) == 1 and package_of(points[0]) == "mimobench"
-
-    def found_in(self, folder: Path) -> "Subject":
-        """The same detector, taking its source and the files that its parameters name from `folder`, where they are."""
-        if self.spec is None:
-            return self
-
-        def moved(text: str) -> str:
-            copy = folder / Path(text).name
-            return str(copy) if len(text) < 1024 and copy.is_file() else text
-
-        file = self.spec.file
-        name = f"{moved(str(file))}:{self.spec.class_name}" if file else self.spec.name
-        return replace(self, spec=Spec(name, {key: moved(value) for key, value in self.spec.parameters.items()}))
-
-
-def subjects_of(detectors: Any) -> list[Subject]:
-    """From a comma list of names, a Detector, a Detector class, or a list of these."""
-    subjects: dict[str, Subject] = {}
-    for detector in detectors if isinstance(detectors, list | tuple) else [detectors]:
-        if isinstance(detector, str):
-            subjects |= {str(spec): Subject(str(spec), spec) for spec in parse_specs(detector)}
-        else:
-            import cloudpickle
-
-            instance = detector() if isinstance(detector, type) else detector
-            if not hasattr(instance, "detect"):
-                raise MimobenchError(f"{detector!r} is not a detector; give a name or a subclass of mimobench.Detector")
-            name = type(instance).__name__
-            name += f" #{len(subjects) + 1}" if name in subjects else ""
-            subjects[name] = Subject(name, pickled=cloudpickle.dumps(instance))
-    if not subjects:
-        raise MimobenchError("no detector was named; give one, as in --detector mmse")
-    return list(subjects.values())
+from mimobench.running.subjects import Subject
+from mimobench.scoring.counting import Tally
 
 
 class Unit(NamedTuple):
@@ -76,6 +26,22 @@ class Outcome(NamedTuple):
     multiplications: float | None
 
 
+class Scored(NamedTuple):
+    outcomes: list[Outcome]
+    reads: dict[str, str]  # the state of each file that a plug-in has read
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Description:
+    record: dict[str, Any]
+    identity: str  # a digest of the code, parameters and weights that decide its answers
+    declined: str | None
+    files: dict[str, str]  # what a machine without this disk needs, as name: path
+    reads: dict[str, str] = field(default_factory=dict)  # as in `Scored`, so far
+    root: str = ""  # the folder that the names in `reads` start from
+
+
 @dataclass(frozen=True)
 class Describe:
     """Load a detector and say what it is; with a `recipe`, also what it would do on such data."""
@@ -83,14 +49,12 @@ class Describe:
     subject: Subject
     recipe: Recipe | None = None
     device: str | None = None
+    watched: bool = True  # whether to note the files that it reads
 
+    def perform(self) -> Description:
+        from mimobench.scoring import work
 
-@dataclass(frozen=True)
-class Description:
-    record: dict[str, Any]
-    identity: str  # a digest of all that decides its answers
-    declined: str | None
-    files: dict[str, str]  # what a machine without this disk needs, as name: path
+        return work.describe_task(self)
 
 
 @dataclass(frozen=True)
@@ -99,29 +63,40 @@ class Check:
     recipe: Recipe
     block: Block
 
+    def perform(self) -> dict[str, str | None]:
+        from mimobench.scoring import work
+
+        return work.check_task(self)
+
 
 @dataclass(frozen=True)
 class Score:
-    """The data are read from `path`, or given as `block`, or else rebuilt from `recipe` and held to `checksum`."""
+    """The data are read from `path`, or given in `blocks`, or else rebuilt from `recipe` and held to `checksums`."""
 
     subject: Subject
     identity: str
     recipe: Recipe
-    unit: Unit
-    checksum: bytes
+    units: list[Unit]
+    checksums: dict[int, bytes]
+    tally: Tally
     device: str
     csi_aware: bool
+    watched: bool
     path: Path | None = None
-    block: Block | None = None
+    blocks: dict[int, Block] = field(default_factory=dict)
+
+    def perform(self) -> Scored:
+        from mimobench.scoring import work
+
+        return work.score_task(self)
 
 
 @dataclass(frozen=True)
-class Measure:
+class Time:
     subject: Subject
-    rx: int
-    tx: int
-    qam: int
-    snr_db: float
+    recipe: Recipe
 
+    def perform(self) -> dict[str, Any]:
+        from mimobench.scoring import timing
 
-Task = Describe | Check | Score | Measure
+        return timing.time_task(self)

@@ -5,17 +5,19 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 
+from mimobench.data.blocks import make_block
 from mimobench.errors import MimobenchError
 from mimobench.plugins.answers import ask
-from mimobench.plugins.contract import Observation, Scenario
-from mimobench.plugins.trainable import TrainableDetector, weights_for
-from mimobench.scoring.describing import instantiate, kind_of
-from mimobench.scoring.tasks import Measure
-from mimobench.signal.qam import Qam
-from mimobench.signal.real import complex_vector
-from mimobench.training.draws import Draws, stream
+from mimobench.plugins.contract import kind_of
+from mimobench.plugins.scenario import scenario_of
+from mimobench.plugins.trainable import Batch, TrainableDetector
+from mimobench.scoring.describing import cost_of, instantiate, is_compiled
+from mimobench.scoring.tasks import Time
+from mimobench.scoring.work import observation
+from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
 BATCH = 256
 _SECONDS = 0.4
@@ -23,13 +25,16 @@ _LONGEST_SECONDS = 7.0
 _MOST_REPEATS = 5
 
 
-def measure(task: Measure) -> dict[str, Any]:
-    detector, scenario = instantiate(task.subject), Scenario(rx=task.rx, tx=task.tx, qam=task.qam)
+def time_task(task: Time) -> dict[str, Any]:
+    recipe, detector, scenario = task.recipe, instantiate(task.subject), scenario_of(task.recipe)
     if kind_of(detector) != "detector":
         return {"note": "a reference curve" if kind_of(detector) == "reference" else "its licence forbids benchmarks"}
-    row: dict[str, Any] = {"qualifier": detector.qualifier(), "multiplications": detector.multiplications(scenario)}
-    draws = Draws(scenario, (task.snr_db, task.snr_db))
-    if isinstance(detector, TrainableDetector) and not weights_for(detector, scenario):
+    row: dict[str, Any] = {"qualifier": detector.qualifier(), "compiled": is_compiled(detector)} | cost_of(
+        detector, scenario
+    )
+    blocks = [make_block(recipe, index) for index in range(recipe.blocks)]
+    data = {name: np.concatenate([block[name] for block in blocks], int(name == "y")) for name in blocks[0]}
+    if isinstance(detector, TrainableDetector) and not detector.describe_weights(scenario):
         # Time does not depend on the weights' values.
         try:
             detector.network = detector.build(scenario).eval()
@@ -41,13 +46,12 @@ def measure(task: Measure) -> dict[str, Any]:
         detector.prepare(scenario)
 
     def inference(count: int) -> Callable[[], Any]:
-        batch = draws.batch(count, 1, stream(0, "complexity"))
-        H, points = torch.complex(*batch.H[..., : task.tx].chunk(2, 1)), torch.from_numpy(Qam(task.qam).points)
-        obs = Observation(y=complex_vector(batch.y), H=H, noise_var=2 * batch.noise_var[0].item(), constellation=points)
+        obs = observation(recipe, data, recipe.snr_db[0], slice(count))
 
         def run() -> None:
             if search := ask(detector, obs)[1]:
                 row["multiplications"] = search.multiplications and search.multiplications / count
+                row["multiplications_basis"] = "measured"
 
         return run
 
@@ -55,7 +59,10 @@ def measure(task: Measure) -> dict[str, Any]:
     if isinstance(detector, TrainableDetector):
 
         def training(count: int) -> Callable[[], Any]:
-            batch = draws.batch(count, 1, stream(0, "complexity"))
+            obs = observation(recipe, data, recipe.snr_db[0], slice(count))
+            x = real_vector(obs.constellation[data["symbols"][:count].astype(int)])
+            noise_var = torch.full((count, 1, 1), obs.noise_var / 2)
+            batch = Batch(real_matrix(obs.H), real_vector(obs.y), noise_var, x, nearest_index(x, obs.levels))
             return lambda: detector.loss(detector.network, batch).backward()
 
         row["training_ms"] = _milliseconds_a_batch(training)

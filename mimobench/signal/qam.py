@@ -1,6 +1,7 @@
 """Gray-labelled square QAM of unit mean energy."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,15 @@ from numpy.typing import NDArray
 from mimobench.errors import MimobenchError
 
 ORDERS = (4, 16, 64, 256)
+
+
+def parse_order(modulation: int | str) -> int:
+    """
+    >>> [parse_order(name) for name in ("qpsk", "16QAM", "qam-64", 256)]
+    [4, 16, 64, 256]
+    """
+    match = re.fullmatch(r"(?:qam[-_ ]?)?(\d{1,9})(?:[-_ ]?qam)?", str(modulation).strip().lower().replace("qpsk", "4"))
+    return Qam(int(match[1]) if match else modulation).order  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,9 @@ class Qam:
 
     def __post_init__(self) -> None:
         if self.order not in ORDERS:
-            raise MimobenchError(f"there is no square QAM of order {self.order}; use 4, 16, 64 or 256")
+            raise MimobenchError(
+                f"the modulation {self.order} is not supported; use square QAM of order 4 (QPSK), 16, 64 or 256"
+            )
 
     @property
     def side(self) -> int:
@@ -55,6 +67,13 @@ class Qam:
     def nearest(self, estimates: NDArray) -> NDArray[np.uint8]:
         """The symbol nearest to each finite complex estimate."""
         return self._symbol(self._level(estimates.real), self._level(estimates.imag)).astype(np.uint8)
+
+    def bits_of(self, symbols: NDArray) -> NDArray[np.uint8]:
+        """(..., bits), the highest first."""
+        return np.unpackbits(symbols.astype(np.uint8)[..., None], axis=-1)[..., -self.bits :]
+
+    def symbols_of(self, bits: NDArray) -> NDArray[np.uint8]:
+        return np.packbits(bits, axis=-1)[..., 0] >> np.uint8(8 - self.bits)
 
     def _level(self, values: NDArray) -> NDArray[np.int64]:
         position = np.clip(values.astype(np.float64), -2, 2) / self.spacing + self.side / 2

@@ -29,6 +29,12 @@ def posterior(mean: Tensor, variance: Tensor, levels: Tensor) -> tuple[Tensor, T
     return moments(torch.softmax((mean - column).square() * (-0.5 / variance), 0), levels)
 
 
+def gaussian_logits(mean: Tensor, variance: Tensor, levels: Tensor) -> Tensor:
+    """The log-probabilities (..., levels) behind `posterior`, up to a constant."""
+    column = levels.reshape(-1, *[1] * mean.ndim)
+    return ((mean - column).square() * (-0.5 / variance.clamp_min(1e-30))).movedim(0, -1)
+
+
 def moments(probabilities: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
     """Mean and variance of the levels under `probabilities`, whose first axis is the level."""
     column = levels.reshape(-1, *[1] * (probabilities.ndim - 1))

@@ -1,10 +1,11 @@
-"""SNR = E|Hx|^2 / E|n|^2, and SNR lists as users type them."""
+"""SNR = E|Hx|^2 / E|n|^2, Eb/N0, and lists of either as users type them."""
 
 from collections.abc import Iterable
 from decimal import Context, Decimal, InvalidOperation, localcontext
 from typing import TypeAlias
 
 from mimobench.errors import MimobenchError
+from mimobench.progress import log
 
 MAX_POINTS = 256
 MAX_DECIBELS = 200
@@ -15,6 +16,21 @@ def from_decibels(decibels: float) -> float:
     """10^(dB/10), in decimal arithmetic because the C library's `pow` differs between machines."""
     with localcontext(Context(prec=40)):
         return float(Decimal(10) ** (Decimal(repr(float(decibels))) / 10))
+
+
+def require_decibels(flag: str, value: float) -> None:
+    if not abs(value) <= MAX_DECIBELS:
+        raise MimobenchError(f"--{flag} {value} is out of range; keep it within +-{MAX_DECIBELS} dB")
+
+
+def snr_over_ebn0_db(rx: int, tx: int, bits: float) -> float:
+    """SNR less Eb/N0, where Eb is the energy of one of a symbol's `bits` information bits over all the antennas.
+
+    >>> snr_over_ebn0_db(rx=64, tx=32, bits=4)
+    3.0103
+    """
+    with localcontext(Context(prec=40)):
+        return float(round(10 * (Decimal(bits) * tx / rx).log10(), 4))
 
 
 def noise_variance(snr_db: float, tx: int, entry_power: float) -> float:
@@ -63,4 +79,10 @@ def _expand(part: str) -> list[float]:
         )
     if end - start >= step * MAX_POINTS:
         raise MimobenchError(f"the SNR range '{part}' has over {MAX_POINTS} points; take a larger step")
-    return [float(start + index * step) for index in range(int((end - start) / step) + 1)]
+    values = [start + index * step for index in range(int((end - start) / step) + 1)]
+    if values[-1] != end:
+        other = f"; for MATLAB's reading write {start}:{step}:{end}" if start < step and end > 0 else ""
+        log.warning(
+            "Note: %s is read as START:END:STEP, so it stops at %s and misses its end%s.", part, values[-1], other
+        )
+    return [float(value) for value in values]

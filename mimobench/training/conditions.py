@@ -1,17 +1,22 @@
 """What a detector is trained on, and what is held out to validate it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
 
+from mimobench.channels.models import MODELS
 from mimobench.data.bank import Bank, open_bank
 from mimobench.data.cache import open_dataset
-from mimobench.data.catalogue import DEFAULT_SET, catalogue, frozen_set, is_frozen_name
+from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
+from mimobench.data.generate import bank_fields
 from mimobench.data.recipe import Recipe
+from mimobench.data.simulation import training_bank
+from mimobench.data.writing import owners_of_channels
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike
-from mimobench.plugins.contract import Scenario
+from mimobench.plugins.scenario import scenario_of
 from mimobench.signal.snr import SnrList, parse_snr
 from mimobench.training.draws import Draws
 
@@ -27,46 +32,54 @@ class Condition:
 
 
 def condition_for(
-    dataset: PathLike | None,
-    channel: PathLike | None,
-    sizes: dict[str, int | None],
-    rho: float | None,
-    snr: SnrList | None,
+    dataset: PathLike | None, channel: PathLike | None = None, snr: SnrList | None = None, **changes: Any
 ) -> Condition:
-    """The condition of `dataset`, from its recipe alone, with any changes: always with exact CSI and Gaussian noise."""
+    """The condition of `dataset`, from its recipe alone: always with exact CSI and Gaussian noise.
+
+    `changes` are rx, tx, qam, power_spread and the model's parameters.
+    """
+    base, snr_db, bank = training_recipe(dataset, channel, changes)
+    if snr is not None:
+        points = parse_snr(snr.replace(":", ",") if isinstance(snr, str) and snr.count(":") == 1 else snr)
+        snr_db = points[0], points[-1]
+    elif snr_db is None:
+        raise MimobenchError("the training SNR depends on the channel and the modulation; give it as --snr LOW:HIGH")
+    draws = Draws(replace(scenario_of(base), snr_db=snr_db), snr_db)
+    return _from_bank(bank, draws) if bank else Condition(draws, draws)
+
+
+def training_recipe(
+    dataset: PathLike | None, channel: PathLike | None, changes: dict[str, Any]
+) -> tuple[Recipe, tuple[float, float] | None, Bank | None]:
+    """The recipe of `dataset` with no test bank in it, its training SNRs if they still apply, and its bank."""
     source = dataset or DEFAULT_SET
     if is_frozen_name(source):
         entry = frozen_set(str(source))
-        recipe, snr_db, default_channel = entry.recipe, entry.train_snr_db, entry.train_bank or entry.recipe.channel
+        base, snr_db, default_channel = entry.recipe, entry.train_snr_db, entry.train_bank or entry.recipe.channel
     else:
-        recipe = open_dataset(source).recipe
-        snr_db, default_channel = (recipe.snr_db[0], recipe.snr_db[-1]), recipe.channel
+        base = open_dataset(source).recipe
+        snr_db, default_channel = (base.snr_db[0], base.snr_db[-1]), base.channel
     name = str(channel or default_channel)
     if name == "bank":
         raise MimobenchError(
             f"{source} was made from a bank, which is for testing; name a training bank with --channel"
         )
-    given = {key: value for key, value in sizes.items() if value is not None}
-    qam = given.get("qam", recipe.qam)
-    if snr is not None:
-        points = parse_snr(snr.replace(":", ",") if isinstance(snr, str) and snr.count(":") == 1 else snr)
-        snr_db = points[0], points[-1]
-    elif qam != recipe.qam or (channel and not dataset):
-        raise MimobenchError("the training SNR depends on the channel and the modulation; give it as --snr LOW:HIGH")
-    if name not in ("rayleigh", "correlated"):
-        return _from_bank(open_bank(name), given, qam, snr_db)
-    rho = recipe.rho if rho is None and name == "correlated" else rho
-    checked = Recipe(channel=name, rx=given.get("rx", recipe.rx), tx=given.get("tx", recipe.tx), qam=qam, rho=rho)
-    draws = Draws(Scenario(rx=checked.rx, tx=checked.tx, qam=qam, channel=name, rho=checked.rho or 0.0), snr_db)
-    return Condition(draws, draws)
-
-
-def _from_bank(bank: Bank, given: dict[str, int], qam: int, snr_db: tuple[float, float]) -> Condition:
-    count, rx, tx = bank.shape
-    if bank.provenance.get("role") == "test" or any(e.recipe.bank_digest == bank.digest for e in catalogue().values()):
+    parameters = {key: value for key, value in changes.items() if value is not None}
+    names = {"rx": "rx", "tx": "tx", "qam": "qam", "power_spread": "power_spread_db"}
+    fields = {field: parameters.pop(key) for key, field in names.items() if key in parameters}
+    bank = None if name in MODELS else open_bank(training_bank(name) or name)
+    if bank:
+        fields |= bank_fields(
+            bank, fields.get("rx"), fields.get("tx", base.tx if base.bank and base.tx <= bank.shape[2] else None)
+        )
+    recipe = base.with_model("bank" if bank else name, parameters, **fields)
+    if bank and owners_of_channels(recipe, bank):
         raise MimobenchError(f"{bank.name} is a test bank; train on another, such as uma-nlos-64x32-train")
-    if (given.get("rx", rx), given.get("tx", tx)) != (rx, tx):
-        raise MimobenchError(f"the bank {bank.name} is {rx}x{tx}; leave out --rx and --tx")
+    return recipe, None if recipe.qam != base.qam or (channel and not dataset) else snr_db, bank
+
+
+def _from_bank(bank: Bank, draws: Draws) -> Condition:
+    count, rx, tx = bank.shape
     if 8 * count * rx * tx > MAX_BANK_BYTES:
         raise MimobenchError(f"{bank.name} is over the limit of 4 GiB for a training bank; import fewer drops")
     drops = np.unique(bank.drops)
@@ -74,7 +87,6 @@ def _from_bank(bank: Bank, given: dict[str, int], qam: int, snr_db: tuple[float,
         raise MimobenchError(f"{bank.name} has one drop, and one is held out for validation; import more drops")
     matrices = torch.from_numpy(bank.read(range(count))) / (rx * bank.mean_power) ** 0.5
     held_out = torch.from_numpy(np.isin(bank.drops, drops[-max(1, len(drops) // _HELD_OUT_SHARE) :]))
-    scenario = Scenario(rx=rx, tx=tx, qam=Recipe(qam=qam).qam, channel="bank", bank=bank.name)
     # Users can be dealt into new matrices only if each was scaled on its own.
-    draws = Draws(scenario, snr_db, matrices[~held_out], mix_users=bank.provenance["normalize"] == "user")
+    draws = replace(draws, matrices=matrices[~held_out], mix_users=bank.provenance["normalize"] == "user")
     return Condition(draws, replace(draws, matrices=matrices[held_out]), bank.digest)

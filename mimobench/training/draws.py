@@ -2,14 +2,24 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from mimobench.plugins.contract import Scenario
+from mimobench.channels import power_spread
+from mimobench.channels.noises import NOISES
+from mimobench.errors import MimobenchError
+from mimobench.plugins.scenario import Scenario, model_of
 from mimobench.plugins.trainable import Batch
 from mimobench.signal.real import real_matrix
+from mimobench.signal.snr import from_decibels
+
+MAX_BATCH_VECTORS = 65_536
+
+
+def require_batch_size(channels: int, vectors: int) -> None:
+    if min(channels, vectors) < 1 or channels * vectors > MAX_BATCH_VECTORS:
+        raise MimobenchError(f"a batch holds 1 to {MAX_BATCH_VECTORS:,} vectors; change --channels or --vectors")
 
 
 def stream_seed(seed: int, purpose: str, index: int = 0) -> int:
@@ -29,35 +39,51 @@ class Draws:
     snr_db: tuple[float, float]
     matrices: Tensor | None = None
     mix_users: bool = False
+    noise: str = "gaussian"
+    csi_snr_db: float | None = None
 
     def batch(self, channels: int, vectors: int, generator: torch.Generator) -> Batch:
-        rx, tx, levels = self.scenario.rx, self.scenario.tx, self.scenario.levels
-        H = self._channels(channels, generator)
+        rx, tx, levels, law = self.scenario.rx, self.scenario.tx, self.scenario.levels, NOISES[self.noise]
+        H = real_matrix(self._channels(channels, generator))
         labels = torch.randint(len(levels), (channels, vectors, 2 * tx), generator=generator)
         snr_db = torch.empty(channels, vectors, 1).uniform_(*self.snr_db, generator=generator)
         noise_var = tx / (2 * rx) * 10 ** (-snr_db / 10)
-        x = levels[labels]
-        y = x @ H.mT + noise_var.sqrt() * torch.randn(channels, vectors, 2 * rx, generator=generator)
+        x, noise = (
+            levels[labels],
+            law.draw(torch.randn(law.normals, channels, vectors, 2 * rx, generator=generator).numpy()),
+        )
+        y = x @ H.mT + noise_var.sqrt() * torch.from_numpy(noise)
+        if self.csi_snr_db is not None:
+            H = (
+                H
+                + real_matrix(torch.complex(*self._rayleigh(channels, generator)))
+                / from_decibels(self.csi_snr_db) ** 0.5
+            )
         return Batch(H, y, noise_var, x, labels)
 
-    def _channels(self, count: int, generator: torch.Generator) -> Tensor:
+    def _rayleigh(self, count: int, generator: torch.Generator) -> Tensor:
         rx, tx = self.scenario.rx, self.scenario.tx
-        if self.matrices is not None:
-            phases = torch.rand(count, 1, tx, generator=generator) * 2 * torch.pi
-            return real_matrix(self._from_bank(self.matrices, count, generator) * torch.polar(torch.ones(()), phases))
-        parts = torch.randn(2, count, rx, tx, generator=generator) / (2 * rx) ** 0.5
-        if self.scenario.channel == "correlated":
-            parts = self._roots[0] @ parts @ self._roots[1].mT
-        return real_matrix(torch.complex(*parts))
+        return torch.randn(2, count, rx, tx, generator=generator) / (2 * rx) ** 0.5
 
-    def _from_bank(self, matrices: Tensor, count: int, generator: torch.Generator) -> Tensor:
-        size, _, tx = matrices.shape
+    def _channels(self, count: int, generator: torch.Generator) -> Tensor:
+        if model := model_of(self.scenario):
+            pairs = model.draw(
+                self._rayleigh(count, generator).movedim(0, -1).contiguous().numpy(),
+                lambda size: torch.randn(count, size, generator=generator).numpy(),
+            )
+            H = torch.view_as_complex(torch.from_numpy(pairs).contiguous())
+        else:
+            H = self._from_bank(count, generator)
+        if self.scenario.power_spread_db:
+            gains = torch.tensor(power_spread.amplitudes(self.scenario.power_spread_db), dtype=torch.float32)
+            H = H * gains[torch.randint(len(gains), (count, 1, self.scenario.tx), generator=generator)]
+        return H
+
+    def _from_bank(self, count: int, generator: torch.Generator) -> Tensor:
+        assert self.matrices is not None
+        (size, _, available), tx = self.matrices.shape, self.scenario.tx
+        phases = torch.rand(count, 1, tx, generator=generator) * 2 * torch.pi
         # Every position within a matrix is used once, so no channel holds one user twice.
-        users = torch.rand(count, tx, generator=generator).argsort()
+        users = torch.rand(count, available, generator=generator).argsort()[:, :tx]
         drops = torch.randint(size, (count, tx if self.mix_users else 1), generator=generator)
-        return matrices[drops, :, users].mT
-
-    @cached_property
-    def _roots(self) -> list[Tensor]:
-        indices = [torch.arange(size, dtype=torch.float64) for size in (self.scenario.rx, self.scenario.tx)]
-        return [torch.linalg.cholesky(self.scenario.rho ** (i[:, None] - i).abs()).float() for i in indices]
+        return self.matrices[drops, :, users].mT * torch.polar(torch.ones(()), phases)

@@ -6,6 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from mimobench.plugins.devices import widened
+
 BETAS = (0.95, 0.99)
 EPSILON = 1e-8
 LARGEST_ROTATED_SIDE = 512
@@ -52,7 +54,7 @@ def _track_basis(matrix: Tensor, state: dict[str, Tensor], side: str, step: int)
     outer, factor = matrix @ matrix.mT, f"{side}_factor"
     if side not in state:
         state[factor] = outer
-        state[side] = torch.linalg.eigh(outer.double())[1].flip(-1).to(outer.dtype).contiguous()
+        state[side] = torch.linalg.eigh(widened(outer))[1].flip(-1).to(outer.dtype).to(outer.device).contiguous()
         return
     state[factor].lerp_(outer, 1 - BETAS[1])
     if step % (5 if outer.shape[-1] <= 64 else 20):

@@ -12,21 +12,21 @@ from typing import Any
 import torch
 
 from mimobench.errors import MimobenchError, unknown_name
-from mimobench.files import PathLike, refuse_overwrite
-from mimobench.plugins.contract import Detector, Scenario
+from mimobench.files import PathLike, local_path, refuse_overwrite
+from mimobench.plugins.contract import Detector
 from mimobench.plugins.devices import require_device
 from mimobench.plugins.loading import load_detector
+from mimobench.plugins.scenario import Scenario, condition_flags, scenario_record
 from mimobench.plugins.spec import Spec
-from mimobench.plugins.trainable import TrainableDetector, architecture_of, load_into, weights_for
+from mimobench.plugins.trainable import TrainableDetector, load_into
 from mimobench.plugins.weights import read_weights, write_weights
+from mimobench.plugins.weights_lookup import architecture_of, weights_for
 from mimobench.progress import log
 from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for
-from mimobench.training.draws import stream_seed
+from mimobench.training.draws import require_batch_size, stream_seed
 from mimobench.training.loop import Run
 from mimobench.version import __version__
-
-MAX_BATCH_VECTORS = 65_536
 
 
 def train(
@@ -37,8 +37,9 @@ def train(
     channel: PathLike | None = None,
     rx: int | None = None,
     tx: int | None = None,
-    qam: int | None = None,
+    qam: int | str | None = None,
     rho: float | None = None,
+    power_spread: float | None = None,
     snr: SnrList | None = None,
     recipe: str = "default",
     steps: int | None = None,
@@ -50,6 +51,7 @@ def train(
     device: str = "cpu",
     jobs: int = 1,
     force: bool = False,
+    **model: float | None,
 ) -> Path:
     """Train on fresh draws of the condition of `dataset`, and return the path of the weights.
 
@@ -66,18 +68,17 @@ def train(
         if value is not None and not 0 < value < math.inf:
             raise MimobenchError(f"--{flag} {value} is impossible; give a positive number")
     plan = replace(subject.recipes[recipe], **{key: value for key, value in changes.items() if value is not None})
-    if plan.channels * plan.vectors > MAX_BATCH_VECTORS:
-        raise MimobenchError(f"a batch is limited to {MAX_BATCH_VECTORS:,} vectors; lower --channels or --vectors")
+    require_batch_size(plan.channels, plan.vectors)
     require_device(device)
-    condition = condition_for(dataset, channel, {"rx": rx, "tx": tx, "qam": qam}, rho, snr)
+    condition = condition_for(dataset, channel, snr, rx=rx, tx=tx, qam=qam, power_spread=power_spread, rho=rho, **model)
     scenario = condition.training.scenario
     start = weights_for(subject, scenario) if subject.weights else None
-    path = Path(output or f"{name or type(subject).__name__}.safetensors")
+    path = local_path(output or f"{name or type(subject).__name__}.safetensors")
     refuse_overwrite(path, force)
     settings = {
         "detector": type(subject).__name__,
         "parameters": architecture_of(subject),
-        "scenario": asdict(scenario),
+        "scenario": scenario_record(scenario),
         "bank_digest": condition.bank_digest,
         "snr_db": condition.training.snr_db,
         "recipe": {"name": recipe, **asdict(plan)},
@@ -120,6 +121,9 @@ def _own_torch_state(threads: int) -> Iterator[None]:
 def _resume(run: Run, settings: list[str], force: bool) -> None:
     try:
         saved = read_weights(run.checkpoint)
+        # A parameter or a recipe's field that came after the checkpoint was written has no say.
+        for key in ("parameters", "recipe"):
+            saved.record[key] = run.record[key] | saved.record.get(key, {})
         if different := [key for key in settings if saved.record.get(key) != run.record[key]]:
             raise MimobenchError(
                 f"{run.checkpoint} is from a run with another {different[0]}; repeat that run's command to resume it, "
@@ -136,11 +140,7 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
     recipe = record["recipe"]
     options = {
         "detector": detector,
-        "channel": scenario.bank or scenario.channel,
-        "rx": scenario.rx,
-        "tx": scenario.tx,
-        "qam": scenario.qam,
-        "rho": scenario.rho if scenario.channel == "correlated" else None,
+        **condition_flags(scenario),
         "snr": "{:g}:{:g}".format(*record["snr_db"]),
         "recipe": recipe["name"],
         **record["budget"],

@@ -33,7 +33,8 @@ class Langevin(Detector):
         return "it needs at least as many antennas as users" if scenario.tx > scenario.rx else None
 
     def detect(self, obs: Observation) -> Tensor:
-        generator = torch.Generator(obs.y.device).manual_seed(obs.seed)
+        # Drawn on the processor, so that a run on any device can be replayed on any other.
+        generator = torch.Generator().manual_seed(obs.seed)
         # A few channels at a time keep the chains in cache.
         size = max(1, 1024 // (obs.y.shape[1] * self.trajectories))
         groups = zip(obs.H.split(size), obs.y.split(size), strict=True)
@@ -44,7 +45,7 @@ class Langevin(Detector):
         y = torch.cat([y.real, y.imag], 2).repeat_interleave(self.trajectories, 1)
         left, gains, right = torch.linalg.svd(H, full_matrices=False)
         gains, observed, points = gains[:, None].clamp_min(1e-6), y @ left, points[:, None, None, None]
-        x = 2 * torch.rand(observed.shape, generator=generator, device=y.device) - 1
+        x = 2 * torch.rand(observed.shape, generator=generator).to(y.device) - 1
         c = x @ right.mT
         for level in range(self.levels):
             variance = LAST_LEVEL ** (2 * level / (self.levels - 1))
@@ -57,7 +58,7 @@ class Langevin(Detector):
             for _ in range(self.steps):
                 denoised = (torch.softmax((x - points).square() * (-0.5 / variance), 0) * points).sum(0)
                 c = c + to_data * (observed - gains * c) + to_prior * ((denoised - x) @ right.mT)
-                c.addcmul_(shake, torch.randn(c.shape, generator=generator, device=y.device))
+                c.addcmul_(shake, torch.randn(c.shape, generator=generator).to(y.device))
                 x = c @ right
         residuals = (y - x @ H.mT).square().sum(2).unflatten(1, (-1, self.trajectories))
         best = x.unflatten(1, (-1, self.trajectories)).take_along_dim(residuals.argmin(2)[..., None, None], 2)

@@ -1,12 +1,17 @@
 """Approximate message passing."""
 
+from functools import partial
+from typing import Any, ClassVar
+
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import real_problem
+from mimobench.detectors.classical.amp_kernel import compiled_amp
+from mimobench.detectors.classical.common import TINY, Outputs, real_problem, with_fallback
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.real import complex_vector, posterior
+from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.real import complex_vector, gaussian_logits, posterior
 
 
 class AMP(Detector):
@@ -22,22 +27,42 @@ class AMP(Detector):
         summary="Approximate message passing, undamped",
         paper="Jeon et al. 2015",
     )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20, 50, 100)}
 
     iterations: int = 50
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 10_000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
+        mean, variance = self._beliefs(obs)
+        return complex_vector(posterior(mean, variance, obs.levels)[0])
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        mean, variance = self._beliefs(obs)
+        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels))
+
+    def _beliefs(self, obs: Observation) -> Outputs:
+        compiled = partial(
+            compiled_amp,
+            noise=max(obs.noise_var / 2, TINY),
+            levels=obs.levels.float().numpy(force=True),
+            iterations=self.iterations,
+            damped=False,
+        )
+        return with_fallback(obs, self.kernel, compiled, self._plain)
+
+    def _plain(self, obs: Observation) -> Outputs:
         H, y, noise_var = real_problem(obs)
         levels, residual = obs.levels, y
         x, interference = y.new_zeros(*y.shape[:2], H.shape[2]), torch.zeros_like(y[..., :1])
         for _ in range(self.iterations):
-            total = noise_var + interference
-            x, variance = posterior(torch.baddbmm(x, residual, H), total, levels)
+            r, total = torch.baddbmm(x, residual, H), noise_var + interference
+            x, variance = posterior(r, total, levels)
             interference = variance.sum(-1, keepdim=True) / H.shape[1]
             residual = torch.baddbmm(y, x, H.mT, alpha=-1).addcmul_(residual, interference / total)
-        return complex_vector(x)
+        return r, total.expand_as(r)
 
     def multiplications(self, scenario: Scenario) -> float:
         return self.iterations * 8 * scenario.rx * scenario.tx

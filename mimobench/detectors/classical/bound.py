@@ -1,25 +1,73 @@
 """The interference-free bound."""
 
+import math
+from typing import ClassVar
+
+import numpy as np
+import torch
 from torch import Tensor
 
+from mimobench.channels.noises import NOISES
+from mimobench.detectors.classical.common import in_double
 from mimobench.errors import MimobenchError
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation
+from mimobench.signal.llrs import llrs_from_gaussian, llrs_from_logits
+from mimobench.signal.qam import Qam
+
+_ENTRIES_AT_ONCE = 1 << 18
 
 
 class InterferenceFreeBound(Detector):
-    """Each user as it would be seen were the others' symbols and the true channel known: x_k + h_k^H n / |h_k|^2.
+    """The best decision on each user's symbol, were the others' symbols, the true channel and the noise law known.
 
-    In Gaussian noise no detector has a lower error rate. It is a reference curve, not a detector: it is never
-    ranked, and the scorer shows the truth to this class alone.
+    In Gaussian noise that is to slice x_k + h_k^H n / |h_k|^2. Under another law every point of the constellation
+    is tried. No detector has a lower error rate or a higher rate. It is a reference curve: it is never ranked, and
+    the scorer shows the truth to this class alone.
     """
 
     card = Card(summary="Reference curve: every other user's symbol is known; never ranked", needs_noise_var=False)
+    _kind: ClassVar[str] = "reference"
 
     def detect(self, obs: Observation) -> Tensor:
         raise MimobenchError(
             "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`"
         )
 
-    def given_truth(self, y: Tensor, H_true: Tensor, x: Tensor) -> Tensor:
-        return x + (y - x @ H_true.mT) @ H_true.conj() / H_true.abs().square().sum(1, keepdim=True)
+    def given_truth(
+        self, obs: Observation, sent: np.ndarray, law: str, soft: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The decided symbols, and with `soft` the LLRs. `obs` has the true channel."""
+        qam, obs = Qam(len(obs.constellation)), in_double(obs)
+        x = obs.constellation[sent.astype(int)]
+        noise = obs.y - x @ obs.H.mT
+        if law == "gaussian":
+            power = obs.H.abs().square().sum(1, keepdim=True)
+            estimates = x + noise @ obs.H.conj() / power
+            llrs = llrs_from_gaussian(estimates, obs.noise_var / power, obs.constellation).numpy() if soft else None
+            return qam.nearest(estimates.numpy()), llrs
+        grid = torch.complex(*torch.cartesian_prod(obs.levels, obs.levels).T)
+        scale, step = math.sqrt(2 / obs.noise_var), max(1, _ENTRIES_AT_ONCE // (qam.order * obs.H[0].numel()))
+        joint = torch.stack(
+            [
+                torch.cat(
+                    [
+                        _log_likelihoods(scale * H, scale * part, own[..., None] - grid, law)
+                        for part, own in zip(noises.split(step), symbols.split(step), strict=True)
+                    ]
+                )
+                for H, noises, symbols in zip(obs.H, noise, x, strict=True)
+            ]
+        )
+        square = joint.unflatten(-1, (qam.side, qam.side))
+        llrs = llrs_from_logits(torch.cat([square.logsumexp(-1), square.logsumexp(-2)], 2)).numpy() if soft else None
+        return qam.nearest(grid[joint.argmax(-1)].numpy()), llrs
+
+
+def _log_likelihoods(H: Tensor, noise: Tensor, changes: Tensor, law: str) -> Tensor:
+    """(V, Nt, Q) from the noise (V, Nr) at unit scale, and each user's true symbol less each candidate (V, Nt, Q)."""
+    columns = torch.stack([torch.view_as_real(H.T).flatten(1), torch.view_as_real(1j * H.T).flatten(1)], 1).float()
+    residuals = (
+        torch.view_as_real(changes).float() @ columns + torch.view_as_real(noise).flatten(1).float()[:, None, None]
+    )
+    return NOISES[law].log_density(residuals).sum(-1)

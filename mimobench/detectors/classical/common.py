@@ -1,6 +1,5 @@
 """Pieces that several classical detectors share."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -8,11 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.tree import TIE_BREAK, ChannelTree
+from mimobench.detectors.classical.tree import TIE_BREAK
 from mimobench.plugins.contract import Observation, Scenario
+from mimobench.plugins.devices import widened
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
 TINY = 1e-9
+_ENTRIES_AT_ONCE = 1 << 19
+Outputs = tuple[Tensor, ...]
 
 
 def real_problem(obs: Observation) -> tuple[Tensor, Tensor, float]:
@@ -22,21 +24,13 @@ def real_problem(obs: Observation) -> tuple[Tensor, Tensor, float]:
 
 def normal_equations(obs: Observation) -> tuple[Tensor, Tensor]:
     """H^H H (C, Nt, Nt) and H^H y (C, V, Nt), in double precision."""
-    H = obs.H.to(torch.complex128)
-    return H.mH @ H, obs.y.to(torch.complex128) @ H.conj()
+    H = widened(obs.H)
+    return H.mH @ H, widened(obs.y) @ H.conj()
 
 
 def real_normal_equations(obs: Observation) -> tuple[Tensor, Tensor]:
     gram, matched = normal_equations(obs)
     return real_matrix(gram), real_vector(matched)
-
-
-def channel_trees(obs: Observation) -> Iterator[tuple[ChannelTree, np.ndarray]]:
-    """Each channel's tree, with H'y for its vectors."""
-    side = math.isqrt(len(obs.constellation))
-    for H, y in zip(obs.H.numpy(force=True), obs.y.numpy(force=True), strict=True):
-        channel = ChannelTree(H.astype(np.complex128, order="C"), obs.noise_var, side)
-        yield channel, channel.matched(y)
 
 
 def loaded(gram: Tensor, load: float) -> Tensor:
@@ -60,21 +54,53 @@ def eliminate(covariance: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
         undecided.scatter_(1, user[:, None], False)
 
 
+def in_double(obs: Observation) -> Observation:
+    return replace(obs, H=widened(obs.H), y=widened(obs.y), constellation=widened(obs.constellation))
+
+
+def in_pieces(obs: Observation, method: Callable[[Observation], Outputs], entries: int) -> Outputs:
+    """Bound the memory of a method that holds `entries` numbers for each vector. Its outputs start with (C, V)."""
+    room = max(1, _ENTRIES_AT_ONCE // entries)
+    channels = max(1, room // obs.y.shape[1])
+    rows = [
+        [
+            torch.cat(parts, 1)
+            for parts in zip(*(method(replace(obs, H=H, y=part)) for part in y.split(room, 1)), strict=True)
+        ]
+        for H, y in zip(obs.H.split(channels), obs.y.split(channels), strict=True)
+    ]
+    return tuple(torch.cat(parts) for parts in zip(*rows, strict=True))
+
+
 def with_fallback(
-    obs: Observation, compiled: Callable[..., tuple[np.ndarray, np.ndarray]], plain: Callable[[Observation], Tensor]
-) -> Tensor:
-    """Run a single-precision kernel, and redo in double precision the vectors that it marks as ill-conditioned."""
-    arrays = [tensor.to(torch.complex64).resolve_conj().contiguous().numpy() for tensor in (obs.H, obs.y)]
-    estimates, doubtful = map(torch.from_numpy, compiled(*arrays, obs.noise_var))
+    obs: Observation,
+    use_kernel: bool,
+    compiled: Callable[..., tuple[np.ndarray, ...]],
+    plain: Callable[[Observation], Outputs],
+) -> Outputs:
+    """Run a single-precision kernel, and redo in double precision the vectors that it marks as ill-conditioned.
+
+    `compiled(H, y)` gives those marks (C, V) and then the outputs of `plain`, each of which starts with (C, V).
+    """
+    if not (use_kernel and obs.H.is_cpu):
+        return plain(obs)
+    doubtful, *outputs = compiled(
+        *(tensor.to(torch.complex64).resolve_conj().contiguous().numpy() for tensor in (obs.H, obs.y))
+    )
     if doubtful.any():
-        channels = doubtful.any(1)
-        exact = plain(replace(obs, H=obs.H[channels], y=obs.y[channels]))
-        estimates[doubtful] = exact[doubtful[channels]].to(estimates.dtype)
-    return estimates
+        channels = torch.from_numpy(doubtful.any(1))
+        for output, exact in zip(outputs, plain(replace(obs, H=obs.H[channels], y=obs.y[channels])), strict=True):
+            output[doubtful] = exact.numpy(force=True)[doubtful[channels.numpy()]]
+    return tuple(map(torch.from_numpy, outputs))
+
+
+def side_by_side(values: np.ndarray) -> np.ndarray:
+    """From a kernel's (C, V, K, ...), whose real and imaginary parts alternate, to the real form's order."""
+    return np.concatenate([values[:, :, ::2], values[:, :, 1::2]], 2)
 
 
 def slice_complex(values: Tensor, levels: Tensor) -> Tensor:
-    levels = levels.to(values.real.dtype)
+    levels = levels.to(values.real)
     return torch.complex(levels[nearest_index(values.real, levels)], levels[nearest_index(values.imag, levels)])
 
 

@@ -1,18 +1,83 @@
 """Expectation propagation."""
 
-from dataclasses import replace
 from functools import partial
+from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import gram_multiplications, loaded, real_normal_equations, with_fallback
-from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_RATIO, compiled_ep
+from mimobench.detectors.classical.common import (
+    Outputs,
+    gram_multiplications,
+    in_double,
+    in_pieces,
+    loaded,
+    real_normal_equations,
+    with_fallback,
+)
+from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_RATIO, Settings, compiled_ep
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.real import complex_vector, posterior
+from mimobench.signal.llrs import llrs_from_probabilities
+from mimobench.signal.real import complex_vector, gaussian_logits, posterior
 
-_ENTRIES_AT_ONCE = 1 << 19
+# Even the mean over the iterations is overconfident. Fitted on training draws of the coded sets' conditions.
+LLR_SCALE = 0.8
+
+
+def rising_weights(iterations: int) -> np.ndarray:
+    return np.arange(1, iterations + 1) / (iterations * (iterations + 1) / 2)
+
+
+def propagate(obs: Observation, weights: np.ndarray, damping: float, kernel: bool, cancelling: bool = False) -> Outputs:
+    """The last cavity's means, and the sum of each iteration's level probabilities (C, V, K, levels) by `weights`."""
+    settings = Settings(
+        max(obs.noise_var / 2, LEAST_NOISE), obs.levels.float().numpy(force=True), 1.0 - damping, weights, cancelling
+    )
+    plain = partial(in_pieces, method=partial(_iterate, settings=settings), entries=(2 * obs.H.shape[2]) ** 2)
+    return with_fallback(obs, kernel, partial(compiled_ep, settings=settings), plain)
+
+
+def cavity(mean: Tensor, variance: Tensor, precision: Tensor, shift: Tensor) -> tuple[Tensor, Tensor]:
+    """Each component's marginal with its own prior taken out."""
+    t = variance / (1 - precision * variance).clamp_min(LEAST_VARIANCE_RATIO / 2)
+    return mean + t * (precision * mean - shift), t
+
+
+def towards_moments(
+    r: Tensor, t: Tensor, m: Tensor, u: Tensor, precision: Tensor, shift: Tensor, share: float
+) -> tuple[Tensor, Tensor]:
+    """Move the Gaussian prior by `share` towards the one that turns the cavity (r, t) into the moments (m, u)."""
+    u = torch.maximum(u, LEAST_VARIANCE_RATIO * t)
+    step = share * (u < t).to(u.dtype)
+    return precision.lerp(1 / u - 1 / t, step), shift.lerp(m / u - r / t, step)
+
+
+def _iterate(obs: Observation, settings: Settings) -> Outputs:
+    (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
+    gram, matched = loaded(gram, 0)[:, None] / settings.noise, matched / settings.noise
+    precision, shift = torch.full_like(matched, 2), torch.zeros_like(matched)
+    probabilities = matched.new_zeros(*matched.shape, len(levels) * bool(settings.weights.any()))
+    for weight in settings.weights:
+        covariance = torch.linalg.inv(gram + torch.diag_embed(precision))
+        r, t = cavity(
+            (covariance @ (matched + shift)[..., None])[..., 0], covariance.diagonal(dim1=-2, dim2=-1), precision, shift
+        )
+        if weight:
+            probabilities += weight * gaussian_logits(r, t, levels).softmax(-1)
+        m, u = posterior(r, t, levels)
+        if settings.cancelling:
+            precision = 1 / torch.maximum(u, LEAST_VARIANCE_RATIO * t)
+            shift = m * precision
+        else:
+            precision, shift = towards_moments(r, t, m, u, precision, shift, settings.share)
+    return complex_vector(r), probabilities
+
+
+def ep_multiplications(scenario: Scenario, iterations: int) -> int:
+    users = 2 * scenario.tx
+    return gram_multiplications(scenario) + iterations * (users**3 // 3 + 3 * users**2 // 2)
 
 
 class EP(Detector):
@@ -21,14 +86,17 @@ class EP(Detector):
         C = (G/s + diag lam)^-1;   mu = C (b/s + g);   t = 1 / (1/diag C - lam);   r = mu + t (lam mu - g)
         (m, u) = posterior(r, t);   lam' = 1/u - 1/t;   g' = m/u - r/t
 
-    Where lam' > 0, lam and g move towards the new values by 1 - `damping`. The answer is r. The floor on u is
-    relative to t, not absolute, which is what keeps the method sound at very high SNR.
+    Where lam' > 0, lam and g move towards the new values by 1 - `damping`. The answer is r. The last cavity is
+    overconfident, so the LLRs come from the mean of the iterations' probabilities, with weights 1, 2, 3 and so on.
     """
 
     card = Card(
         summary="Expectation propagation: iterated LMMSE with a moment-matched prior",
         paper="Cespedes et al. 2014",
+        differences="The floor on a variance is relative to its cavity's, which keeps the method sound at any SNR. "
+        "Its LLRs are ours: the iterations' probabilities are averaged, and the result scaled by 0.8.",
     )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"damping": (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995)}
 
     iterations: int = 10
     damping: float = 0.9
@@ -39,35 +107,12 @@ class EP(Detector):
         require_between(0, 1, damping=self.damping)
 
     def detect(self, obs: Observation) -> Tensor:
-        if not (self.kernel and obs.H.is_cpu):
-            return self._plain(obs)
-        compiled = partial(compiled_ep, levels=obs.levels.numpy(), iterations=self.iterations, damping=self.damping)
-        return with_fallback(obs, compiled, self._plain)
+        return propagate(obs, np.zeros(self.iterations), self.damping, self.kernel)[0]
 
-    def _plain(self, obs: Observation) -> Tensor:
-        room = max(1, _ENTRIES_AT_ONCE // (2 * obs.H.shape[2]) ** 2)
-        channels = max(1, room // obs.y.shape[1])
-        groups = zip(obs.H.split(channels), obs.y.split(channels), strict=True)
-        return torch.cat(
-            [torch.cat([self._iterate(replace(obs, H=H, y=part)) for part in y.split(room, 1)], 1) for H, y in groups]
+    def detect_soft(self, obs: Observation) -> Tensor:
+        return LLR_SCALE * llrs_from_probabilities(
+            propagate(obs, rising_weights(self.iterations), self.damping, self.kernel)[1]
         )
 
-    def _iterate(self, obs: Observation) -> Tensor:
-        gram, matched = real_normal_equations(obs)
-        noise_var, levels = max(obs.noise_var / 2, LEAST_NOISE), obs.levels.double()
-        gram, matched = loaded(gram, 0)[:, None] / noise_var, matched / noise_var
-        precision, shift = torch.full_like(matched, 2), torch.zeros_like(matched)
-        for _ in range(self.iterations):
-            covariance = torch.linalg.inv(gram + torch.diag_embed(precision))
-            mean, variance = (covariance @ (matched + shift)[..., None])[..., 0], covariance.diagonal(dim1=-2, dim2=-1)
-            t = variance / (1 - precision * variance).clamp_min(LEAST_VARIANCE_RATIO / 2)
-            r = mean + t * (precision * mean - shift)
-            m, u = posterior(r, t, levels)
-            u = torch.maximum(u, LEAST_VARIANCE_RATIO * t)
-            share = (1 - self.damping) * (u < t).double()
-            precision, shift = precision.lerp(1 / u - 1 / t, share), shift.lerp(m / u - r / t, share)
-        return complex_vector(r)
-
     def multiplications(self, scenario: Scenario) -> float:
-        users = 2 * scenario.tx
-        return gram_multiplications(scenario) + self.iterations * (users**3 // 3 + 3 * users**2 // 2)
+        return ep_multiplications(scenario, self.iterations)

@@ -1,15 +1,64 @@
 """K-best search."""
 
+import math
+from functools import partial
+from typing import Any, ClassVar
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import channel_trees, eliminate, gram_multiplications, real_normal_equations
-from mimobench.detectors.classical.kbest_kernel import best_of_k
+from mimobench.detectors.classical.common import (
+    Outputs,
+    eliminate,
+    gram_multiplications,
+    in_double,
+    in_pieces,
+    real_normal_equations,
+    with_fallback,
+)
+from mimobench.detectors.classical.kbest_kernel import compiled_kbest
 from mimobench.detectors.classical.tree import least_loads
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.real import complex_vector
+from mimobench.signal.llrs import llrs_from_probabilities
+from mimobench.signal.qam import Qam
+from mimobench.signal.real import complex_vector, nearest_index
+
+
+def search(obs: Observation, k: int, soft: bool, kernel: bool) -> Outputs:
+    """The best path (C, V, K), and with `soft` each level's probability (C, V, K, levels) among the survivors."""
+    qam = Qam(len(obs.constellation))
+    compiled = partial(compiled_kbest, noise_var=obs.noise_var, qam=qam, keep=k, soft=soft)
+    plain = partial(in_pieces, method=partial(_plain, k=k, soft=soft), entries=2 * obs.H.shape[2] * k)
+    return with_fallback(obs, kernel, compiled, plain)
+
+
+def _plain(obs: Observation, k: int, soft: bool) -> Outputs:
+    (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
+    loads = gram.new_tensor(np.maximum([least_loads(matrix) for matrix in gram.numpy(force=True)], obs.noise_var))
+    covariance = torch.linalg.inv(gram + loads.diag_embed())
+    paths, spent = (matched @ covariance)[:, :, None], gram.new_zeros(*matched.shape[:2], 1)
+    for user, variance, influence in eliminate(covariance):
+        errors = levels - paths.take_along_dim(user[:, None, None, None], 3)
+        penalties = loads.gather(1, user[:, None])[..., None, None] * (levels[-1] ** 2 - levels**2)
+        costs = (spent[..., None] + errors**2 / variance[:, None, None, None] + penalties).flatten(2)
+        spent, kept = costs.topk(min(k, costs.shape[2]), largest=False)
+        parents = paths.take_along_dim(kept[..., None] // len(levels), 2)
+        paths = parents + errors.flatten(2).gather(2, kept)[..., None] * influence[:, None, None]
+    shares = matched.new_zeros(*matched.shape, len(levels) * soft)
+    if soft:
+        weights = ((spent[..., :1] - spent) / max(obs.noise_var, 1e-30)).softmax(2)
+        shares.scatter_add_(
+            3, nearest_index(paths, levels).mT, weights[:, :, None].expand(-1, -1, matched.shape[2], -1)
+        )
+    return paths[:, :, 0], shares
+
+
+def kbest_multiplications(scenario: Scenario, k: int) -> int:
+    users, side = 2 * scenario.tx, len(scenario.levels)
+    walk = sum(min(k, side**level) * (2 * side + users - level) for level in range(users))
+    return gram_multiplications(scenario) + 2 * users**3 // 3 + users**2 + walk
 
 
 class KBest(Detector):
@@ -17,42 +66,31 @@ class KBest(Detector):
 
     With m a path's current MMSE estimate, a level costs (x - m)^2 / P_kk + noise_var (a^2 - x^2), a being the outer
     level. The second term takes the regularisation out again, so that whole paths are ranked by |y - Hx|^2.
+
+    For LLRs the survivors weigh exp(-cost / noise_var). Most bits have no survivor that disagrees, so each level
+    counts with a probability of at least exp(-`floor`).
     """
 
     card = Card(
         summary="Breadth-first tree search on the real model, MMSE-ordered",
         paper="Guo and Nilsson 2006",
+        differences="Paths are ordered by the MMSE metric. A level that no survivor has gets a floor, not a fixed LLR.",
     )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"floor": (2.5, 3.5, 4.5, 5.5, 7.0)}
 
     k: int = 64
+    floor: float = 4.5
     kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 65_536, k=self.k)
+        require_between(0, 60, floor=self.floor)
 
     def detect(self, obs: Observation) -> Tensor:
-        if self.kernel and obs.H.is_cpu:
-            leaves = [
-                best_of_k(channel.tree, matched @ channel.covariance, self.k) * channel.spacing
-                for channel, matched in channel_trees(obs)
-            ]
-            return complex_vector(torch.from_numpy(np.stack(leaves)))
-        channels, levels = zip(*real_normal_equations(obs), strict=True), obs.levels.double()
-        return complex_vector(torch.stack([self._plain(*channel, obs.noise_var, levels) for channel in channels]))
+        return complex_vector(search(obs, self.k, False, self.kernel)[0])
 
-    def _plain(self, gram: Tensor, matched: Tensor, noise_var: float, levels: Tensor) -> Tensor:
-        loads = gram.new_tensor(np.maximum(least_loads(gram.cpu().numpy()), noise_var))
-        covariance = torch.linalg.inv(gram + loads.diag())
-        paths, spent = (matched @ covariance)[:, None], gram.new_zeros(len(matched), 1)
-        for user, variance, influence in eliminate(covariance[None]):
-            errors = levels - paths[..., user]
-            costs = (spent[..., None] + errors**2 / variance + loads[user] * (levels[-1] ** 2 - levels**2)).flatten(1)
-            spent, kept = costs.topk(min(self.k, costs.shape[1]), largest=False)
-            parents = paths.take_along_dim(kept[..., None] // len(levels), 1)
-            paths = parents + errors.flatten(1).gather(1, kept)[..., None] * influence
-        return paths[:, 0]
+    def detect_soft(self, obs: Observation) -> Tensor:
+        return llrs_from_probabilities(search(obs, self.k, True, self.kernel)[1], math.exp(-self.floor))
 
     def multiplications(self, scenario: Scenario) -> float:
-        users, side = 2 * scenario.tx, len(scenario.levels)
-        search = sum(min(self.k, side**level) * (2 * side + users - level) for level in range(users))
-        return gram_multiplications(scenario) + 2 * users**3 // 3 + users**2 + search
+        return kbest_multiplications(scenario, self.k)

@@ -1,8 +1,13 @@
-"""K-best search of a tree. A survivor is one row: its decided symbols, then the means of the others."""
+"""K-best search of a tree. A survivor is a row of the means of the components still to come, and a trail back."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from mimobench.detectors.classical.common import side_by_side
+from mimobench.detectors.classical.ordering_kernel import Ordering, new_ordering, order_channel, place_means
 from mimobench.detectors.classical.tree import Tree
+from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import (
     LANES,
     Pointer,
@@ -10,19 +15,22 @@ from mimobench.kernels.simd import (
     address,
     aligned_zeros,
     helper,
-    kernel,
     lane_max,
     lane_sum,
+    lanes_below,
     load,
+    lowest_bit,
     maximum,
     padded,
     splat,
     store,
     where_positive,
 )
+from mimobench.signal.qam import Qam
 
 _UNUSED = 1e30
 _PARENT_BITS = 20
+_PARENT = (1 << _PARENT_BITS) - 1
 
 
 @helper
@@ -54,49 +62,127 @@ def _threshold(costs: Pointer, count: int, keep: int) -> np.float32:
             low, high = (max(low, probes[probe]), high) if found[probe] < keep else (low, min(high, probes[probe]))
 
 
-@kernel
-def _search(tree: Tree, means: np.ndarray, keep: int, rows: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
-    (size, side), width, room = tree.penalty.shape, rows.shape[2], work.shape[1]
-    outer, chosen = (side - 1) / 2, np.empty(side * room + 1, np.int32)
+class Survivors(NamedTuple):
+    rows: np.ndarray  # (2, k, padded K), the old and the new
+    work: np.ndarray  # (2 + levels, padded k): costs so far, means at this level, and the children's costs
+    trail: np.ndarray  # (K + levels, padded k + 1): each survivor's level index and parent
+
+
+def _new_survivors(tree: Tree, keep: int) -> Survivors:
+    (size, side), room = tree.penalty.shape, padded(keep)
+    trail = np.zeros((size + side, room + 1), np.int32)  # the spare rows take the overflow of ties
+    return Survivors(aligned_zeros(2, keep, tree.influence.shape[1]), aligned_zeros(2 + side, room), trail)
+
+
+@helper
+def _search(tree: Tree, survivors: Survivors) -> int:
+    """From the means in the first row. Returns how many leaves there are."""
+    (size, side), (_, keep, width), work = tree.penalty.shape, survivors.rows.shape, survivors.work
     spent, centres, costs = address(work[0]), address(work[1]), address(work[2:])
-    for vector in range(len(means)):
-        old, new, alive = address(rows[0]), address(rows[1]), 1
-        spent[0] = 0
-        for level in range(size):
-            old[level] = means[vector, tree.order[level]]
-        for level in range(size):
-            span = -(-alive // LANES) * LANES
-            for parent in range(alive):
-                centres[parent] = old[parent * width + level]
-            for parent in range(alive, span):
-                centres[parent], spent[parent] = 0, _UNUSED
-            for index in range(side):
-                for at in range(0, span, LANES):
-                    error, before = (index - outer) - load(centres, at), load(spent, at) + tree.penalty[level, index]
-                    store(costs, index * span + at, add_product(before, error * tree.precision[level], error))
-            limit = _threshold(costs, side * span, keep) if side * alive > keep else _UNUSED / 2
-            count = 0
-            for index in range(side):
-                for parent in range(alive):
-                    chosen[np.uintp(count)] = index << _PARENT_BITS | parent
-                    count += costs[index * span + parent] < limit
-            alive, influence = max(1, min(count, keep)), address(tree.influence[level])
-            for child in range(alive):
-                index, parent = chosen[child] >> _PARENT_BITS, chosen[child] & ((1 << _PARENT_BITS) - 1)
-                spent[child], error = costs[index * span + parent], splat(index - outer - centres[parent])
-                for at in range(0, width, LANES):
-                    store(
-                        new, child * width + at, add_product(load(old, parent * width + at), error, load(influence, at))
-                    )
-            old, new = new, old
-        best = np.argmin(work[0, :alive])
-        for level in range(size):
-            out[vector, tree.order[level]] = np.rint(old[best * width + level] + outer) - outer
+    old, new, alive, outer = address(survivors.rows[0]), address(survivors.rows[1]), 1, np.float32((side - 1) / 2)
+    trail, spent[0] = survivors.trail.reshape(-1), 0
+    for level in range(size):
+        span, chosen = -(-alive // LANES) * LANES, trail[level * survivors.trail.shape[1] :]
+        for parent in range(alive):
+            centres[parent] = old[parent * width + level]
+        for parent in range(alive, span):
+            centres[parent], spent[parent] = 0, _UNUSED
+        for index in range(side):
+            for at in range(0, span, LANES):
+                error, before = (index - outer) - load(centres, at), load(spent, at) + tree.penalty[level, index]
+                store(costs, index * span + at, add_product(before, error * tree.precision[level], error))
+        limit = _threshold(costs, side * span, keep) if side * alive > keep else np.float32(_UNUSED / 2)
+        count = np.uintp(0)
+        for index in range(side):
+            for at in range(0, span, LANES):
+                below = lanes_below(load(costs, index * span + at), limit)
+                while below:
+                    chosen[count] = index << _PARENT_BITS | at + lowest_bit(below)
+                    count, below = count + np.uintp(1), below & below - 1
+        alive, influence = max(1, min(int(np.intp(count)), keep)), address(tree.influence) + level * width
+        first = (level + 1) // LANES * LANES
+        for child in range(alive):
+            index, parent = chosen[np.uintp(child)] >> _PARENT_BITS, chosen[np.uintp(child)] & _PARENT
+            spent[child], error = costs[index * span + parent], splat(np.float32(index) - outer - centres[parent])
+            for at in range(first, width, LANES):
+                store(new, child * width + at, add_product(load(old, parent * width + at), error, load(influence, at)))
+        old, new = new, old
+    return alive
 
 
-def best_of_k(tree: Tree, means: np.ndarray, keep: int) -> np.ndarray:
-    """For each row of `means` (V, K), the best leaf found by keeping `keep` nodes at every level."""
-    rows, work = aligned_zeros(2, keep, tree.influence.shape[1]), aligned_zeros(2 + tree.penalty.shape[1], padded(keep))
-    out = np.empty_like(means)
-    _search(tree, means, keep, rows, work, out)
+@helper
+def _read_best(tree: Tree, survivors: Survivors, alive: int, out: np.ndarray) -> None:
+    leaf = np.argmin(survivors.work[0, :alive])
+    for level in range(len(out) - 1, -1, -1):
+        step = survivors.trail[level, leaf]
+        out[tree.order[level]], leaf = (step >> _PARENT_BITS) - (tree.penalty.shape[1] - 1) / 2, step & _PARENT
+
+
+@helper
+def _weigh(tree: Tree, survivors: Survivors, alive: int, coldness: float, out: np.ndarray) -> None:
+    """Each level's share (K, levels) of the leaves' weights exp(-coldness cost), handed down from leaf to root."""
+    spent, own, parents = survivors.work[0], survivors.work[1], survivors.work[2]
+    least, total = spent[:alive].min(), 0.0
+    own.fill(0)
+    for leaf in range(alive):
+        own[leaf] = np.exp(max(coldness * (least - spent[leaf]), -60.0))
+        total += own[leaf]
+    for level in range(len(out) - 1, -1, -1):
+        shares, steps = out[tree.order[level]], survivors.trail[level]
+        parents.fill(0)
+        for node in range(survivors.rows.shape[1]):
+            if own[node] > 0:
+                shares[steps[node] >> _PARENT_BITS] += own[node] / total
+                parents[steps[node] & _PARENT] += own[node]
+        own, parents = parents, own
+
+
+@kernel
+def _search_one(tree: Tree, survivors: Survivors, out: np.ndarray) -> None:
+    _read_best(tree, survivors, _search(tree, survivors), out)
+
+
+def best_of_k(tree: Tree, mean: np.ndarray, keep: int) -> np.ndarray:
+    """The best leaf found by keeping `keep` nodes at every level."""
+    survivors, out = _new_survivors(tree, keep), np.empty_like(mean)
+    survivors.rows[0, 0, : len(mean)] = mean[tree.order]
+    _search_one(tree, survivors, out)
     return out
+
+
+@kernel
+def _search_all(
+    ordering: Ordering,
+    survivors: Survivors,
+    H: np.ndarray,
+    y: np.ndarray,
+    noise_var: float,
+    spacing: float,
+    doubtful: np.ndarray,
+    best: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    for channel in range(len(H)):
+        doubtful[channel] = not order_channel(ordering, address(H[channel]), noise_var, False)
+        for vector in range(0 if doubtful[channel, 0] else y.shape[1]):
+            place_means(ordering, address(y[channel, vector]), spacing, address(survivors.rows))
+            alive = _search(ordering.tree, survivors)
+            _read_best(ordering.tree, survivors, alive, best[channel, vector])
+            if shares.size:
+                _weigh(ordering.tree, survivors, alive, spacing**2 / max(noise_var, 1e-30), shares[channel, vector])
+
+
+def compiled_kbest(
+    H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, keep: int, soft: bool
+) -> tuple[np.ndarray, ...]:
+    """Which vectors (C, V) are doubtful, the best leaves (C, V, K), and with `soft` the levels' probabilities."""
+    ordering, doubtful, shape = (
+        new_ordering(H.shape[1], H.shape[2], qam.side),
+        np.empty(y.shape[:2], bool),
+        (*y.shape[:2], 2 * H.shape[2]),
+    )
+    best, shares = np.zeros(shape, np.float32), np.zeros((*shape, qam.side * soft), np.float32)
+    _search_all(
+        ordering, _new_survivors(ordering.tree, keep), H, y, float(noise_var), qam.spacing, doubtful, best, shares
+    )
+    return doubtful, side_by_side(best) * qam.spacing, side_by_side(shares)

@@ -1,14 +1,17 @@
 """Large MIMO AMP, with column gains and damping."""
 
+from functools import partial
+from typing import Any, ClassVar
+
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import TINY, gram_multiplications, real_problem
+from mimobench.detectors.classical.amp_kernel import LIMIT, compiled_amp
+from mimobench.detectors.classical.common import TINY, Outputs, gram_multiplications, real_problem, with_fallback
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.real import complex_vector, posterior
-
-_LIMIT = 1e6
+from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.real import complex_vector, gaussian_logits, posterior
 
 
 class LAMA(Detector):
@@ -24,13 +27,32 @@ class LAMA(Detector):
         summary="AMP on the Gram matrix, with column gains and damping",
         paper="Jeon et al. 2015; released code: IIP-Group/massiveMIMOdetection",
     )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20, 30, 60)}
 
     iterations: int = 30
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 10_000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
+        return complex_vector(self._beliefs(obs)[0])
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        mean, variance = self._beliefs(obs)
+        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels))
+
+    def _beliefs(self, obs: Observation) -> Outputs:
+        compiled = partial(
+            compiled_amp,
+            noise=max(obs.noise_var / 2, TINY),
+            levels=obs.levels.float().numpy(force=True),
+            iterations=self.iterations,
+            damped=True,
+        )
+        return with_fallback(obs, self.kernel, compiled, self._plain)
+
+    def _plain(self, obs: Observation) -> Outputs:
         H, y, noise_var = real_problem(obs)
         gram, matched, levels = H.mT @ H, y @ H, obs.levels
         power = gram.diagonal(dim1=1, dim2=2)[:, None].clamp_min(TINY)
@@ -41,9 +63,9 @@ class LAMA(Detector):
             new_spread = ((power * variance).sum(-1, keepdim=True) / H.shape[1] + spread) / 2
             onsager = (z - x) * (new_spread / (spread + noise_var))
             t = ((new_spread + noise_var) / power + t) / 2
-            z = (new_x + (matched - new_x @ gram) / power + onsager).clamp(-_LIMIT, _LIMIT)
+            z = (new_x + (matched - new_x @ gram) / power + onsager).clamp(-LIMIT, LIMIT)
             x, spread = new_x, new_spread
-        return complex_vector(z)
+        return z, t
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + self.iterations * 4 * scenario.tx**2

@@ -1,12 +1,12 @@
 """Exact maximum likelihood, by sphere decoding."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 import torch
 
 from mimobench.detectors.classical import ml_kernel as sphere
-from mimobench.detectors.classical.common import channel_trees
 from mimobench.detectors.classical.ep import EP
 from mimobench.detectors.classical.kbest_kernel import best_of_k
 from mimobench.detectors.classical.tree import ChannelTree, Tree, fit_loads, grow, loaded_inverse, new_tree
@@ -37,6 +37,8 @@ class SphereDecoder(Detector):
 
     card = Card(summary="Exact maximum likelihood: a sphere decoder that certifies each answer, within a node budget")
 
+    kernel: ClassVar[bool] = True  # it has no other form
+
     nodes: int = 200_000_000
 
     def __post_init__(self) -> None:
@@ -44,11 +46,13 @@ class SphereDecoder(Detector):
 
     def detect(self, obs: Observation) -> Search:
         levels, first = obs.levels, EP()
-        best = (nearest_index(real_vector(first.detect(obs)), levels).double() - (len(levels) - 1) / 2).cpu().numpy()
+        best = nearest_index(real_vector(first.detect(obs)).cpu(), levels.cpu()).numpy() - (len(levels) - 1) / 2
         certified = np.zeros(best.shape[:2], bool)
         scenario = Scenario(rx=obs.H.shape[1], tx=obs.H.shape[2], qam=len(obs.constellation))
         work = certified.size * (first.multiplications(scenario) + best.shape[2] ** 3 / 2)
-        for index, (channel, matched) in enumerate(channel_trees(obs)):
+        for index, (H, y) in enumerate(zip(obs.H.numpy(force=True), obs.y.numpy(force=True), strict=True)):
+            channel = ChannelTree(H.astype(np.complex128, order="C"), obs.noise_var, len(levels))
+            matched = channel.matched(y)
             for vector, start in enumerate(best[index]):
                 problem = _Problem(channel, matched[vector], start)
                 certified[index, vector] = problem.solve(self.nodes)
@@ -88,7 +92,7 @@ class _Problem:
         return x @ (self.channel.gram @ x - 2 * self.matched)
 
     def _try_k_best(self, keep: int) -> None:
-        found = best_of_k(self.channel.tree, self.mmse[None], keep)[0]
+        found = best_of_k(self.channel.tree, self.mmse, keep)
         self.multiplications += keep * len(found) * (len(found) / 2 + 2 * self.channel.side)
         if self._metric(found) < self._metric(self.best):
             self.best[:] = found

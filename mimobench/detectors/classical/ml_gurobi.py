@@ -3,7 +3,8 @@
 The licence inside the gurobipy wheel forbids publishing benchmarks, so this detector is never ranked or timed.
 """
 
-from typing import Any
+from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -16,10 +17,20 @@ from mimobench.signal.qam import Qam
 from mimobench.signal.real import complex_vector
 
 
+@cache
+def _environment() -> Any:
+    """One for each process, as Gurobi advises: each takes a licence."""
+    import gurobipy
+
+    return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": 1e-9})
+
+
 class GurobiML(Detector):
     """Minimise |y - Hx|^2 with one integer variable for each real component, for up to `seconds` a vector."""
 
     card = Card(summary="Maximum likelihood by the Gurobi solver; never ranked", needs_noise_var=False)
+
+    _kind: ClassVar[str] = "unpublishable"
 
     seconds: float = 60.0
 
@@ -33,8 +44,7 @@ class GurobiML(Detector):
             return "gurobipy is not installed; run `pip install gurobipy`"
         users = 2 * scenario.tx
         try:
-            with self._environment() as environment:
-                self._solve(environment, np.eye(users), np.zeros(users), 2)
+            self._solve(np.eye(users), np.zeros(users), 2)
         except gurobipy.GurobiError as error:
             return f"Gurobi refused a model of {users} variables ({one_line(error)}); check its licence, or use `ml`"
         return None
@@ -43,25 +53,18 @@ class GurobiML(Detector):
         grams, matched = (tensor.cpu().numpy() for tensor in real_normal_equations(obs))
         qam = Qam(len(obs.constellation))
         best, certified = np.zeros_like(matched), np.zeros(matched.shape[:2], bool)
-        with self._environment() as environment:
-            for at in np.ndindex(certified.shape):
-                # In terms of the level's index i, x = levels[0] + spacing i.
-                linear = (matched[at] - qam.levels[0] * grams[at[0]].sum(1)) / qam.spacing
-                indices, certified[at] = self._solve(environment, grams[at[0]], linear, qam.side)
-                best[at] = qam.levels[indices]
+        for at in np.ndindex(certified.shape):
+            # In terms of the level's index i, x = levels[0] + spacing i.
+            linear = (matched[at] - qam.levels[0] * grams[at[0]].sum(1)) / qam.spacing
+            indices, certified[at] = self._solve(grams[at[0]], linear, qam.side)
+            best[at] = qam.levels[indices]
         return Search(complex_vector(torch.from_numpy(best)), certified)
 
-    def _environment(self) -> Any:
+    def _solve(self, gram: np.ndarray, linear: np.ndarray, side: int) -> tuple[np.ndarray, bool]:
         import gurobipy
 
-        return gurobipy.Env(
-            params={"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": 1e-9, "TimeLimit": self.seconds}
-        )
-
-    def _solve(self, environment: Any, gram: np.ndarray, linear: np.ndarray, side: int) -> tuple[np.ndarray, bool]:
-        import gurobipy
-
-        with gurobipy.Model(env=environment) as model:
+        with gurobipy.Model(env=_environment()) as model:
+            model.Params.TimeLimit = self.seconds
             indices = model.addMVar(len(gram), lb=0, ub=side - 1, vtype=gurobipy.GRB.INTEGER)
             model.setMObjective(gram, -2 * linear, 0.0)
             model.optimize()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimobench.detectors.classical.tree import Tree
+from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import (
     LANES,
     add_product,
@@ -12,7 +13,6 @@ from mimobench.kernels.simd import (
     aligned_zeros,
     floor,
     helper,
-    kernel,
     lane_max,
     lane_sum,
     load,

@@ -1,31 +1,49 @@
 """Unbiased linear MMSE."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import gram_multiplications, loaded, normal_equations, with_fallback
+from mimobench.detectors.classical.common import Outputs, gram_multiplications, loaded, normal_equations, with_fallback
 from mimobench.detectors.classical.mmse_kernel import compiled_mmse
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario
+from mimobench.signal.llrs import llrs_from_gaussian
+
+
+def linear_estimates(obs: Observation, diagonal: float, kernel: bool) -> Outputs:
+    """Unbiased estimates for the filter (H^H H + diagonal I)^-1 H^H, and their variances over the noise variance.
+
+    The variances hold for a diagonal of 0, and for one equal to the noise variance.
+    """
+    return with_fallback(obs, kernel, partial(compiled_mmse, diagonal=diagonal), partial(_plain, diagonal=diagonal))
+
+
+def _plain(obs: Observation, diagonal: float) -> Outputs:
+    gram, matched = normal_equations(obs)
+    inverse = torch.linalg.inv(loaded(gram, diagonal))
+    gain = (inverse * gram.mT).sum(-1).real.clamp_min(1e-30)[:, None]
+    variances = inverse.diagonal(dim1=1, dim2=2).real[:, None] / gain
+    return matched @ inverse.mT / gain, variances.clamp_max(1e30).expand(matched.shape)
 
 
 class MMSE(Detector):
-    """x = (G + noise_var I)^-1 H^H y with G = H^H H, each user divided by its gain [(G + noise_var I)^-1 G]_kk."""
+    """x = (G + noise_var I)^-1 H^H y with G = H^H H, each user divided by its gain [(G + noise_var I)^-1 G]_kk.
+
+    The LLRs take each estimate's error to be Gaussian, of variance 1 / gain - 1.
+    """
 
     card = Card(summary="Linear MMSE with its bias removed before slicing")
 
     kernel: bool = True
 
     def detect(self, obs: Observation) -> Tensor:
-        if self.kernel and obs.H.is_cpu:
-            return with_fallback(obs, compiled_mmse, self._plain)
-        return self._plain(obs)
+        return linear_estimates(obs, obs.noise_var, self.kernel)[0]
 
-    def _plain(self, obs: Observation) -> Tensor:
-        gram, matched = normal_equations(obs)
-        inverse = torch.linalg.inv(loaded(gram, obs.noise_var))
-        gain = (inverse * gram.mT).sum(-1).real.clamp_min(1e-30)
-        return matched @ inverse.mT / gain[:, None]
+    def detect_soft(self, obs: Observation) -> Tensor:
+        estimates, variances = linear_estimates(obs, obs.noise_var, self.kernel)
+        return llrs_from_gaussian(estimates, obs.noise_var * variances, obs.constellation)
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 4 * scenario.tx**3 // 3 + 5 * scenario.tx**2

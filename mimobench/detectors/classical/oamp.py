@@ -1,16 +1,48 @@
 """Orthogonal AMP, in the form that OAMPNet unfolds."""
 
+from functools import partial
+from typing import Any, ClassVar
+
 import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import TINY, gram_multiplications, real_problem
+from mimobench.detectors.classical.common import (
+    TINY,
+    Outputs,
+    gram_multiplications,
+    in_double,
+    real_problem,
+    with_fallback,
+)
+from mimobench.detectors.classical.oamp_kernel import compiled_oamp
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.real import complex_vector, posterior, real_matrix
+from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix
+
+# The kernel factorises in every layer, so it pays only where few vectors share a channel's eigendecomposition.
+_FEW_VECTORS = 3
+# Single precision loses the smallest eigenvalues, which matter once the noise is this low.
+_QUIET = 1e-3
 
 
-def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: Tensor) -> list[Tensor]:
-    """Each layer's estimates. `gains` has a row (gamma, theta, phi, xi) for each layer."""
+def oamp_beliefs(obs: Observation, gains: Tensor, kernel: bool) -> Outputs:
+    def plain(obs: Observation) -> Outputs:
+        obs = in_double(obs) if obs.noise_var < _QUIET * float(obs.H.abs().square().sum(1).max()) else obs
+        H, y, noise_var = real_problem(obs)
+        return oamp_layers(H, y, y.new_tensor(noise_var), obs.levels, gains.to(y.device).to(y.dtype))
+
+    compiled = partial(
+        compiled_oamp,
+        noise=obs.noise_var / 2,
+        levels=obs.levels.float().numpy(force=True),
+        gains=gains.float().numpy(force=True),
+    )
+    return with_fallback(obs, kernel and obs.y.shape[1] <= _FEW_VECTORS and obs.noise_var >= _QUIET, compiled, plain)
+
+
+def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: Tensor) -> Outputs:
+    """The last layer's estimates, r and t. `gains` has a row (gamma, theta, phi, xi) for each layer."""
     antennas, users = H.shape[1:]
     # The real form repeats each eigenvalue, so decomposing the complex matrix is enough, and quicker.
     channel = torch.complex(*H[..., : users // 2].chunk(2, 1))
@@ -18,7 +50,7 @@ def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: 
     values, basis = values.clamp_min(0).repeat(1, 2)[:, None], real_matrix(vectors)
     rotated, trace = H @ basis, values.sum(-1, keepdim=True).clamp_min(TINY)
     noise_var = noise_var.clamp_min(TINY)
-    x, estimates = y.new_zeros(*y.shape[:2], users), []
+    x = y.new_zeros(*y.shape[:2], users)
     for gamma, theta, phi, xi in gains:
         residual = y - x @ H.mT
         error = ((residual.square().sum(-1, keepdim=True) - antennas * noise_var) / trace).clamp_min(TINY)
@@ -26,9 +58,9 @@ def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: 
         shape = shape * (users / (shape * values).sum(-1, keepdim=True).clamp_min(TINY))
         r = x + gamma * (shape * (residual @ rotated)) @ basis.mT
         spread = error * (1 - theta * shape * values).square() + theta**2 * noise_var * shape.square() * values
-        x = phi * (posterior(r, spread.mean(-1, keepdim=True).clamp_min(TINY), levels)[0] - xi * r)
-        estimates.append(x)
-    return estimates
+        t = spread.mean(-1, keepdim=True).clamp_min(TINY)
+        x = phi * (posterior(r, t, levels)[0] - xi * r)
+    return x, r, t
 
 
 def oamp_multiplications(scenario: Scenario, layers: int) -> float:
@@ -49,17 +81,25 @@ class OAMP(Detector):
     card = Card(
         summary="Orthogonal AMP without the divergence-free step: OAMPNet before training",
         paper="Ma and Ping 2017",
+        differences="It has no divergence-free step, as OAMPNet unfolds it.",
     )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20)}
 
     iterations: int = 10
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 1000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
-        H, y, noise_var = real_problem(obs)
-        gains = y.new_tensor([[1, 1, 1, 0]] * self.iterations)
-        return complex_vector(oamp_layers(H, y, y.new_tensor(noise_var), obs.levels, gains)[-1])
+        return complex_vector(self._beliefs(obs)[0])
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        _, mean, variance = self._beliefs(obs)
+        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels.to(mean)))
+
+    def _beliefs(self, obs: Observation) -> Outputs:
+        return oamp_beliefs(obs, torch.tensor([[1.0, 1, 1, 0]] * self.iterations), self.kernel)
 
     def multiplications(self, scenario: Scenario) -> float:
         return oamp_multiplications(scenario, self.iterations)

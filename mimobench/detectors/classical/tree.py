@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from mimobench.kernels.simd import aligned_zeros, kernel, padded
+from mimobench.kernels.cache import kernel
+from mimobench.kernels.simd import aligned_zeros, padded
 from mimobench.signal.qam import Qam
 
 _vectorised = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)

@@ -1,24 +1,30 @@
 """Zero forcing."""
 
-import torch
 from torch import Tensor
 
-from mimobench.detectors.classical.common import gram_multiplications, loaded, needs_enough_antennas, normal_equations
+from mimobench.detectors.classical.common import gram_multiplications, needs_enough_antennas
+from mimobench.detectors.classical.mmse import linear_estimates
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario
+from mimobench.signal.llrs import llrs_from_gaussian
 
 
 class ZeroForcing(Detector):
-    """x = (H^H H)^-1 H^H y."""
+    """x = (H^H H)^-1 H^H y. Only its LLRs use the noise variance."""
 
     card = Card(summary="Least squares, then slicing", needs_noise_var=False)
+
+    kernel: bool = True
 
     def decline(self, scenario: Scenario) -> str | None:
         return needs_enough_antennas(scenario)
 
     def detect(self, obs: Observation) -> Tensor:
-        gram, matched = normal_equations(obs)
-        return torch.linalg.solve(loaded(gram, 0), matched.mT).mT
+        return linear_estimates(obs, 0.0, self.kernel)[0]
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        estimates, variances = linear_estimates(obs, 0.0, self.kernel)
+        return llrs_from_gaussian(estimates, obs.noise_var * variances, obs.constellation)
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 2 * scenario.tx**3 // 3 + 4 * scenario.tx**2

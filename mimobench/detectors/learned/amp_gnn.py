@@ -94,6 +94,9 @@ class AMPGNN(TrainableDetector):
     def estimate(self, network: AMPGNNNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         return network(H, y, noise_var, self.kernel and H.is_cpu)[1]
 
+    def level_logits(self, network: AMPGNNNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        return network(H, y, noise_var, self.kernel and H.is_cpu)[0][-1]
+
     def multiplications(self, scenario: Scenario) -> float:
         nodes, entries = 2 * scenario.tx, 4 * scenario.rx * scenario.tx
         edge = FIRST + FIRST * SECOND + SECOND * THIRD

@@ -1,7 +1,7 @@
 """ChannelNet-Conv."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from mimobench.detectors.learned.channelnet_mlp import ChannelNetMLP
 from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER
@@ -9,10 +9,14 @@ from mimobench.plugins.trainable import TrainingRecipe
 
 
 class ChannelNetConv(ChannelNetMLP):
-    """ChannelNet-MLP with two convolutions of three taps along the antennas ahead of every MLP."""
+    """ChannelNet-MLP with two convolutions of `taps` taps along the antennas ahead of every MLP."""
 
     card = replace(
         ChannelNetMLP.card, summary="ChannelNet with convolutions along the antennas, for correlated channels"
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": CLIPPED, "paper": PAPER}
-    convolve: ClassVar[bool] = True
+
+    taps: Literal[3, 5, 7, 9] = 3
+
+    def _taps(self) -> int:
+        return self.taps

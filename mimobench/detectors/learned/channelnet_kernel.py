@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimobench.kernels.products import LINEAR, SQUASH, apply_layer, mix_rows, reverse_layer
+from mimobench.kernels.cache import kernel
+from mimobench.kernels.products import RELU, SQUASH, apply_layer, mix_rows, reverse_layer
 from mimobench.kernels.simd import (
     LANES,
     Pointer,
@@ -17,7 +18,6 @@ from mimobench.kernels.simd import (
     add_product,
     address,
     helper,
-    kernel,
     lane_sum,
     load,
     splat,
@@ -26,7 +26,8 @@ from mimobench.kernels.simd import (
     where_positive,
 )
 
-DENSE, ACTIVATED, SPREAD, TO_TRANSMIT, TO_RECEIVE = range(5)
+# The kind of a dense layer is its activation, one of the three numbers before these.
+SPREAD, TO_TRANSMIT, TO_RECEIVE = range(3, 6)
 # `extra` is the offset of a layer's weights, or the place of a spread's edges or of a channel layer's addend.
 STEP = np.dtype(
     [
@@ -60,27 +61,26 @@ def _load_channel(H: np.ndarray, straight: np.ndarray, transposed: np.ndarray) -
 
 
 @helper
-def _spread(out: Pointer, features: Pointer, rows: int, width: int, edges: Pointer) -> None:
-    """Stack each row's previous neighbours, itself and its next neighbours, as a convolution reads them."""
-    for at in range(0, width, LANES):
-        has_previous, has_next = load(edges, at), load(edges, width + at)
-        for row in range(rows):
-            place = row * width + at
-            store(out, place, where_positive(has_previous, load(features, place - 1), 0.0))
-            store(out, rows * width + place, load(features, place))
-            store(out, 2 * rows * width + place, where_positive(has_next, load(features, place + 1), 0.0))
+def _spread(out: Pointer, features: Pointer, rows: int, taps: int, width: int, edges: Pointer) -> None:
+    """Stack the rows as each tap of a convolution sees them. `edges` says, for each tap, where it has a neighbour."""
+    for tap in range(taps):
+        target, source = out + tap * rows * width, features + (tap - taps // 2)
+        for at in range(0, width, LANES):
+            inside = load(edges, tap * width + at)
+            for place in range(at, rows * width, width):
+                store(target, place, where_positive(inside, load(source, place), 0.0))
 
 
 @helper
-def _gather(out: Pointer, spread: Pointer, rows: int, width: int, edges: Pointer) -> None:
+def _gather(out: Pointer, spread: Pointer, rows: int, taps: int, width: int, edges: Pointer) -> None:
     """The transpose of `_spread`."""
-    for at in range(0, width, LANES):
-        has_previous, has_next = load(edges, at), load(edges, width + at)
-        for row in range(rows):
-            place = row * width + at
-            from_next = where_positive(has_next, load(spread, place + 1), 0.0)
-            from_previous = where_positive(has_previous, load(spread, 2 * rows * width + place - 1), 0.0)
-            store(out, place, load(spread, rows * width + place) + from_next + from_previous)
+    for tap in range(taps):
+        source = spread + (tap * rows * width + taps // 2 - tap)
+        for at in range(0, width, LANES):
+            inside = load(edges, (taps - 1 - tap) * width + at)
+            for place in range(at, rows * width, width):
+                part = where_positive(inside, load(source, place), 0.0)
+                store(out, place, part + load(out, place) if tap else part)
 
 
 @helper
@@ -91,12 +91,12 @@ def _forward(steps: np.ndarray, weights: Pointer, tape: Pointer, straight: Point
         kind, rows, depth, width = step.kind, step.rows, step.depth, step.width
         source, out, extra = tape + step.source, tape + step.out, step.extra
         if kind == SPREAD:
-            _spread(out, source, depth, width, tape + extra)
+            _spread(out, source, depth, rows // depth, width, tape + extra)
         elif kind in (TO_TRANSMIT, TO_RECEIVE):
             matrix = straight if kind == TO_TRANSMIT else transposed
             mix_rows(out, source, step.source_width, matrix, (rows, depth, width), zero, tape + extra, extra > 0)
         else:
-            apply_layer(out, weights + extra, source, rows, depth, width, SQUASH if kind == ACTIVATED else LINEAR)
+            apply_layer(out, weights + extra, source, rows, depth, width, kind)
 
 
 @helper
@@ -175,7 +175,7 @@ def _backward(
         kind, rows, depth, width = step.kind, step.rows, step.depth, step.width
         source, out, extra = tape + step.source, tape + step.out, step.extra
         if kind == SPREAD:
-            _gather(spare, slope, depth, width, tape + extra)
+            _gather(spare, slope, depth, rows // depth, width, tape + extra)
         elif kind == TO_TRANSMIT:
             for at in range(0, rows * width, LANES):
                 store(skip, at, load(slope, at) + load(skip, at) if carried else load(slope, at))
@@ -184,7 +184,10 @@ def _backward(
         elif kind == TO_RECEIVE:
             mix_rows(spare, slope, width, straight, (rows, step.antennas, step.source_width), zero, zero, False)
         else:
-            if kind == ACTIVATED:
+            if kind == RELU:
+                for at in range(0, rows * width, LANES):
+                    store(slope, at, where_positive(load(out, at), load(slope, at), 0.0))
+            elif kind == SQUASH:
                 for at in range(0, rows * width, LANES):
                     # The activation's slope is (1 - output^2)^1.5.
                     room = absolute(1.0 - load(out, at) * load(out, at))

@@ -1,6 +1,6 @@
 """ChannelNet-MLP."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
@@ -27,17 +27,21 @@ class ChannelNetMLP(TrainableDetector):
         needs_noise_var=False,
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": QUICK, "clipped": CLIPPED, "paper": PAPER}
-    convolve: ClassVar[bool] = False
 
     features: int = 10
     iterations: int = 20
+    activation: Literal["saturating", "relu"] = "saturating"
     kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(2, 256, features=self.features, iterations=self.iterations)
 
     def build(self, scenario: Scenario) -> ChannelNet:
-        return ChannelNet(scenario.levels, self.features, self.iterations, self.convolve)
+        return ChannelNet(scenario.levels, self.features, self.iterations, self._taps(), self.activation == "relu")
+
+    def _taps(self) -> int:
+        """Of each convolution, or 0 for none."""
+        return 0
 
     @torch.no_grad()
     def initialise(self, network: ChannelNet, scenario: Scenario) -> None:
@@ -51,6 +55,9 @@ class ChannelNetMLP(TrainableDetector):
             output *= 0.1
             hidden[:, 0], output[:, 0] = 0, 0
             hidden[:, 0, 0], output[:, 0, 0] = scale, gain / scale
+            if group.relu:
+                # relu(x) - relu(-x) = x
+                hidden[:, 1], output[:, 0, 1] = -hidden[:, 0], -gain / scale
         hidden, output = network.transmit.layers[-2], network.transmit.layers[-1]
         stairs, outer = min(len(network.levels) - 1, self.features - 1), float(network.levels[-1])
         output *= 0.1
@@ -58,21 +65,28 @@ class ChannelNetMLP(TrainableDetector):
         hidden[:, :stairs, 0], hidden[:, :stairs, -1] = stairs / outer, torch.arange(stairs - 1, -stairs, -2)
         # Every output gets the estimate, so that subtracting y leaves a residual in every feature.
         output[:, :, :stairs] = outer / stairs
+        if network.transmit.relu:
+            # With ReLU the staircase is a clip: relu(x + a) - relu(x - a) - a.
+            hidden[:, : max(stairs, 2)], output[:, :, : max(stairs, 2)] = 0, 0
+            hidden[:, :2, 0], hidden[:, :2, -1] = 1, torch.tensor([outer, -outer])
+            output[:, :, 0], output[:, :, 1], output[:, :, -1] = 1, -1, -outer
 
     def loss(self, network: ChannelNet, batch: Batch) -> Tensor:
         if self.kernel and batch.H.is_cpu:
             return network.compiled_loss(batch.H, batch.y, batch.labels)
         return nn.functional.cross_entropy(network(batch.H, batch.y).flatten(0, 1), batch.labels.flatten(0, 1))
 
+    def level_logits(self, network: ChannelNet, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        return (network.compiled_logits(H, y) if self.kernel and H.is_cpu else network(H, y)).mT
+
     def estimate(self, network: ChannelNet, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
-        logits = network.compiled_logits(H, y) if self.kernel and H.is_cpu else network(H, y)
-        largest, level = logits.max(2)
+        largest, level = self.level_logits(network, H, y, noise_var).max(3)
         # Adding zero times the logit keeps a NaN visible to the scorer.
         return network.levels[level] + 0 * largest
 
 
 def _pass_convolutions_through(group: Processors) -> None:
     for layer in list(group.layers)[: group.convolutions]:
-        inputs = layer.shape[2] // 3
+        inputs = layer.shape[2] // group.width
         layer[:, :inputs] = 0
-        layer[:, :inputs, inputs : 2 * inputs] = torch.eye(inputs)
+        layer[:, :inputs, group.width // 2 * inputs :][..., :inputs] = torch.eye(inputs)

@@ -9,41 +9,44 @@ from torch import Tensor, nn
 
 from mimobench.detectors.learned.channelnet_program import Layer, Program
 from mimobench.detectors.learned.layers import affine, matrices
+from mimobench.kernels.products import LINEAR, RELU, SQUASH
 
 HEAD_WIDTH = 5
 
 
 class Processors(nn.Module):
-    """`count` antenna processors of one shape: optionally two convolutions of three taps, then an MLP."""
+    """`count` antenna processors of one shape: two convolutions of `taps` taps, if any, and then an MLP."""
 
-    def __init__(self, count: int, inputs: int, features: int, widths: list[int], convolve: bool) -> None:
+    def __init__(self, count: int, inputs: int, features: int, widths: list[int], taps: int, relu: bool) -> None:
         super().__init__()
-        self.count, self.convolutions = count, 2 * convolve
+        self.count, self.convolutions, self.width, self.relu = count, 2 * bool(taps), taps, relu
         sizes = [inputs, *[features] * self.convolutions, *widths]
         self.layers = nn.ParameterList(
             matrices(count, outputs, self.taps(index) * sizes[index]) for index, outputs in enumerate(sizes[1:])
         )
 
     def taps(self, layer: int) -> int:
-        return 3 if layer < self.convolutions else 1
+        return self.width if layer < self.convolutions else 1
 
     def activated(self, layer: int) -> bool:
-        """The last convolution and the last MLP layer are linear; the others end in x / sqrt(1 + x^2)."""
+        """The last convolution and the last MLP layer are linear; the others end in x / sqrt(1 + x^2), or ReLU."""
         return layer not in (self.convolutions - 1, len(self.layers) - 1)
 
     def forward(self, features: Tensor, index: int) -> Tensor:
         """`features` is (C, antennas, V, d)."""
         for number, layer in enumerate(self.layers):
-            features = affine(layer[index], _with_neighbours(features) if self.taps(number) > 1 else features)
+            features = affine(
+                layer[index], _with_neighbours(features, self.width) if self.taps(number) > 1 else features
+            )
             if self.activated(number):
-                features = features * (1 + features * features).rsqrt()
+                features = features.relu() if self.relu else features * (1 + features * features).rsqrt()
         return features
 
 
-def _with_neighbours(features: Tensor) -> Tensor:
+def _with_neighbours(features: Tensor, taps: int) -> Tensor:
     """The real and the imaginary half are padded apart: the seam between them is no pair of neighbours."""
-    halves = nn.functional.pad(features.unflatten(1, (2, -1)), (0, 0, 0, 0, 1, 1))
-    return torch.cat([halves[:, :, :-2], halves[:, :, 1:-1], halves[:, :, 2:]], -1).flatten(1, 2)
+    halves = nn.functional.pad(features.unflatten(1, (2, -1)), (0, 0, 0, 0, taps // 2, taps // 2))
+    return torch.cat([halves.narrow(2, tap, features.shape[1] // 2) for tap in range(taps)], -1).flatten(1, 2)
 
 
 def _channel_layer(matrix: Tensor, features: Tensor) -> Tensor:
@@ -51,15 +54,15 @@ def _channel_layer(matrix: Tensor, features: Tensor) -> Tensor:
 
 
 class ChannelNet(nn.Module):
-    def __init__(self, levels: Tensor, features: int, iterations: int, convolve: bool) -> None:
+    def __init__(self, levels: Tensor, features: int, iterations: int, taps: int, relu: bool) -> None:
         super().__init__()
         self.levels: Tensor
         self.register_buffer("levels", levels, persistent=False)
         wide = HEAD_WIDTH * features
-        self.first = Processors(1, 1, features, [features, features], convolve)
-        self.transmit = Processors(iterations - 1, features, features, [features, features], convolve)
-        self.receive = Processors(iterations - 1, features, features, [features, features], convolve)
-        self.head = Processors(1, features, features, [wide, wide, len(levels)], convolve)
+        self.first = Processors(1, 1, features, [features, features], taps, relu)
+        self.transmit = Processors(iterations - 1, features, features, [features, features], taps, relu)
+        self.receive = Processors(iterations - 1, features, features, [features, features], taps, relu)
+        self.head = Processors(1, features, features, [wide, wide, len(levels)], taps, relu)
         self._programs: dict[tuple[int, int, bool], Program] = {}
 
     def forward(self, H: Tensor, y: Tensor, noise_var: Tensor | None = None) -> Tensor:
@@ -103,7 +106,8 @@ def _describe(group: Processors, starts: list[int]) -> list[list[Layer]]:
         _, outputs, columns = group.layers[number].shape
         taps = group.taps(number)
         offset = starts[number] + index * outputs * columns
-        return Layer(offset, outputs, (columns - 1) // taps, taps, group.activated(number))
+        activation = LINEAR if not group.activated(number) else RELU if group.relu else SQUASH
+        return Layer(offset, outputs, (columns - 1) // taps, taps, activation)
 
     return [[describe(index, number) for number in range(len(starts))] for index in range(group.count)]
 

@@ -16,7 +16,7 @@ class Layer(NamedTuple):
     outputs: int
     inputs: int
     taps: int
-    activated: bool
+    activation: int
 
 
 class Program:
@@ -37,7 +37,8 @@ class Program:
             slope=self._reserve(largest),
             spare=self._reserve(largest),
         )
-        self._edges = [self._reserve(2 * width) for width in widths]
+        self._taps = max(layer.taps for layer in layers)
+        self._edges = [self._reserve(self._taps * width) for width in widths]
         self._steps = self._lay_out(processors)
         self._buffers: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
@@ -72,9 +73,8 @@ class Program:
                 add(kernel.TO_RECEIVE, places.features, self._sides[1], side, places.negated)
             for layer in processor:
                 if layer.taps > 1:
-                    add(kernel.SPREAD, 3 * layer.inputs, layer.inputs, side, self._edges[side])
-                kind = kernel.ACTIVATED if layer.activated else kernel.DENSE
-                add(kind, layer.outputs, layer.taps * layer.inputs, side, layer.offset)
+                    add(kernel.SPREAD, layer.taps * layer.inputs, layer.inputs, side, self._edges[side])
+                add(layer.activation, layer.outputs, layer.taps * layer.inputs, side, layer.offset)
         return np.array(steps, kernel.STEP)
 
     def _workspace(self, thread: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -84,8 +84,9 @@ class Program:
             tape[self._places.ones : self._places.skip] = 1
             for start, antennas in zip(self._edges, self._sides, strict=True):
                 position, width = np.arange(antennas) % (antennas // 2), padded(antennas)
-                tape[start : start + antennas] = position > 0
-                tape[start + width : start + width + antennas] = position < antennas // 2 - 1
+                for tap in range(self._taps):
+                    source = position + tap - self._taps // 2
+                    tape[start + tap * width :][:antennas] = (source >= 0) & (source < antennas // 2)
             matrices = aligned_zeros(receive, padded(transmit)), aligned_zeros(transmit, padded(receive))
             self._buffers.append((tape, *matrices))
         return self._buffers[thread]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mimobench.kernels.cache import kernel
 from mimobench.kernels.products import RELU, apply_layer, reverse_layer
 from mimobench.kernels.simd import (
     LANES,
@@ -15,7 +16,6 @@ from mimobench.kernels.simd import (
     address,
     aligned_zeros,
     helper,
-    kernel,
     lane_sum,
     load,
     maximum,

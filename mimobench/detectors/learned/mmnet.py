@@ -9,14 +9,19 @@ from mimobench.detectors.classical.common import gram_multiplications, real_prob
 from mimobench.detectors.learned.mmnet_iid import PAPER, input_variance
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.real import complex_vector, posterior, real_matrix
+from mimobench.plugins.devices import widened
+from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix
 
 LAYERS = 10
 _SCHEDULES = {"published": (1000, 500), "compact": (20, 64)}
 _CHANNELS_AT_ONCE = 8
 
 
-def _layers(filters: Tensor, log_sharpness: Tensor, H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor) -> Tensor:
+def _layers(
+    filters: Tensor, log_sharpness: Tensor, H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Every layer's estimates, and the mean and variance that the last denoiser got."""
     users, trace = H.shape[2], H.square().sum((1, 2), keepdim=True)
     x, estimates = y.new_zeros(*y.shape[:2], users), []
     identity = torch.eye(users, users // 2, device=H.device)
@@ -25,19 +30,20 @@ def _layers(filters: Tensor, log_sharpness: Tensor, H: Tensor, y: Tensor, noise_
         # The right half of a real form has the norm of the left half.
         leak = 2 * (identity - A @ H[..., : users // 2]).square().sum((1, 2), keepdim=True)
         variance = input_variance(residual, noise_var, trace, leak, A.square().sum((1, 2), keepdim=True))
-        x = posterior(x + residual @ A.mT, variance / (users * sharpness), levels)[0]
+        r, t = x + residual @ A.mT, variance / (users * sharpness)
+        x = posterior(r, t, levels)[0]
         estimates.append(x)
-    return torch.stack(estimates)
+    return torch.stack(estimates), r, t
 
 
 def _informed_filters(H: Tensor, noise_var: float) -> Tensor:
     """Unbiased LMMSE filters for an error variance that halves from layer to layer."""
+    device, H = H.device, widened(H)
     loads = noise_var * 2.0 ** torch.arange(LAYERS, device=H.device, dtype=torch.float64) + 1e-9
-    H = H.to(torch.complex128)
     identity = torch.eye(H.shape[2], device=H.device)
     filters = torch.linalg.solve(H.mH @ H + loads[:, None, None, None] * identity, H.mH.expand(LAYERS, -1, -1, -1))
     gains = (filters * H.mT).sum(-1, keepdim=True).real.clamp_min(1e-6)
-    return torch.view_as_real((filters / gains).to(torch.complex64)).contiguous()
+    return torch.view_as_real((filters / gains).to(torch.complex64)).contiguous().to(device)
 
 
 class MMNet(Detector):
@@ -67,16 +73,23 @@ class MMNet(Detector):
         return steps if self.steps is None else self.steps, vectors
 
     def detect(self, obs: Observation) -> Tensor:
+        return complex_vector(posterior(*self._beliefs(obs), obs.levels)[0])
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        return llrs_from_logits(gaussian_logits(*self._beliefs(obs), obs.levels))
+
+    def _beliefs(self, obs: Observation) -> tuple[Tensor, Tensor]:
         H, y, noise_var = real_problem(obs)
         groups = zip(*(tensor.split(_CHANNELS_AT_ONCE) for tensor in (obs.H, H, y)), strict=True)
-        generator = torch.Generator(y.device).manual_seed(obs.seed)
-        estimates = []
+        # Drawn on the processor, so that a run on any device can be replayed on any other.
+        generator, beliefs = torch.Generator().manual_seed(obs.seed), []
         for channels, matrices, received in groups:
             given = (y.new_tensor(noise_var), obs.levels)
             with torch.enable_grad():
                 trained = self._train(channels, matrices, *given, generator)
-            estimates.append(_layers(*trained, matrices, received, *given)[-1])
-        return complex_vector(torch.cat(estimates))
+            beliefs.append(_layers(*trained, matrices, received, *given)[1:])
+        means, variances = map(torch.cat, zip(*beliefs, strict=True))
+        return means, variances
 
     def _train(
         self, channels: Tensor, H: Tensor, noise_var: Tensor, levels: Tensor, generator: torch.Generator
@@ -84,7 +97,7 @@ class MMNet(Detector):
         count, rx, tx = channels.shape
 
         def normal(*shape: int) -> Tensor:
-            return torch.randn(shape, generator=generator, device=H.device)
+            return torch.randn(shape, generator=generator).to(H.device)
 
         if self.size == "published":
             filters, log_sharpness = 0.01 * normal(LAYERS, count, tx, rx, 2), 0.1 * normal(LAYERS, count, 1, 2 * tx)
@@ -96,10 +109,10 @@ class MMNet(Detector):
         optimizer = torch.optim.Adam([filters.requires_grad_(), log_sharpness.requires_grad_()], lr=1e-3)
         steps, vectors = self._schedule()
         for _ in range(steps):
-            x = levels[torch.randint(len(levels), (count, vectors, 2 * tx), generator=generator, device=H.device)]
+            x = levels[torch.randint(len(levels), (count, vectors, 2 * tx), generator=generator).to(H.device)]
             y = x @ H.mT + noise_var.sqrt() * normal(count, vectors, 2 * rx)
             optimizer.zero_grad()
-            (_layers(filters, log_sharpness, H, y, noise_var, levels) - x).square().mean((2, 3)).sum().backward()
+            (_layers(filters, log_sharpness, H, y, noise_var, levels)[0] - x).square().mean((2, 3)).sum().backward()
             optimizer.step()
         return filters.detach(), log_sharpness.detach()
 

@@ -9,7 +9,7 @@ from mimobench.detectors.classical.common import TINY, gram_multiplications
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
-from mimobench.signal.real import posterior
+from mimobench.signal.real import gaussian_logits, posterior
 
 PAPER = "Khani et al. 2020; released code: mehrdadkhani/MMNet"
 
@@ -28,17 +28,18 @@ class MMNetIIDNetwork(nn.Module):
         self.theta = nn.Parameter(torch.ones(layers))
         self.log_sharpness = nn.Parameter(torch.zeros(layers))
 
-    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
-        """Every layer's estimates, (layers, C, V, K)."""
+    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Every layer's estimates, (layers, C, V, K), and the mean and variance that the last denoiser got."""
         users, trace = H.shape[2], H.square().sum((1, 2), keepdim=True)
         leak = (H.mT @ H).square().sum((1, 2), keepdim=True) - 2 * trace + users
         x, estimates = y.new_zeros(*y.shape[:2], users), []
         for theta, sharpness in zip(self.theta, self.log_sharpness.exp(), strict=True):
             residual = y - x @ H.mT
             variance = input_variance(residual, noise_var, trace, leak, trace) / (users * sharpness)
-            x = posterior(x + theta**2 * (residual @ H), variance, self.levels)[0]
+            r = x + theta**2 * (residual @ H)
+            x = posterior(r, variance, self.levels)[0]
             estimates.append(x)
-        return torch.stack(estimates)
+        return torch.stack(estimates), r, variance
 
 
 class MMNetIID(TrainableDetector):
@@ -66,10 +67,14 @@ class MMNetIID(TrainableDetector):
         return MMNetIIDNetwork(scenario.levels, self.layers)
 
     def loss(self, network: MMNetIIDNetwork, batch: Batch) -> Tensor:
-        return (network(batch.H, batch.y, batch.noise_var) - batch.x).square().mean()
+        return (network(batch.H, batch.y, batch.noise_var)[0] - batch.x).square().mean()
 
     def estimate(self, network: MMNetIIDNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
-        return network(H, y, noise_var)[-1]
+        return network(H, y, noise_var)[0][-1]
+
+    def level_logits(self, network: MMNetIIDNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        _, mean, variance = network(H, y, noise_var)
+        return gaussian_logits(mean, variance, network.levels)
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + self.layers * 8 * scenario.rx * scenario.tx

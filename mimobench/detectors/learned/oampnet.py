@@ -5,10 +5,12 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.classical.oamp import oamp_layers, oamp_multiplications
+from mimobench.detectors.classical.oamp import oamp_beliefs, oamp_layers, oamp_multiplications
 from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario, require_between
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.plugins.contract import Observation, Scenario, require_between
+from mimobench.plugins.trainable import TrainableDetector, TrainingRecipe
+from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.real import complex_vector, gaussian_logits
 
 
 class OAMPNetwork(nn.Module):
@@ -21,14 +23,18 @@ class OAMPNetwork(nn.Module):
         self.learned = nn.ParameterList(start[:, column].clone() for column in range(learned))
         self.register_buffer("fixed", start[:, learned:], persistent=False)
 
-    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> list[Tensor]:
-        """Every layer's estimates."""
-        gains = torch.cat([torch.stack(list(self.learned), 1), self.fixed], 1)
-        return oamp_layers(H, y, noise_var, self.levels, gains)
+    def gains(self) -> Tensor:
+        return torch.cat([torch.stack(list(self.learned), 1), self.fixed], 1)
+
+    def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        return oamp_layers(H, y, noise_var, self.levels, self.gains())[0]
 
 
 class OAMPNet(TrainableDetector):
-    """`oamp` with gamma and theta learned for each layer; `parameters=4` (OAMP-Net2) learns phi and xi too."""
+    """`oamp` with gamma and theta learned for each layer; `parameters=4` (OAMP-Net2) learns phi and xi too.
+
+    As in its authors' code, the loss is the squared error of the last layer.
+    """
 
     card = Card(
         summary="Unfolded orthogonal AMP with two learned scalars a layer",
@@ -43,6 +49,7 @@ class OAMPNet(TrainableDetector):
 
     layers: int = 10
     parameters: Literal[2, 4] = 2
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 1000, layers=self.layers)
@@ -50,13 +57,12 @@ class OAMPNet(TrainableDetector):
     def build(self, scenario: Scenario) -> OAMPNetwork:
         return OAMPNetwork(scenario.levels, self.layers, self.parameters)
 
-    def loss(self, network: OAMPNetwork, batch: Batch) -> Tensor:
-        """The squared error, averaged over the layers in the two-parameter form and of the last in the other."""
-        layers = network(batch.H, batch.y, batch.noise_var)
-        return (torch.stack(layers if self.parameters == 2 else layers[-1:]) - batch.x).square().mean()
+    def detect(self, obs: Observation) -> Tensor:
+        return complex_vector(oamp_beliefs(obs, self.network.gains().detach(), self.kernel)[0])  # type: ignore[operator]
 
-    def estimate(self, network: OAMPNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
-        return network(H, y, noise_var)[-1]
+    def detect_soft(self, obs: Observation) -> Tensor:
+        _, mean, variance = oamp_beliefs(obs, self.network.gains().detach(), self.kernel)  # type: ignore[operator]
+        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels.to(mean)))
 
     def multiplications(self, scenario: Scenario) -> float:
         return oamp_multiplications(scenario, self.layers)

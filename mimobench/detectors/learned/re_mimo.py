@@ -131,5 +131,9 @@ class REMIMO(TrainableDetector):
         # Adding zero times the logit keeps a NaN visible to the scorer.
         return (network.points[best] + 0 * largest[..., None]).mT.flatten(2)
 
+    def level_logits(self, network: REMIMONetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
+        joint = network(H, y, noise_var)[-1].unflatten(-1, (network.side, network.side))
+        return torch.cat([joint.logsumexp(-1), joint.logsumexp(-2)], 2)
+
     def qualifier(self) -> str:
         return {"compact": "compact, matched-filter inputs", "narrow": "narrow"}.get(self.size, "")

@@ -1,4 +1,4 @@
-"""Channel matrices. Complex values are pairs of reals on the last axis, since complex products are not portable."""
+"""Complex values as pairs of reals on the last axis, since complex products are not portable."""
 
 import math
 
@@ -22,16 +22,6 @@ def gaussian_matrices(seed: int, purpose: Purpose, channels: range, rx: int, tx:
     """Independent CN(0, variance) entries, (C, Nr, Nt, 2)."""
     draws = np.stack([normals(seed, purpose, channel, 2 * rx * tx) for channel in channels])
     return draws.reshape(-1, rx, tx, 2) * math.sqrt(variance / 2)
-
-
-def correlate(matrices: Pairs, rho: float) -> Pairs:
-    """The Kronecker model with R_ij = rho^|i-j| on both sides, as an AR(1) recursion along each axis."""
-    result, fresh = matrices.copy(), math.sqrt(1.0 - rho * rho)
-    for axis in (1, 2):
-        lines = np.moveaxis(result, axis, 0)
-        for index in range(1, len(lines)):
-            lines[index] = rho * lines[index - 1] + fresh * lines[index]
-    return result
 
 
 def transmit(matrices: Pairs, sent: Pairs) -> Pairs:

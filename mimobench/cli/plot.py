@@ -1,0 +1,44 @@
+from typing import Any
+
+import click
+
+from mimobench.cli import options
+
+
+@click.command("plot")
+@click.argument("results", nargs=-1, metavar="PATH...")
+@click.option(
+    "--detector", "detectors", multiple=True, metavar="NAME,...", help="The curves, in order.  [default: all]"
+)
+@click.option("--label", multiple=True, metavar="NAME=TEXT", help="A curve's label. May be repeated.")
+@click.option("--published", multiple=True, metavar="NAME,...", help="Rows of the leaderboards to draw as well.")
+@click.option("--dataset", metavar="NAME", help="Draw this set alone.")
+@click.option("--measure", metavar="NAME", help="Such as ser, ber, rate or bler.  [default: as they were scored]")
+@click.option(
+    "--x", default="snr", show_default=True, metavar="AXIS", help="snr, ebn0, or a recipe's field such as tx."
+)
+@click.option(
+    "--snr", type=float, metavar="DB", help="Against a field: the point to show.  [default: the SNR at the target]"
+)
+@click.option(
+    "--size", default="screen", show_default=True, metavar="screen|column|page", help="The last two are IEEE's."
+)
+@click.option("--cite", is_flag=True, help="Add each set's name, version and digest.")
+@click.option(
+    "-o", "--output", required=True, metavar="FIGURE", help="Ends in .pdf, .svg or .png, or .tex for a table."
+)
+@options.force
+def command(label: tuple[str, ...], **arguments: Any) -> None:
+    """Draw chosen results, for a paper.
+
+    Each PATH is a result file, or a folder of them.
+    """
+    import re
+
+    from mimobench.report.plotting import plot
+
+    pairs = [re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.*)", text) for text in label]
+    if not all(pairs):
+        raise click.UsageError("Write each --label as NAME=TEXT.")
+    plot(labels={pair[1].strip(): pair[2] for pair in pairs if pair}, **arguments)
+    click.echo(f"Wrote {arguments['output']}")

@@ -1,0 +1,170 @@
+"""Draw banks from the 3GPP TR 38.901 models, through Sionna."""
+
+import hashlib
+import importlib.util
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimobench.data.bank import MAX_MATRICES, MAX_SIDE, ROLES, Bank, open_bank, shipped_banks, write_bank
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.files import PathLike, home, local_path, refuse_overwrite, require_space, scratch
+from mimobench.progress import log, progress_bar
+
+SCENARIOS = {"uma": "UMa", "umi": "UMi", "rma": "RMa"}
+POLARIZATIONS = {"cross": ("dual", "cross"), "single": ("single", "V")}
+TRAINING_DROPS, TRAINING_SEED = 512, 1
+# Sionna holds every ray of every link at once, and we every tone.
+MAX_LINKS, MAX_DROP_ENTRIES = 1 << 16, 1 << 22
+_TABLES = "19.2"
+# Rounding the entries 66 dB down lets a bank compress to little more than half its size.
+_DROPPED_BITS = 13
+
+
+def can_simulate() -> bool:
+    return importlib.util.find_spec("sionna") is not None
+
+
+def simulate(
+    scenario: str,
+    output: PathLike,
+    *,
+    drops: int = 64,
+    subcarriers: int = 1,
+    spacing: float = 1.44,
+    users: int = 32,
+    array: str = "4x8",
+    polarization: str = "cross",
+    carrier: float = 3.5,
+    seed: int = 0,
+    role: str | None = None,
+    force: bool = False,
+) -> Bank:
+    """Write a bank of uplink drops of "uma", "umi" or "rma", with no path loss or shadowing.
+
+    A drop places single-antenna `users` in one sector of a base station whose `array` is rows x columns. Each of its
+    `subcarriers`, `spacing` MHz apart around `carrier` GHz, is a matrix, and each user has unit norm over the band.
+    """
+    settings: dict[str, Any] = {"scenario": scenario.lower(), "subcarriers": subcarriers, "spacing": spacing}
+    settings |= {"users": users, "array": array, "polarization": polarization, "carrier": carrier, "seed": seed}
+    path, rx = local_path(output), _checked_antennas(settings, drops)
+    if role not in (None, *ROLES):
+        raise unknown_name("role", str(role), ROLES)
+    refuse_overwrite(path, force)
+    require_space(path, 8 * drops * subcarriers * rx * users)
+    if not can_simulate():
+        raise MimobenchError(
+            "TR 38.901 channels are drawn by Sionna; run `pip install sionna-no-rt`, the extra 'sionna'"
+        )
+    import sionna
+    import torch
+
+    if any(bank.provenance.get("simulation", {}).get("seed") == seed for bank in map(open_bank, shipped_banks())):
+        log.warning("Note: a shipped test bank has the seed %d, so this one is marked as a test bank too.", seed)
+        role = "test"
+    provenance = {
+        "source": f"Sionna {sionna.__version__}, PyTorch {torch.__version__}",
+        "simulation": settings | {"drops": drops},
+        "normalize": "user",
+        "role": role,
+        "metadata": {
+            "scenario": f"3GPP TR 38.901 {SCENARIOS[settings['scenario']]}",
+            "model": f"tables {_TABLES}; uplink; low-loss outdoor-to-indoor; no path loss or shadowing",
+        },
+    }
+    with torch.random.fork_rng(devices=[]):
+        write_bank(path, _drops(drops, **settings), rx, users, provenance)
+    return open_bank(path.absolute())
+
+
+def _checked_antennas(settings: dict[str, Any], drops: int) -> int:
+    for name, known in (("scenario", SCENARIOS), ("polarization", POLARIZATIONS)):
+        if settings[name] not in known:
+            raise unknown_name(name, settings[name], known)
+    if not (panel := re.fullmatch(r"([1-9]\d{0,3})x([1-9]\d{0,3})", settings["array"])):
+        raise MimobenchError(f"cannot read --array {settings['array']}; write rows x columns, as in 4x8")
+    rx = int(panel[1]) * int(panel[2]) * (2 if settings["polarization"] == "cross" else 1)
+    if rx > MAX_SIDE:
+        raise MimobenchError(f"that array has {rx:,} antennas, over the limit of {MAX_SIDE}; take a smaller --array")
+    limits = {
+        "users": (1, min(MAX_SIDE, MAX_LINKS // rx)),
+        "subcarriers": (1, MAX_DROP_ENTRIES // rx // max(1, settings["users"])),
+        "drops": (1, MAX_MATRICES // max(1, settings["subcarriers"])),
+        "carrier": (0.5, 30 if settings["scenario"] == "rma" else 100),
+        "spacing": (0.001, 100),
+        "seed": (0, 2**63 - 1),
+    }
+    for name, (low, high) in limits.items():
+        value = (settings | {"drops": drops})[name]
+        if not low <= value <= high:
+            unit = {"carrier": " GHz", "spacing": " MHz"}.get(name, "")
+            raise MimobenchError(f"--{name} {value} is impossible here; give {low} to {high:,}{unit}")
+    return rx
+
+
+def _drops(
+    drops: int,
+    scenario: str,
+    subcarriers: int,
+    spacing: float,
+    users: int,
+    array: str,
+    polarization: str,
+    carrier: float,
+    seed: int,
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    import torch
+    from sionna.phy import channel, config
+
+    hertz, here = carrier * 1e9, {"device": "cpu"}
+    panel = channel.tr38901.AntennaArray(
+        *map(int, array.split("x")), *POLARIZATIONS[polarization], "38.901", hertz, **here
+    )
+    model = getattr(channel.tr38901, SCENARIOS[scenario])(
+        carrier_frequency=hertz,
+        ut_array=channel.tr38901.Antenna("single", "V", "omni", hertz, **here),
+        bs_array=panel,
+        direction="uplink",
+        enable_pathloss=False,
+        enable_shadow_fading=False,
+        spec_version=_TABLES,
+        **here | ({} if scenario == "rma" else {"o2i_model": "low"}),
+    )
+    tones = (torch.arange(subcarriers) - (subcarriers - 1) / 2) * spacing * 1e6
+    with progress_bar("drops") as show:
+        for drop in range(drops):
+            config.seed = int.from_bytes(hashlib.sha256(f"{seed}/{drop}".encode()).digest()[:4], "little")
+            model.set_topology(*channel.gen_single_sector_topology(1, users, scenario, **here))
+            # (batch, base station, antenna, user, its antenna, time, tone)
+            response = channel.cir_to_ofdm_channel(tones, *model(1, 1.0))[0, 0, :, :, 0, 0].permute(2, 0, 1)
+            matrices = response / response.abs().square().sum(1, keepdim=True).mean(0).sqrt()
+            yield _rounded(matrices.contiguous().numpy()), np.full(subcarriers, drop)
+            show((drop + 1) / drops)
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    raw = values.astype(np.complex64).view(np.uint32)
+    return ((raw + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS << _DROPPED_BITS).view(np.complex64)
+
+
+def redraw(bank: Bank, path: Path, **changes: Any) -> Bank:
+    """Other drops of a simulated bank's model."""
+    settings = bank.provenance["simulation"] | changes
+    return simulate(settings.pop("scenario"), path, **settings, force=True)
+
+
+def training_bank(name: str) -> Path | None:
+    """For NAME-train, where NAME is a simulated bank that ships: its training drops, drawn once into the cache."""
+    tested = name.removesuffix("-train")
+    if name in shipped_banks() or tested not in shipped_banks():
+        return None
+    path, bank = home() / "banks" / f"{name}.h5", open_bank(tested)
+    if "simulation" not in bank.provenance:
+        return None
+    if not (path.exists() or (path := scratch("banks") / path.name).exists()):
+        log.info("Drawing the training bank %s, once, in %s", name, path.parent)
+        redraw(bank, path, drops=TRAINING_DROPS, seed=TRAINING_SEED, role="train")
+    return path

@@ -1,0 +1,48 @@
+"""ADMIN."""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from mimobench.detectors.classical.common import gram_multiplications, loaded, normal_equations
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
+
+
+class ADMIN(Detector):
+    """Least squares within the constellation's box, by ADMM. With beta = `penalty` noise_var, from z = l = 0:
+
+    x = (H^H H + beta I)^-1 (H^H y + beta (z - l));   z = x + l, clipped to the outer levels;   l += step (x - z)
+    """
+
+    card = Card(
+        summary="Box-constrained least squares by ADMM, from one matrix inverse", paper="Shahabuddin et al. 2017"
+    )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "iterations": (5, 20),
+        "penalty": (1, 2, 3, 5, 8),
+        "step": (1, 1.5, 2),
+    }
+
+    iterations: int = 5
+    penalty: float = 3.0
+    step: float = 2.0
+
+    def __post_init__(self) -> None:
+        require_between(1, 10_000, iterations=self.iterations)
+        require_between(0, 1000, penalty=self.penalty)
+        require_between(0, 2, step=self.step)
+
+    def detect(self, obs: Observation) -> Tensor:
+        (gram, matched), beta, outer = normal_equations(obs), self.penalty * obs.noise_var, float(obs.levels[-1])
+        inverse = torch.linalg.inv(loaded(gram, beta)).mT
+        z = dual = torch.zeros_like(matched)
+        for _ in range(self.iterations):
+            x = (matched + beta * (z - dual)) @ inverse
+            z = torch.view_as_complex(torch.view_as_real(x + dual).clamp(-outer, outer))
+            dual = dual + self.step * (x - z)
+        return x
+
+    def multiplications(self, scenario: Scenario) -> float:
+        return gram_multiplications(scenario) + 2 * scenario.tx**3 + self.iterations * 4 * scenario.tx**2

@@ -1,0 +1,44 @@
+"""MMSE parallel interference cancellation."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from torch import Tensor
+
+from mimobench.detectors.classical.ep import ep_multiplications, propagate
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
+from mimobench.signal.llrs import llrs_from_probabilities
+
+
+class MMSEPIC(Detector):
+    """With G = H'H, b = H'y and s the noise variance of a real component; from m = 0 and v = 1/2, a pass is
+
+        W = (G diag v + s I)^-1;   mu = diag(W G);   r = m + W (b - G m) / mu;   t = 1/mu - v
+        (m, v) = posterior(r, t)
+
+    The answer is r. That is EP's cavity for a prior of mean m and variance v, so it runs on EP's kernel.
+    """
+
+    card = Card(
+        summary="Soft parallel interference cancellation, with an MMSE filter in each pass",
+        paper="Studer et al. 2011",
+        differences="It works on real components, and feeds its own posteriors back in place of a decoder's.",
+    )
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (1, 2, 3, 4, 6, 10)}
+
+    iterations: int = 4
+    kernel: bool = True
+
+    def __post_init__(self) -> None:
+        require_between(1, 1000, iterations=self.iterations)
+
+    def detect(self, obs: Observation) -> Tensor:
+        return propagate(obs, np.zeros(self.iterations), 0, self.kernel, cancelling=True)[0]
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        last_alone = np.eye(1, self.iterations, self.iterations - 1)[0]
+        return llrs_from_probabilities(propagate(obs, last_alone, 0, self.kernel, cancelling=True)[1])
+
+    def multiplications(self, scenario: Scenario) -> float:
+        return ep_multiplications(scenario, self.iterations)

@@ -1,0 +1,66 @@
+"""MMSE successive interference cancellation."""
+
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from mimobench.detectors.classical.cancellation_kernel import compiled_cancellation
+from mimobench.detectors.classical.common import (
+    Outputs,
+    eliminate,
+    gram_multiplications,
+    in_double,
+    loaded,
+    real_normal_equations,
+    with_fallback,
+)
+from mimobench.plugins.card import Card
+from mimobench.plugins.contract import Detector, Observation, Scenario
+from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.qam import Qam
+from mimobench.signal.real import complex_vector, gaussian_logits, nearest_index
+
+
+class MMSESIC(Detector):
+    """With P = (H'H + noise_var I)^-1 and m = P H'y in real form, K times:
+
+        k = the undecided component with the least P_kk;   r_k = m_k / (1 - noise_var P_kk)
+        m += P[:, k] (slice(r_k) - m_k) / P_kk;   drop k from P
+
+    The answer is r. Its LLRs take every earlier decision to be right, so they are overconfident.
+    """
+
+    card = Card(
+        summary="Unbiased MMSE with ordered successive cancellation",
+        differences="It orders and cancels real components, not whole symbols.",
+    )
+
+    kernel: bool = True
+
+    def detect(self, obs: Observation) -> Tensor:
+        return complex_vector(self._run(obs)[0])
+
+    def detect_soft(self, obs: Observation) -> Tensor:
+        estimates, variances = self._run(obs)
+        return llrs_from_logits(gaussian_logits(estimates, obs.noise_var / 2 * variances, obs.levels.to(estimates)))
+
+    def _run(self, obs: Observation) -> Outputs:
+        compiled = partial(compiled_cancellation, diagonal=obs.noise_var, paired=False, qam=Qam(len(obs.constellation)))
+        return with_fallback(obs, self.kernel, compiled, self._plain)
+
+    def _plain(self, obs: Observation) -> Outputs:
+        (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
+        covariance = torch.linalg.inv(loaded(gram, obs.noise_var))
+        means, estimates, variances = matched @ covariance, torch.empty_like(matched), torch.empty_like(matched)
+        for user, variance, influence in eliminate(covariance):
+            place = user[:, None, None].expand(-1, means.shape[1], 1)
+            mean, gain = means.gather(2, place), (1 - obs.noise_var * variance).clamp_min(1e-12)[:, None, None]
+            estimates.scatter_(2, place, mean / gain)
+            variances.scatter_(2, place, (variance[:, None, None] / gain).clamp_max(1e30).expand_as(mean))
+            means.addcmul_(levels[nearest_index(mean / gain, levels)] - mean, influence[:, None])
+        return estimates, variances
+
+    def multiplications(self, scenario: Scenario) -> float:
+        users = 2 * scenario.tx
+        return gram_multiplications(scenario) + 5 * users**3 // 12 + 3 * users**2 // 2

@@ -1,0 +1,173 @@
+"""A board as cells of text, which Markdown, LaTeX and the site show alike."""
+
+import math
+from typing import NamedTuple
+
+from mimobench.leaderboard.board import Board, Row
+from mimobench.leaderboard.collection import Quoted
+from mimobench.leaderboard.ranking import competes, family, is_ml_at_target
+from mimobench.leaderboard.surprises import BELOW_BOUND, RISES, WORSE_THAN_MMSE, Surprise
+from mimobench.plugins.faults import slug
+from mimobench.report import text, wording
+from mimobench.report.text import ABSENT
+
+COLUMNS = (
+    *("Rank", "95% range", "Detector", "SNR at target, dB", "95% interval", "Gap, dB", "Multiplications"),
+    *("Speed / mmse", "Parameters", "Needs noise variance", "Vectors a point", "Training"),
+)
+UNEXPLAINED = "No explanation is on record."
+
+
+class Cell(NamedTuple):
+    text: str
+    value: float | None = None  # to sort by
+    first: bool = False
+
+
+def title(board: Board) -> str:
+    sample = board.sample
+    notes = [] if board.frozen else [sample.digest[:8]]
+    notes += [wording.target(sample.goal)] if sample.goal.flags(sample.digest) else []
+    notes += (
+        [f"code rate {rate:g}"]
+        if sample.measure == "rate" and (rate := sample.goal.flags(sample.digest).get("code-rate"))
+        else []
+    )
+    return f"{sample.dataset} ({', '.join(notes)})" if notes else sample.dataset
+
+
+def file_of(board: Board) -> str:
+    return slug(title(board))
+
+
+def about(board: Board) -> str:
+    sample = board.sample
+    description = board.frozen.description if board.frozen else "Not a frozen set"
+    return f"{description}. {text.capital(wording.condition(sample.recipe))}."
+
+
+def gap_to(board: Board) -> str:
+    if board.best is None:
+        return "the best ranked row, of which there is none yet"
+    return (
+        f"the best ranked row, {board.best.result.detector}, which is {'' if board.best_is_ml else 'not '}certified ML"
+    )
+
+
+def room(board: Board) -> str:
+    if board.room is None:
+        return "unknown"
+    amount = wording.difference(board.room)
+    return amount if amount == "unknown" else f"{amount} dB"
+
+
+def label(row: Row) -> str:
+    result = row.result
+    uncertain = result.record.get("certifies") and result.recipe.is_textbook and not is_ml_at_target(result)
+    return result.label + " (not certified at the target)" * bool(uncertain)
+
+
+def status(row: Row) -> str:
+    return "ranked" if row.rank else "provisional" if competes(row.result) else "unranked"
+
+
+def training(row: Row) -> str | None:
+    detector = row.result.record["detector"]
+    stated = row.result.weights.get("trained_on") or detector.get("card", {}).get("training")
+    return stated or ("none" if "card" in detector else None)
+
+
+def needs_noise_var(row: Row) -> str | None:
+    return {True: "yes", False: "no"}.get(row.result.record["detector"].get("card", {}).get("needs_noise_var"))
+
+
+def command(row: Row) -> str:
+    return row.result.record.get("command") or "(scored from Python)"
+
+
+def needed(row: Row) -> Cell:
+    """A crossing beyond either end of its curve still sorts."""
+    crossing = row.result.crossing
+    return Cell(
+        wording.needed(row.result)[0],
+        max(-999, min(999, crossing.snr_db)) if crossing and not crossing.too_few else None,
+    )
+
+
+def cells(row: Row) -> list[Cell]:
+    result, place = row.result, row.rank.place if row.rank else None
+    crossing, vectors, parameters = (
+        result.crossing,
+        [point.vectors for point in result.points],
+        result.weights.get("count"),
+    )
+    return [
+        Cell(str(place or ABSENT), place),
+        Cell(
+            "provisional" if status(row) == "provisional" else wording.rank_range(row.rank),
+            row.rank.low if row.rank else None,
+        ),
+        Cell(label(row)),
+        needed(row),
+        Cell(wording.needed(result)[1], crossing.low if crossing and math.isfinite(crossing.low) else None),
+        Cell(wording.difference(row.gap), row.gap and row.gap.value),
+        Cell(text.multiplications(row.multiplications, row.basis), row.multiplications),
+        Cell(text.ratio(row.speed) + " (compiled)" * row.compiled, row.speed),
+        Cell(text.amount(parameters), parameters),
+        Cell(needs_noise_var(row) or ABSENT),
+        Cell(f"{min(vectors):,}" + (f" to {max(vectors):,}" if max(vectors) > min(vectors) else ""), max(vectors)),
+        Cell(training(row) or ABSENT),
+    ]
+
+
+def quoted_cell(quoted: Quoted, board: Board) -> str:
+    return wording.decibels(quoted.crossing(board.sample.target), quoted.curve)
+
+
+def notes(board: Board) -> list[tuple[list[tuple[str, str]], str]]:
+    """Each note: the rows that it is about, with what was found of each, and then the explanation."""
+    grouped: dict[str, list[tuple[str, str]]] = {note: [] for note in board.notes}
+    for surprise in board.surprises:
+        grouped.setdefault(surprise.explanation or UNEXPLAINED, []).append((surprise.result.label, _finding(surprise)))
+    lines = [(rows, explanation) for explanation, rows in grouped.items()]
+    for row in board.rows:
+        if competes(row.result) and row.result.provisional and row.result.crossing and row.result.crossing.found:
+            lines.append(
+                ([(row.result.label, f"is provisional: {wording.WHY_PROVISIONAL[row.result.provisional]}")], "")
+            )
+    return lines + [
+        ([(result.label, f"is missing: {result.record.get('declined', result.skipped)}")], "")
+        for result in board.skipped
+    ]
+
+
+def _finding(surprise: Surprise) -> str:
+    words = {RISES: "gets worse", WORSE_THAN_MMSE: "is worse than mmse", BELOW_BOUND: "beats the bound"}
+    first, last = surprise.snr_db[0], surprise.snr_db[-1]
+    return f"{words[surprise.kind]} {f'at {first:g}' if first == last else f'between {first:g} and {last:g}'} dB"
+
+
+def grid(boards: list[Board]) -> list[tuple[str, list[Cell]]]:
+    """For each family of rows, its best on each board. The families that usually lead come first."""
+    best: dict[str, dict[int, Row]] = {}
+    for index, board in enumerate(boards):
+        for row in board.rows:
+            if not row.result.record.get("csi_aware"):
+                best.setdefault(family(row.result), {}).setdefault(index, row)
+
+    def cell(row: Row | None) -> Cell:
+        if row is None:
+            return Cell("")
+        return Cell(
+            needed(row).text + (f" ({row.rank.place})" if row.rank else ""),
+            needed(row).value,
+            bool(row.rank and row.rank.place == 1),
+        )
+
+    def usual_place(name: str) -> tuple[float, str]:
+        places = [boards[index].rows.index(row) / len(boards[index].rows) for index, row in best[name].items()]
+        return round(sum(places) / len(places), 6), name
+
+    return [
+        (name, [cell(best[name].get(index)) for index in range(len(boards))]) for name in sorted(best, key=usual_place)
+    ]

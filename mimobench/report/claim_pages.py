@@ -1,0 +1,77 @@
+"""The claims page, as text."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mimobench.files import read_toml
+from mimobench.leaderboard.claims import Claim, judge_claims
+from mimobench.leaderboard.collection import Collection
+from mimobench.leaderboard.comparisons import Finding
+from mimobench.leaderboard.complexity_claim import PAPER_COUNTS, ComplexityClaim, judge_complexity
+from mimobench.leaderboard.ranking import is_study
+from mimobench.report import wording
+from mimobench.report.text import ABSENT, amount, ratio
+from mimobench.scoring.result import Result
+
+_HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "Verdict"]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    test: str
+    verdict: str
+    tables: list[list[list[str]]]  # the first row of each is its heading
+    remark: str
+
+
+def claim_sections(collection: Collection) -> list[Section]:
+    words = read_toml(Path(__file__).with_name("claims.toml"))
+    sections = [_section(claim, **words[claim.name]) for claim in judge_claims(collection.results)]
+    complexity = judge_complexity(collection.timings)
+    return sections + ([_complexity_section(complexity, **words["complexity"])] if complexity else [])
+
+
+def _section(claim: Claim, title: str, test: str) -> Section:
+    budgets = [finding.first.weights["vectors"] for finding in claim.findings if "vectors" in finding.first.weights]
+    low, high = (amount(pick(budgets, default=None)) for pick in (min, max))
+    span = low if low == high else f"{low} to {high}"
+    caveat = f"Caveat: the first detectors were trained on {span} vectors, and the paper's ChannelNets on 1.2 G."
+    return Section(title, test, claim.verdict, [[_HEADING, *map(_row, claim.findings)]], caveat if budgets else "")
+
+
+def _row(finding: Finding) -> list[str]:
+    sides = [cell for result in (finding.first, finding.second) for cell in (_short(result), wording.needed(result)[0])]
+    return [finding.first.dataset, *sides, wording.difference(finding.lead, "+", ends=True), finding.verdict or ""]
+
+
+def _short(result: Result) -> str:
+    if not is_study(result):
+        return result.label
+    parameters = result.record["detector"]["parameters"]
+    return f"d = {parameters['features']}, L = {parameters['iterations']}" + ", ReLU" * (
+        parameters.get("activation") == "relu"
+    )
+
+
+def _complexity_section(claim: ComplexityClaim, title: str, test: str) -> Section:
+    by_detector: dict[str, list[dict[str, Any]]] = {}
+    for row in claim.table["rows"]:
+        by_detector.setdefault(row["detector"], []).append(row)
+    sizes = [f"{row['rx']} x {row['tx']}" for row in by_detector["mmse"]]
+    counts = [["Multiplications (the paper's)", *sizes]]
+    times = [["Milliseconds for 256 vectors, inference / training", *sizes]]
+    for name, rows in by_detector.items():
+        label = name + (f" ({rows[0]['qualifier']})" if rows[0].get("qualifier") else "")
+        ours = [amount(row.get("multiplications")) for row in rows]
+        theirs = [f" ({amount(1e7 * count)})" for count in PAPER_COUNTS.get(name, ())] or [""] * len(rows)
+        counts.append([label, *map("".join, zip(ours, theirs, strict=True))])
+        spans = [[ratio(row[key]) for key in ("inference_ms", "training_ms") if row.get(key)] for row in rows]
+        times.append(
+            [label + " (compiled)" * bool(rows[0].get("compiled")), *(" / ".join(span) or ABSENT for span in spans)]
+        )
+    listed = ", ".join(f"{name} {ratio(factor)}" for name, factor in claim.factors.items())
+    remark = f"Multiplications at 256 x 128, as a multiple of ChannelNet-Conv's: {listed}. "
+    remark += f"Times are from one thread of: {claim.table['processor']}."
+    return Section(title, test, claim.verdict, [counts, times], remark)

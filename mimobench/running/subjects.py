@@ -1,0 +1,79 @@
+"""The detector that a task is about. Nothing here imports torch or a detector."""
+
+import linecache
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PureWindowsPath
+from typing import Any, Protocol
+
+from mimobench.errors import MimobenchError
+from mimobench.plugins.registry import is_ours
+from mimobench.plugins.spec import Spec, parse_specs, require_findable
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A detector to be loaded in a worker: from `spec`, or from the bytes of an object that the caller made."""
+
+    name: str
+    spec: Spec | None = None
+    pickled: bytes | None = field(default=None, repr=False)
+    cells: dict[str, Any] = field(default_factory=dict, repr=False)  # a notebook's source, for tracebacks
+
+    @property
+    def built_in(self) -> bool:
+        return self.spec is not None and is_ours(self.spec.name)
+
+    def found_in(self, folder: Path) -> "Subject":
+        """The same detector, taking its source and the files that its parameters name from `folder`, where they are."""
+        if self.spec is None:
+            return self
+
+        def moved(text: str) -> str:
+            # This class splits at either kind of slash, whichever system wrote the path.
+            copy = folder / PureWindowsPath(text).name
+            return str(copy) if copy != folder and os.path.exists(copy) else text  # noqa: PTH110, which never raises
+
+        file = self.spec.file
+        name = f"{moved(str(file))}:{self.spec.class_name}" if file else self.spec.name
+        return replace(self, spec=Spec(name, {key: moved(value) for key, value in self.spec.parameters.items()}))
+
+
+class Task(Protocol):
+    @property
+    def subject(self) -> Subject: ...
+
+    def perform(self) -> Any:
+        """Runs inside a worker."""
+
+
+class Stale(Exception):
+    """Raised by a task whose worker has loaded something that has changed since. It is run again in a new one."""
+
+
+def subjects_of(detectors: Any) -> list[Subject]:
+    """From a comma list of names, a Detector, a Detector class, or a list of these."""
+    subjects: dict[str, Subject] = {}
+    for detector in detectors if isinstance(detectors, list | tuple) else [detectors]:
+        if isinstance(detector, str):
+            subjects |= {str(spec): Subject(str(spec), spec) for spec in parse_specs(detector)}
+        else:
+            import cloudpickle
+
+            instance = detector() if isinstance(detector, type) else detector
+            if not hasattr(instance, "detect"):
+                raise MimobenchError(f"{detector!r} is not a detector; give a name or a subclass of mimobench.Detector")
+            name = type(instance).__name__
+            name += f" #{len(subjects) + 1}" if name in subjects else ""
+            subjects[name] = Subject(name, pickled=cloudpickle.dumps(instance), cells=_cells())
+    if not subjects:
+        raise MimobenchError("no detector was named; give one, as in --detector mmse")
+    for subject in subjects.values():
+        if subject.spec:
+            require_findable(subject.spec)
+    return list(subjects.values())
+
+
+def _cells() -> dict[str, Any]:
+    """Source that is in no file. IPython leaves each cell in this cache, with no time of change."""
+    return {name: entry for name, entry in linecache.cache.items() if len(entry) == 4 and entry[1] is None}

@@ -1,0 +1,18 @@
+"""The measures, one file each."""
+
+from mimobench.errors import unknown_name
+from mimobench.scoring.measures.base import Measure
+from mimobench.scoring.measures.ber import BitErrorRate
+from mimobench.scoring.measures.bler import BlockErrorRate
+from mimobench.scoring.measures.rate import AchievableRate
+from mimobench.scoring.measures.ser import SymbolErrorRate
+
+MEASURES = {
+    measure.name: measure for measure in (SymbolErrorRate(), BitErrorRate(), AchievableRate(), BlockErrorRate())
+}
+
+
+def measure_named(name: str) -> Measure:
+    if name.lower() not in MEASURES:
+        raise unknown_name("measure", name, MEASURES)
+    return MEASURES[name.lower()]

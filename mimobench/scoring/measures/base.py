@@ -1,0 +1,101 @@
+"""What a measure is."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from mimobench.scoring.intervals import per_unit, rate_interval
+from mimobench.signal.qam import Qam
+
+LLR_LIMIT, HARD_LLR = 20.0, 3.5
+
+
+class Shape(NamedTuple):
+    """What one row of counts covers: a channel's vectors, or one vector if the dataset has a single drop."""
+
+    vectors: int
+    users: int
+    bits: int  # of a symbol
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Answers:
+    """A detector's answers on one block, beside the truth. Symbols are indices, (rows, vectors, users)."""
+
+    decided: np.ndarray
+    sent: np.ndarray
+    qam: Qam
+    llrs: np.ndarray | None
+    code_rate: float | None  # None unless these rows make one word for each user
+    seed: int
+
+    @cached_property
+    def evidence(self) -> np.ndarray:
+        """The LLRs, clipped, and signed so that positive is right. Hard decisions stand in if there are none."""
+        llrs = HARD_LLR * (2.0 * self.qam.bits_of(self.decided) - 1) if self.llrs is None else self.llrs
+        return np.clip(llrs, -LLR_LIMIT, LLR_LIMIT).astype(np.float32) * (
+            np.float32(2) * self.qam.bits_of(self.sent) - 1
+        )
+
+
+class Measure:
+    """The figure is the share of trials that fail, or 1 less that share if `higher_is_better`."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]  # as it stands in a table
+    meaning: ClassVar[str]  # as it stands on an axis
+    default_target: ClassVar[float]
+    columns: ClassVar[tuple[str, ...]]  # of a result file
+    higher_is_better: ClassVar[bool] = False
+    soft: ClassVar[bool] = False  # whether it asks for LLRs
+
+    def count(self, answers: Answers) -> dict[str, np.ndarray]:
+        """What is counted for each row."""
+        raise NotImplementedError
+
+    def settle(self, counted: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Turn a whole point's counts into `columns`, if they are not those already."""
+        return counted
+
+    def outcomes(self, counts: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's failures and trials."""
+        raise NotImplementedError
+
+    def burst(self, counts: np.ndarray, shape: Shape) -> int:
+        """The failures that one mishap can cause."""
+        return shape.users
+
+    def enough(self, totals: Mapping[str, float], shape: Shape) -> bool:
+        """Its part of the stopping rule, from the sum of each column and the number of `rows`."""
+        return totals["wrong_vectors"] >= 2000
+
+    def details(self, counts: np.ndarray, shape: Shape) -> dict[str, Any]:
+        """Further keys of a point."""
+        return {}
+
+    def estimate(self, counts: np.ndarray, shape: Shape) -> Estimate | None:
+        """The figure with its 95% interval, or None if these counts cannot give it."""
+        if not set(self.columns) <= set(counts.dtype.names or ()):
+            return None
+        failures, trials = (per_unit(counts["unit"], values) for values in self.outcomes(counts, shape))
+        if not trials.any():
+            return None
+        low, high = rate_interval(failures[trials > 0], trials[trials > 0], self.burst(counts, shape))
+        share = float(failures.sum() / trials.sum())
+        return Estimate(1 - share, 1 - high, 1 - low) if self.higher_is_better else Estimate(share, low, high)
+
+    def shortfall(self, figure: Any, target: float) -> Any:
+        """How far a figure is from the target, on the scale on which curves are interpolated. Positive is worse."""
+        if self.higher_is_better:
+            return target - np.asarray(figure)
+        return np.log(np.maximum(figure, 1e-300)) - math.log(target)

@@ -1,0 +1,88 @@
+"""What `evaluate` was asked for on one dataset."""
+
+from dataclasses import dataclass
+
+from mimobench.data.dataset import Dataset
+from mimobench.errors import MimobenchError
+from mimobench.files import command_line
+from mimobench.scoring.counting import Tally, tally_for, word_channels
+from mimobench.scoring.goal import Goal, goal_for
+from mimobench.signal.snr import SnrList, parse_snr
+
+# Points that came from --ebn0 have more digits than people type.
+_SAME_POINT_DB = 0.005
+
+
+def chosen_points(dataset: Dataset, snr: SnrList | None) -> tuple[float, ...]:
+    available, points = dataset.recipe.snr_db, set()
+    for wanted in available if snr is None else parse_snr(snr):
+        nearest = min(available, key=lambda point: abs(point - wanted))
+        if abs(nearest - wanted) > _SAME_POINT_DB:
+            listed = ", ".join(f"{point:g}" for point in available)
+            raise MimobenchError(f"{dataset.name} has no point at {wanted:g} dB; choose from {listed}")
+        points.add(nearest)
+    return tuple(sorted(points))
+
+
+@dataclass(frozen=True)
+class Request:
+    snr: SnrList | None = None
+    full: bool = False
+    max_vectors: int | None = None
+    csi_aware: bool = False
+    measure: str | None = None
+    target: float | None = None
+    code_rate: float | None = None
+    near_target: bool = False
+    per_user: bool = False
+    fresh: bool = False
+    mention_reuse: bool = True
+
+    def goal(self, dataset: Dataset) -> Goal:
+        return goal_for(dataset.digest, self.measure, self.target, self.code_rate)
+
+    def tally(self, dataset: Dataset) -> Tally:
+        return tally_for(dataset, self.goal(dataset), self.per_user)
+
+    def channels(self, dataset: Dataset) -> int:
+        """A cap is rounded down to whole channels, or to whole words if those are what is counted."""
+        recipe, words = dataset.recipe, "codewords" in self.goal(dataset).measure.columns
+        least = word_channels(recipe) if words else 1
+        if self.max_vectors is None:
+            return recipe.channels
+        if self.max_vectors < least * recipe.vectors:
+            raise MimobenchError(
+                f"--max-vectors {self.max_vectors} is less than one {'word' if words else 'channel'}'s vectors; "
+                f"give {least * recipe.vectors} or more"
+            )
+        return min(recipe.channels, self.max_vectors // (least * recipe.vectors) * least)
+
+    def require_sensible(self) -> None:
+        """What can be refused before any dataset is made."""
+        goal_for("", self.measure or ("bler" if self.code_rate is not None else None), self.target, self.code_rate)
+
+    def require_possible(self, dataset: Dataset) -> None:
+        if self.csi_aware and dataset.recipe.csi_snr_db is None:
+            raise MimobenchError(f"{dataset.name} has no CSI error to tell of; leave out --csi-aware")
+        chosen_points(dataset, self.snr)
+        self.tally(dataset)
+        self.channels(dataset)
+
+    def command(self, detector: str, dataset: Dataset) -> str:
+        options: dict[str, object] = {
+            "detector": detector,
+            "dataset": dataset.name if dataset.official else dataset.path,
+        }
+        if self.snr is not None:
+            options["snr"] = ",".join(f"{snr:g}" for snr in chosen_points(dataset, self.snr))
+        options |= self.goal(dataset).flags(dataset.digest) | (
+            {"max-vectors": self.max_vectors} if self.max_vectors else {}
+        )
+        switches = {
+            "full": self.full,
+            "csi-aware": self.csi_aware,
+            "near-target": self.near_target,
+            "per-user": self.per_user,
+        }
+        words = [word for name, value in options.items() for word in (f"--{name}", value)]
+        return command_line("evaluate", *words, *(f"--{name}" for name, given in switches.items() if given))

@@ -1,0 +1,58 @@
+"""LLRs: log P(1) / P(0) for the bits of a symbol's index, the highest first."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from mimobench.errors import MimobenchError
+from mimobench.signal.qam import ORDERS
+from mimobench.signal.real import gaussian_logits, real_vector
+
+
+def llrs_from_logits(logits: Any) -> Tensor:
+    """LLRs (..., Nt, bits) from log-probabilities (..., 2 Nt, levels), which need not be normalised.
+
+    The first Nt rows are the users' real parts and the others their imaginary parts, and the levels ascend.
+
+    >>> llrs_from_logits(torch.tensor([[0.0, 2.0], [3.0, 0.0]]))
+    tensor([[ 2., -3.]])
+    """
+    logits = torch.as_tensor(logits)
+    if logits.ndim < 2 or logits.shape[-2] % 2 or logits.shape[-1] ** 2 not in ORDERS:
+        raise MimobenchError(f"the logits are {tuple(logits.shape)}; give (..., 2 x users, levels of one component)")
+    by_level, ones = logits.movedim(-1, 0), _ones(logits.shape[-1], logits.device)
+    llrs = torch.stack([by_level[one].logsumexp(0) - by_level[~one].logsumexp(0) for one in ones], -1)
+    return torch.cat(llrs.chunk(2, -2), -1)
+
+
+def llrs_from_probabilities(probabilities: Tensor, floor: float = 1e-30) -> Tensor:
+    """The same from probabilities, each of which counts as at least `floor`."""
+    side = probabilities.shape[-1]
+    ones = _ones(side, probabilities.device).to(probabilities.dtype)
+    sums = (probabilities.clamp_min(floor) @ torch.cat([ones, 1 - ones]).T).log()
+    return torch.cat((sums[..., : len(ones)] - sums[..., len(ones) :]).chunk(2, -2), -1)
+
+
+def _ones(side: int, device: torch.device) -> Tensor:
+    """For each bit of a component, the levels whose Gray code has a 1 there."""
+    shifts = reversed(range(side.bit_length() - 1))
+    return (
+        torch.tensor([[(level ^ level >> 1) >> shift & 1 for level in range(side)] for shift in shifts], device=device)
+        == 1
+    )
+
+
+def llrs_from_gaussian(estimates: Any, variance: Any, constellation: Any) -> Tensor:
+    """LLRs (..., Nt, bits) from unbiased complex `estimates` (..., Nt), whose errors are CN(0, `variance`).
+
+    `variance` is a number, or an array that broadcasts against the estimates.
+
+    >>> points = torch.tensor([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])
+    >>> llrs_from_gaussian(torch.tensor([0.5 - 1j]), 2.0, points)
+    tensor([[ 1., -2.]])
+    """
+    estimates = torch.as_tensor(estimates)
+    half = torch.as_tensor(variance, device=estimates.device).real.expand(estimates.shape) / 2
+    levels = torch.as_tensor(constellation, device=estimates.device).real.unique()
+    return llrs_from_logits(gaussian_logits(real_vector(estimates), torch.cat([half, half], -1), levels))

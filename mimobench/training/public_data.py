@@ -1,0 +1,73 @@
+"""Training batches for people's own loops."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils.data import IterableDataset, get_worker_info
+
+from mimobench.channels.noises import NOISES
+from mimobench.data.catalogue import DEFAULT_SET
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.files import PathLike
+from mimobench.signal.real import complex_vector
+from mimobench.signal.snr import SnrList, require_decibels
+from mimobench.training.conditions import condition_for
+from mimobench.training.draws import Draws, require_batch_size, stream
+
+
+def training_data(
+    dataset: PathLike = DEFAULT_SET,
+    *,
+    channels: int = 32,
+    vectors: int = 4,
+    seed: int = 0,
+    snr: SnrList | None = None,
+    csi_snr: float | None = None,
+    noise: str = "gaussian",
+    channel: PathLike | None = None,
+    **changes: Any,
+) -> "TrainingData":
+    """Endless fresh batches for the training condition of `dataset`: the draws that `train` gets from this seed.
+
+    A batch is a dict of `H` (C, Nr, Nt), `y` (C, V, Nr) and the sent `x` (C, V, Nt), all complex and scaled as in an
+    `Observation`, the indices `symbols` (C, V, Nt), and `noise_var` (C, V) of one complex entry. Each vector's SNR
+    is uniform over `snr`. CSI is exact and the noise Gaussian, unless `csi_snr` or `noise` says otherwise.
+    `channel` and `changes` (rx, tx, qam, rho and so on) are those of `train`. No test data are ever used.
+
+    In a DataLoader, pass `batch_size=None`. Its workers share the batches out, so their number changes nothing.
+    """
+    require_batch_size(channels, vectors)
+    require_decibels("csi-snr", csi_snr or 0)
+    if noise not in NOISES:
+        raise unknown_name("noise", noise, NOISES)
+    if not isinstance(seed, int):
+        raise MimobenchError(f"the seed {seed!r} is impossible; give a whole number")
+    draws = condition_for(dataset, channel, snr, **changes).training
+    return TrainingData(replace(draws, noise=noise, csi_snr_db=csi_snr), channels, vectors, seed)
+
+
+@dataclass(eq=False)
+class TrainingData(IterableDataset[dict[str, Tensor]]):
+    """Each pass starts again from the first batch."""
+
+    draws: Draws
+    channels: int
+    vectors: int
+    seed: int
+
+    def __iter__(self) -> Iterator[dict[str, Tensor]]:
+        worker, side = get_worker_info(), len(self.draws.scenario.levels)
+        for step in count(worker.id, worker.num_workers) if worker else count():
+            batch = self.draws.batch(self.channels, self.vectors, stream(self.seed, "training", step))
+            real, imag = (batch.labels ^ (batch.labels >> 1)).chunk(2, -1)
+            yield {
+                "H": torch.complex(*batch.H[..., : self.draws.scenario.tx].chunk(2, 1)),
+                "y": complex_vector(batch.y),
+                "x": complex_vector(batch.x),
+                "symbols": real * side + imag,
+                "noise_var": 2 * batch.noise_var[..., 0],
+            }

@@ -1,0 +1,128 @@
+"""Pick a detector's parameters on fresh draws of a training condition."""
+
+import math
+import tempfile
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from mimobench.data.cache import open_dataset
+from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
+from mimobench.data.dataset import Dataset
+from mimobench.data.writing import write_dataset
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.files import PathLike, scratch
+from mimobench.progress import log
+from mimobench.running.pool import DEFAULT_TIMEOUT
+from mimobench.running.subjects import Subject, subjects_of
+from mimobench.scoring.crossing import first_crossing
+from mimobench.scoring.descriptions import remembered
+from mimobench.scoring.goal import goal_for
+from mimobench.scoring.request import Request
+from mimobench.scoring.result import Result
+from mimobench.scoring.scorer import open_scorer
+from mimobench.scoring.tasks import Describe
+from mimobench.training.conditions import training_recipe
+from mimobench.training.draws import stream_seed
+
+MAX_COMBINATIONS = 256
+# A smaller gain is likely to be chance.
+_LEAST_GAIN_DB = 0.01
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """`detector` is the name to score, with the `parameters` that were chosen. `trials` are in order, best first."""
+
+    detector: str
+    parameters: dict[str, Any]
+    trials: list[Result]
+
+
+def tune(
+    detector: str,
+    dataset: PathLike = DEFAULT_SET,
+    *,
+    channel: PathLike | None = None,
+    measure: str | None = None,
+    target: float | None = None,
+    code_rate: float | None = None,
+    max_vectors: int = 32_768,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    device: str = "cpu",
+    timeout: float = DEFAULT_TIMEOUT,
+    max_memory: float | None = None,
+) -> Tuned:
+    """Try each combination of the values in the detector's `tuning`, and pick the one that needs the least SNR.
+
+    All get the same fresh draws of the training condition of `dataset`: its channel model or training bank, with
+    exact CSI and Gaussian noise. The defaults stay unless another choice gains 0.01 dB. The same call resumes.
+    """
+    subjects = subjects_of(detector)
+    if len(subjects) > 1 or subjects[0].spec is None:
+        raise MimobenchError("tune takes one detector, by its name or as my.py:MyDetector; name them one at a time")
+    digest = frozen_set(str(dataset)).digest if is_frozen_name(dataset) else open_dataset(dataset).digest
+    request = Request(near_target=True, mention_reuse=False, **goal_for(digest, measure, target, code_rate).as_dict())
+    recipe, _, bank = training_recipe(dataset, channel, {})
+    channels = max(1, min(max_vectors // recipe.vectors, bank.shape[0] if bank else max_vectors))
+    recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels, noise="gaussian", csi_snr_db=None)
+    with (
+        open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer,
+        tempfile.TemporaryDirectory(dir=scratch("tuning")) as folder,
+    ):
+        record = remembered(Describe(subjects[0], recipe), scorer.pool.call).record
+        candidates = _candidates(subjects[0], record["tuning"], record["parameters"])
+        write_dataset(recipe, Path(folder, "draws.h5"), "fresh draws", bank)
+        with closing(Dataset(Path(folder, "draws.h5"))) as draws:
+            trials = []
+            for candidate in candidates:
+                try:
+                    trials.append(scorer.score(candidate, draws, request))
+                except MimobenchError as error:
+                    if not trials:
+                        raise
+                    log.warning("%s is left out: %s", candidate.name, error)
+    if trials[0].skipped:
+        raise MimobenchError(f"{trials[0].detector} declines this condition: {trials[0].skipped}")
+    ordered = sorted((trial for trial in trials if trial.counts), key=lambda trial: _merit(trial, trial is trials[0]))
+    best = ordered[0].record["detector"]
+    return Tuned(best["name"], {name: best["parameters"][name] for name in record["tuning"]}, ordered)
+
+
+def _candidates(subject: Subject, tuning: dict[str, list[str]], defaults: dict[str, Any]) -> list[Subject]:
+    """The detector as it was named, and then the others. A name shows only what differs from that."""
+    assert subject.spec is not None
+    free = {name: values for name, values in tuning.items() if name not in subject.spec.parameters}
+    if not free:
+        raise MimobenchError(
+            f"{subject.name} has nothing to tune; declare values as in tuning = {{'damping': (0.7, 0.9)}}"
+        )
+    for name in free.keys() - defaults.keys():
+        raise unknown_name(f"parameter in the tuning of {subject.name}", name, defaults)
+    if (count := math.prod(map(len, free.values()))) > MAX_COMBINATIONS:
+        raise MimobenchError(
+            f"{subject.name} has {count:,} combinations, over the limit of {MAX_COMBINATIONS}; declare fewer values"
+        )
+    specs = {subject.name: subject.spec}
+    for values in product(*free.values()):
+        changes = {name: value for name, value in zip(free, values, strict=True) if not _same(value, defaults[name])}
+        spec = replace(subject.spec, parameters=subject.spec.parameters | changes)
+        specs[str(spec)] = spec
+    return [Subject(name, spec) for name, spec in specs.items()]
+
+
+def _same(text: str, default: Any) -> bool:
+    return text.lower() in (str(default).lower(), str(default).removesuffix(".0"))
+
+
+def _merit(result: Result, is_default: bool) -> tuple[float, float]:
+    """The SNR at the target. Curves that do not cross it go by their figure at the end that is nearest."""
+    goal = result.goal
+    estimates = [estimate.value for point in result.points if (estimate := point.estimate(goal.measure))]
+    shortfalls = goal.measure.shortfall(estimates, goal.target)
+    snr_db = first_crossing([point.snr_db for point in result.points], shortfalls)
+    return snr_db - _LEAST_GAIN_DB * is_default, shortfalls[0 if snr_db < 0 else -1]
