@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,14 @@ import torch
 
 from mimobench import Observation, Scenario, load_detector
 from mimobench.data.blocks import make_block
+from mimobench.data.catalogue import catalogue
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
-from mimobench.plugins.answers import ask
+from mimobench.plugins.answers import ask, ask_soft
+from mimobench.running.subjects import subjects_of
+from mimobench.scoring.counting import as_rows
+from mimobench.scoring.request import Request
+from mimobench.scoring.result import Result
 from mimobench.scoring.work import observation
 from mimobench.signal.qam import Qam
 
@@ -32,7 +38,8 @@ def run(*arguments, env=None, **options):
 
 def assert_one_line_error(finished, *words):
     assert finished.returncode not in (0, None) and finished.returncode > 0
-    assert len(finished.stderr.strip().splitlines()) == 1, finished.stderr
+    lines = [line for line in finished.stderr.strip().splitlines() if not line.startswith("Compiling kernels")]
+    assert len(lines) == 1, finished.stderr
     assert all(word in finished.stderr for word in words), finished.stderr
 
 
@@ -60,7 +67,7 @@ def whole(recipe):
 
 def draw(snr_db=14.0, channels=16, vectors=4, **fields):
     """An observation, and the symbols that were sent."""
-    recipe = Recipe(snr_db=(snr_db,), channels=channels, vectors=vectors, **fields)
+    recipe = Recipe.from_dict({"snr_db": (snr_db,), "channels": channels, "vectors": vectors, **fields})
     data = whole(recipe)
     return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
 
@@ -83,6 +90,53 @@ def estimates(detector, obs, **fields):
     return ask(detector, obs)[0]
 
 
+def llrs(detector, obs, **fields):
+    detector = load_detector(detector) if isinstance(detector, str) else detector
+    detector.prepare(scenario_for(obs, **fields))
+    return ask_soft(detector, obs)
+
+
+def rates(values, sent, qam=16):
+    """The achievable rate at the best scale and as given, straight from the definition."""
+    evidence = np.clip(values, -20, 20).astype(float) * (2.0 * Qam(qam).bits_of(sent) - 1)
+    scales = [1, *2 ** np.linspace(-2, 1.5, 36)]
+    curve = [1 - np.logaddexp(0, -scale * evidence).mean() / np.log(2) for scale in scales]
+    return max(curve), curve[0]
+
+
+def like(name, snr_db, channels, vectors, **changes):
+    """An observation and its symbols, on draws of a frozen set's model with another seed."""
+    recipe = replace(
+        catalogue()[name].recipe, snr_db=(snr_db,), channels=channels, vectors=vectors, **{"seed": 3} | changes
+    )
+    data = whole(recipe)
+    return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
+
+
+def score(scorer, detector, dataset, **request):
+    return scorer.score(subjects_of(detector)[0], dataset, Request(**request))
+
+
+def rows_of(errors, vectors=16):
+    """Counts whose channels have these symbol errors."""
+    index, none = np.arange(len(errors)), np.zeros(len(errors), int)
+    columns = {"channel": index, "unit": index, "wrong_vectors": np.minimum(errors, vectors), "symbol_errors": errors}
+    return as_rows(columns | {"bit_errors": errors, "uncertified": none, "uncertified_errors": none})
+
+
+def invented(name, crossing_db, seed=0, kind="detector", uncertified=None, slope=0.5, channels=2048, fading=1):
+    """A result on the default set whose curve falls `slope` decades a dB and crosses 1e-3 at `crossing_db`."""
+    frozen, chance, counts = catalogue()["rayleigh-64x32-qam16"], np.random.default_rng(seed), {}
+    for snr_db in frozen.recipe.snr_db:
+        rate = np.minimum(0.5, fading * 10.0 ** (-3 - slope * (snr_db - crossing_db)) * np.ones(2048))
+        counts[snr_db] = rows_of(chance.binomial(512, rate))[:channels]
+        counts[snr_db]["uncertified"] = uncertified or 0
+    dataset = {"name": frozen.name, "digest": frozen.digest, "official": True, "target_ser": 1e-3}
+    detector = {"name": name, "kind": kind, "multiplications": 10 ** (20 - crossing_db), "parameters": {}}
+    record = {"dataset": dataset | {"recipe": frozen.recipe.as_dict()}, "detector": detector}
+    return Result(record | {"command": f"run {name}", "certifies": uncertified is not None}, counts)
+
+
 def decide(detector, obs, **fields):
     return Qam(len(obs.constellation)).nearest(estimates(detector, obs, **fields))
 
@@ -98,9 +152,9 @@ def table(path):
         return list(csv.DictReader(stream))
 
 
-def plugin(folder, body, name="Mine", preamble="", file="mine.py"):
-    """Write a one-file plug-in whose `detect` is `body`, and return its name."""
+def plugin(folder, body, name="Mine", preamble="", file="mine.py", method="detect"):
+    """Write a one-file plug-in whose `method` is `body`, and return its name."""
     lines = "\n".join(f"        {line}" for line in body.strip().splitlines())
     imports = "import os, time, torch, numpy as np\nfrom mimobench import *\n"
-    (folder / file).write_text(f"{imports}{preamble}\nclass {name}(Detector):\n    def detect(self, obs):\n{lines}\n")
+    (folder / file).write_text(f"{imports}{preamble}\nclass {name}(Detector):\n    def {method}(self, obs):\n{lines}\n")
     return f"{folder / file}:{name}"

@@ -8,7 +8,7 @@ import pytest
 import mimobench
 from mimobench.plugins.weights import read_weights
 from mimobench.scoring.complexity import read_complexity
-from support import FIXTURES, decide, draw, whole
+from support import FIXTURES, decide, draw, table, whole
 
 V1 = FIXTURES / "stored-v1"
 
@@ -46,6 +46,8 @@ def test_checkpoint_resumes(tmp_path):
     assert record["steps"] == 20 and record["processor_seconds"] > used
 
 
-def test_entry():
+def test_entry(tmp_path):
+    mimobench.build_leaderboard(V1 / "entry", tmp_path, published=False)
+    assert table(tmp_path / "standings.csv")[0]["status"] == "provisional"
     assert list(mimobench.replay(V1 / "entry", jobs=1).values()) == [None]
     assert read_complexity(V1 / "entry/complexity.json")["rows"][0]["speed"] == 1

@@ -19,6 +19,8 @@ from mimobench.kernels.simd import (
     where_positive,
 )
 
+TINY = 1e-9  # the least variance that an iteration may assume
+
 
 @helper
 def nearest_level(r: Lanes, levels: np.ndarray) -> Lanes:

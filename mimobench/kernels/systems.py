@@ -86,6 +86,19 @@ def place_gram(systems: Systems, lane: int) -> None:
 
 
 @helper
+def expand_gram(systems: Systems, gram: np.ndarray) -> None:
+    """Write out the whole real Gram matrix (2 Nt, padded 2 Nt) of the channel last taken."""
+    width, out = gram.shape[1], address(gram)
+    for i in range(0, systems.users, 2):
+        upper = address(systems.products) + i * width
+        for j in range(0, i + 2, 2):
+            real, imag = upper[j] + upper[width + j + 1], upper[j + 1] - upper[width + j]
+            out[i * width + j] = out[(i + 1) * width + j + 1] = out[j * width + i] = out[(j + 1) * width + i + 1] = real
+            out[(i + 1) * width + j] = out[j * width + i + 1] = imag
+            out[i * width + j + 1] = out[(j + 1) * width + i] = -imag
+
+
+@helper
 def place_matched(systems: Systems, y: Pointer, out: Pointer, lane: int) -> None:
     """Put H'y, for the channel last taken, into `lane` of `out` (size, lanes)."""
     rx, width = systems.channel.shape

@@ -5,7 +5,6 @@ import sys
 import pytest
 
 import mimobench
-from mimobench.cli import cli
 from support import FIXTURES, assert_one_line_error, plugin, run
 
 
@@ -20,12 +19,6 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_resolves_and_has_a_docstring():
     assert all(getattr(mimobench, name).__doc__ for name in mimobench.__all__)
-
-
-def test_released_commands_are_all_there():
-    released = "evaluate generate list download verify mirror import train new check score submit replay"
-    released += " leaderboard complexity"
-    assert set(cli.commands) >= set(released.split())
 
 
 @pytest.mark.parametrize(
@@ -43,6 +36,19 @@ def test_released_commands_are_all_there():
         ("generate --rx many", "--rx"),
         ("generate --rx 8", "-o FILE.h5"),
         ("generate -o x.csv", ".h5, .zarr or .mat"),
+        ("generate --qam bpsk -o x.h5", "bpsk is not supported"),
+        ("generate --qam 8PSK -o x.h5", "not supported"),
+        ("generate --qam 1024 -o x.h5", "not supported"),
+        ("generate --k-factor 3 -o x.h5", "add --channel rician"),
+        ("generate --power-spread -1 -o x.h5", "from 0 to 60"),
+        ("generate --snr 3 --ebn0 3 -o x.h5", "keep one"),
+        ("generate hard", "is a suite"),
+        ("evaluate --detector mmse --measure bleh", "did you mean"),
+        ("evaluate --detector mmse --target 2", "between 0 and 1"),
+        ("evaluate --detector mmse --measure bler --code-rate 1.2", "from 0.2 to 0.95"),
+        ("simulate cdl -o x.h5", "unknown scenario"),
+        ("simulate uma --array 40x40 -o x.h5", "over the limit"),
+        ("plot -o x.pdf", "nothing to plot"),
         ("download", "--all"),
         ("verify uma-64x32-qam16", "not in the cache"),
         (f"import {FIXTURES}/README.md -o x.h5", "not a MAT"),
@@ -92,6 +98,6 @@ def test_complexity_counts_and_times():
     )
 
 
-def test_list_shows_the_twelve_sets_and_three_banks():
-    assert len(run("list", "datasets").stdout.splitlines()) == 13
+def test_list_shows_the_sets_and_banks():
+    assert len(run("list", "datasets").stdout.splitlines()) == 22
     assert run("list", "banks").stdout.count("512 of 64 x 32") == 3

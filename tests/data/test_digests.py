@@ -28,11 +28,21 @@ FROZEN = {
     "csi20-64x32-qam16": "d3c36c54c89613e7",
     "laplace-64x32-qam16": "c22b0baed43785bb",
     "student-t-64x32-qam16": "e69334ab2b466e1c",
+    "rayleigh-32x32-qam16": "5237d071aaa973e1",
+    "rayleigh-16x16-qam64": "d64a7c824fb45567",
+    "rayleigh-8x8-qam16": "a34cc1104a72d4a3",
+    "rayleigh-24x32-qam4": "9c6dd8dfb36a5228",
+    "coded-rayleigh-64x32-qam16": "579cd85cd0833d6e",
+    "coded-correlated-64x32-qam16": "d36fddd408d9ee75",
+    "coded-uma-64x32-qam16": "244e7780775f988a",
+    "coded-rayleigh-32x32-qam16": "00ea1fe3e29fe836",
+    "ofdm-uma-64x32-qam16": "b9a56308bc8232ff",
 }
 GOLDEN = {
     "--rx 7 --tx 5 --qam 256 --noise student-t": "fd502419c44d5e53",
     "--channel correlated --rho 0.37 --rx 9 --tx 4 --csi-snr 12.5 --noise laplace": "d3e6726a8e2d1ed2",
     "--channel umi-nlos-64x32 --qam 4": "7d2a6fe254042a9a",
+    "--channel rician --k-factor 4.5 --power-spread 13 --rx 11 --tx 3": "2482d16078d96c63",
 }
 SMALL = ["--snr", "3:9:1.5", "--channels", "70", "--vectors", "3", "--seed", "11"]
 

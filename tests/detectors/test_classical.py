@@ -9,15 +9,16 @@ from scipy import stats
 
 from mimobench import MimobenchError, load_detector
 from mimobench.data.catalogue import catalogue
+from mimobench.plugins.contract import gives_llrs
 from mimobench.plugins.registry import registered
 from mimobench.signal.qam import ORDERS, Qam
-from support import decide, draw, estimates, observe, scenario_for, ser_and_error, whole
+from support import decide, draw, estimates, llrs, observe, scenario_for, ser_and_error, whole
 
 BUILT_IN = [name for name, points in registered().items() if points[0].dist.name == "mimobench" and name != "bound"]
-ROBUST = ["mmse", "ep", "kbest", "ml"]
+ROBUST = ["mmse", "ep", "kbest", "ml", "mmse-sic", "mmse-pic", "list-ep"]
 
 
-@pytest.mark.parametrize("name", ["zf", "mmse", "vblast", "ep", "kbest", "ml", "oamp"])
+@pytest.mark.parametrize("name", ["zf", "mmse", "vblast", "ep", "kbest", "ml", "oamp", "mmse-sic", "mmse-pic"])
 @pytest.mark.parametrize(("order", "snr_db"), [(4, 5), (16, 12), (64, 18), (256, 24)])
 def test_identity_channel_matches_the_closed_form(name, order, snr_db):
     qam, noise_var = Qam(order), 10 ** (-snr_db / 10)
@@ -46,7 +47,23 @@ def test_vblast_is_ordered_cancellation_with_a_new_inverse_at_each_step():
             y = y - H[:, user] * Qam(16).points[decided[user]]
 
 
-@pytest.mark.parametrize("name", ["mmse", "ep", "kbest[k=5]", "kbest[k=40]"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mmse",
+        "zf",
+        "vblast",
+        "mmse-sic",
+        "ep",
+        "mmse-pic",
+        "kbest[k=5]",
+        "kbest[k=40]",
+        "list-ep[k=9]",
+        "oamp",
+        "amp[iterations=4]",
+        "lama[iterations=4]",
+    ],
+)
 @given(
     st.integers(1, 19),
     st.integers(0, 9),
@@ -61,7 +78,10 @@ def test_kernel_matches_its_plain_form(name, tx, spare, qam, channels, vectors, 
     plain.kernel = False
     # Rounding can tip one of EP's or K-best's discrete choices.
     close = np.isclose(estimates(name, obs), estimates(plain, obs), atol=2e-2, rtol=2e-2).all(2)
-    assert (~close).sum() <= (name != "mmse")
+    assert (~close).sum() <= (name not in ("mmse", "zf"))
+    if gives_llrs(plain):
+        ours, theirs = (np.tanh(llrs(detector, obs) / 2) for detector in (name, plain))
+        assert (np.abs(ours - theirs) > 0.03).any((2, 3)).sum() <= (name not in ("mmse", "zf"))
 
 
 @pytest.mark.parametrize("name", ["mmse", "ep", "kbest"])
@@ -107,6 +127,7 @@ def test_answers_finitely_or_declines(name, case):
     detector = load_detector({"ml": "ml[nodes=300000]", "ml-gurobi": "ml-gurobi[seconds=0.05]"}.get(name, name))
     reason = detector.decline(scenario_for(obs))
     assert len(reason) > 20 if reason else np.isfinite(estimates(detector, obs)).all()
+    assert reason or not gives_llrs(detector) or not np.isnan(llrs(detector, obs)).any()
 
 
 def test_lama_and_oamp_beat_mmse_on_rayleigh():

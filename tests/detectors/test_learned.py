@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 import mimobench
 from mimobench import MimobenchError, Scenario, load_detector
 from mimobench.data.catalogue import catalogue
-from mimobench.plugins.trainable import weights_for
-from mimobench.plugins.weights import shipped_weights
-from mimobench.scoring.describing import scenario_of
+from mimobench.plugins.scenario import scenario_of
+from mimobench.plugins.weights_lookup import shipped_weights, weights_for
 from mimobench.training.draws import Draws, stream
 from support import decide, draw, estimates
 
@@ -84,13 +83,19 @@ def test_convolutions_do_not_cross_the_seam_between_real_and_imaginary():
     assert changed.nonzero().flatten().tolist() == [3, 4, 5]
 
 
-@pytest.mark.parametrize("name", ["channelnet-mlp", "channelnet-conv", "amp-gnn"])
+@pytest.mark.parametrize(
+    "name", ["channelnet-mlp", "channelnet-conv", "channelnet-conv[taps=7,activation=relu]", "amp-gnn"]
+)
 @settings(max_examples=12)
 @given(st.integers(1, 40), st.integers(1, 36), st.sampled_from([4, 16, 256]), st.integers(2, 11), st.integers(1, 2))
 def test_kernel_matches_autograd(name, rx, tx, qam, features, threads):
     scenario = Scenario(rx=rx, tx=tx, qam=qam)
     options = "layers=2" if name == "amp-gnn" else f"features={features},iterations=3"
-    (detector, network), batch, outcomes = new_network(f"{name}[{options}]", scenario), small_batch(scenario), []
+    (detector, network), batch, outcomes = (
+        new_network(f"{name.rstrip(']')}{',' if '[' in name else '['}{options}]", scenario),
+        small_batch(scenario),
+        [],
+    )
     torch.set_num_threads(threads)
     try:
         for detector.kernel in (True, False):
@@ -145,7 +150,7 @@ def test_online_training_lowers_mmnets_error():
     assert trained < untrained / 2
 
 
-ALL = list(catalogue())
+ALL = [name for name, entry in catalogue().items() if entry.suite == "paper"]
 COVERAGE = {
     **dict.fromkeys(["channelnet-mlp", "oampnet", "amp-gnn"], ALL),
     "channelnet-conv": [name for name in ALL if name.startswith(("correlated", "um"))],

@@ -42,7 +42,9 @@ def test_agrees_with_every_independent_row(theirs, dataset):
 
 
 def published(detector, dataset, above):
-    rows = [row for row in PUBLISHED if row["detector"].startswith(detector) and row["dataset"] == dataset]
+    rows = [
+        row for row in PUBLISHED if row["detector"].startswith(detector) and row["dataset"] == dataset and row["ser"]
+    ]
     return {float(row["snr_db"]): float(row["ser"]) for row in rows if float(row["ser"]) > above}
 
 

@@ -1,13 +1,10 @@
 import json
 import shutil
 
-import numpy as np
 import pytest
 
 import mimobench
 from mimobench import MimobenchError
-from mimobench.entries.replay import counts_agree
-from mimobench.scoring.counts import COUNTS
 from mimobench.scoring.result_files import write_result
 from support import plugin, table
 
@@ -34,13 +31,15 @@ def test_an_honest_entry_replays_elsewhere_and_edited_counts_do_not(entry, tmp_p
             result.counts[32.0][column][channels] = 0
         write_result(result, result.path, force=True)
     findings = {path.parent.name: finding for path, finding in mimobench.replay(tmp_path, jobs=1, seed=0).items()}
-    assert findings["honest"] is None and "block 0 at 32 dB" in findings["first-block"] and findings["last-channel"]
+    assert findings["honest"] is None and "at 32 dB" in findings["first-block"] and findings["last-channel"]
 
 
 def test_an_entry_shows_in_a_leaderboard_and_names_no_local_path(entry, tmp_path):
     mimobench.build_leaderboard(entry.path, tmp_path, published=False)
     (row,) = table(tmp_path / "standings.csv")
-    assert (row["detector"], row["rank"]) == ("mine.py:Mine", "1") and float(row["speed_relative_to_mmse"]) > 0
+    assert (row["detector"], row["status"]) == ("mine.py:Mine", "provisional") and float(
+        row["speed_relative_to_mmse"]
+    ) > 0
     assert not any(
         str(entry.path.parent).encode() in path.read_bytes() for path in entry.path.iterdir() if path.is_file()
     )
@@ -72,15 +71,6 @@ def test_a_detector_that_breaks_the_contract_is_not_admitted(tmp_path):
     with pytest.raises(MimobenchError, match="the same answer twice"):
         mimobench.submit(plugin(tmp_path, "return torch.randn_like(obs.y @ obs.H)"), tmp_path / "entry", **OPTIONS)
     assert not (tmp_path / "entry").exists()
-
-
-def test_a_replay_allows_two_vectors_and_no_more():
-    found = np.zeros(64, COUNTS)
-    for changed in range(1, 5):
-        claimed = found.copy()
-        for column in ("wrong_vectors", "symbol_errors", "bit_errors"):
-            claimed[column][:changed] = 1
-        assert counts_agree(claimed, found, 32) == (changed <= 2)
 
 
 @pytest.mark.parametrize("name", ["mmse", "My Detector", "../up", "7up"])

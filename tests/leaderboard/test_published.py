@@ -7,9 +7,8 @@ from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.collection import collect
 from mimobench.leaderboard.ranking import base_name
-from mimobench.leaderboard.surprises import UNEXPLAINED
 from mimobench.plugins.registry import registered
-from mimobench.plugins.weights import shipped_weights
+from mimobench.plugins.weights_lookup import shipped_weights
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +18,7 @@ def collection():
 
 @pytest.fixture(scope="module")
 def surprises(collection):
-    return [(board.name, surprise) for board in make_boards(collection) for surprise in board.surprises]
+    return [(board.sample.dataset, surprise) for board in make_boards(collection) for surprise in board.surprises]
 
 
 def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection):
@@ -37,10 +36,11 @@ def test_rows_were_scored_with_the_weights_that_ship(collection):
     assert {entry for entry in used if entry[0] in shipped_weights()} == shipped
 
 
-def test_nothing_beats_the_bound_in_gaussian_noise(surprises):
-    gaussian = [(name, found) for name, found in surprises if catalogue()[name].recipe.noise == "gaussian"]
-    assert gaussian and [entry for entry in gaussian if entry[1].kind == "below-bound"] == []
+def test_nothing_beats_the_bound(collection, surprises):
+    bounded = {result.dataset for result in collection.results if result.is_bound}
+    assert bounded == {result.dataset for result in collection.results}
+    assert [(name, found.result.label) for name, found in surprises if found.kind == "below-bound"] == []
 
 
 def test_every_surprise_is_explained(surprises):
-    assert [(name, found.label, found.kind) for name, found in surprises if found.explanation == UNEXPLAINED] == []
+    assert [(name, found.result.label, found.kind) for name, found in surprises if not found.explanation] == []

@@ -9,23 +9,24 @@ from mimobench_numpy_pic import ParallelCancellation
 from mimobench import Card, Detector, MimobenchError, load_detector
 from mimobench.plugins.checks import CHANNELS, VECTORS, run_checks
 from mimobench.plugins.registry import registered
-from support import draw, scenario_for
+from support import decide, draw, scenario_for
 
 
 def failures(make, snr_db=10, **fields):
-    obs, other = (draw(snr_db, CHANNELS, VECTORS, seed=seed, **fields)[0] for seed in (1, 2))
+    (obs, _), (other, sent) = (draw(snr_db + more, CHANNELS, VECTORS, seed=more, **fields) for more in (0, 4))
 
     def prepared():
         detector = make()
         detector.prepare(scenario_for(obs, channel=fields.get("channel", "rayleigh")))
         return detector
 
-    return {title: failure for title, failure in run_checks(prepared, obs, other).items() if failure}
+    return {title: failure for title, failure in run_checks(prepared, obs, other, sent).items() if failure}
 
 
 @pytest.mark.parametrize("name", [name for name in registered() if name not in ("bound", "ml-gurobi")])
 def test_installed_detectors_keep_the_contract(name):
     fields = {"channel": "correlated", "snr_db": 15} if name == "channelnet-conv" else {"snr_db": 12}
+    fields |= {"rx": 4, "tx": 3} if name == "map" else {}
     assert failures(lambda: load_detector("mmnet[steps=2]" if name == "mmnet" else name), **fields) == {}
 
 
@@ -66,6 +67,39 @@ def scribble(obs):
 def test_each_breach_is_caught_with_its_remedy(detect, title, remedy):
     broken = type("Broken", (Detector,), {"detect": staticmethod(detect), "card": Card(needs_noise_var=False)})
     assert remedy in failures(broken)[title]
+
+
+def soft(change):
+    def detect_soft(obs):
+        return change(load_detector("mmse").detect_soft(obs))
+
+    return {"detect_soft": staticmethod(detect_soft)}
+
+
+@pytest.mark.parametrize(
+    ("methods", "title", "remedy"),
+    [
+        (soft(lambda llrs: llrs.flatten(2)), "shapes and finite values", "users, bits"),
+        (soft(lambda llrs: llrs * torch.nan), "shapes and finite values", "NaN"),
+        (soft(lambda llrs: -llrs), "the sign of its LLRs", "negate"),
+        (soft(lambda llrs: llrs[..., [0, 2, 1, 3]]), "the order of their bits", "upper bits"),
+        (soft(lambda llrs: llrs.flip(-1)), "the order of their bits", "upper bits"),
+        (soft(lambda llrs: llrs - 3 * llrs.mean(1, keepdim=True)), "no use of other vectors", "across vectors"),
+        (
+            soft(lambda llrs: llrs) | {"detect": staticmethod(lambda obs: -matched(obs))},
+            "LLRs that agree with detect",
+            "%",
+        ),
+    ],
+)
+def test_each_fault_in_llrs_is_caught(methods, title, remedy):
+    assert remedy in failures(type("Broken", (Detector,), methods))[title]
+
+
+def test_llrs_alone_are_enough_even_if_infinite():
+    make, (obs, _) = type("Sure", (Detector,), soft(lambda llrs: llrs.sign() * torch.inf)), draw(16)
+    assert failures(make) == {}
+    assert torch.equal(make().detect(obs), obs.constellation[decide("mmse", obs).astype(int)])
 
 
 def test_state_is_caught():

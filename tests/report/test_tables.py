@@ -8,39 +8,13 @@ import pytest
 import mimobench
 from mimobench import MimobenchError
 from mimobench.data.catalogue import catalogue
-from mimobench.leaderboard.comparisons import FAILS, HOLDS, UNDECIDED, Comparison
+from mimobench.leaderboard.comparisons import Comparison, Verdict
 from mimobench.leaderboard.surprises import find_surprises
-from mimobench.scoring.counts import COUNTS
-from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import result_path, write_result
-from support import table, tool
+from support import invented, table, tool
 
 SET = catalogue()["rayleigh-64x32-qam16"]
 AWKWARD = ["<script>alert(1)</script>", "a|b", "a_b%", "=1+1", "_$\\frac$"]
-
-
-def invented(name, crossing_db, seed=0, kind="detector", uncertified=None, slope=0.5):
-    """A result whose curve falls `slope` decades a dB and crosses 1e-3 at `crossing_db`."""
-    chance, counts = np.random.default_rng(seed), {}
-    for snr_db in SET.recipe.snr_db:
-        rows = counts[snr_db] = np.zeros(512, COUNTS)
-        rows["channel"] = rows["unit"] = range(512)
-        rows["symbol_errors"] = rows["bit_errors"] = chance.binomial(
-            512, min(0.5, 10 ** (-3 - slope * (snr_db - crossing_db))), 512
-        )
-        rows["wrong_vectors"], rows["uncertified"] = np.minimum(rows["symbol_errors"], 16), uncertified or 0
-    dataset = {
-        "name": SET.name,
-        "digest": SET.digest,
-        "official": True,
-        "target_ser": 1e-3,
-        "recipe": SET.recipe.as_dict(),
-    }
-    detector = {"name": name, "kind": kind, "multiplications": 10 ** (20 - crossing_db), "parameters": {}}
-    return Result(
-        {"dataset": dataset, "detector": detector, "command": f"run {name}", "certifies": uncertified is not None},
-        counts,
-    )
 
 
 def build(folder, *results):
@@ -57,36 +31,26 @@ def awkward(tmp_path_factory):
     return folder
 
 
-def test_ranks_ties_and_gaps(tmp_path):
-    twins = invented("a", 15, seed=1), invented("b", 15, seed=2)
-    rows = build(
-        tmp_path,
-        invented("ml", 14, uncertified=0),
-        *twins,
-        invented("c", 16),
-        invented("never", 25),
-        invented("bound", 13, kind="reference"),
-    )
-    assert {name: row["rank"] for name, row in rows.items()} == {
-        "ml": "1",
-        "a": "2",
-        "b": "2",
-        "c": "4",
-        "never": "",
-        "bound": "",
-    }
-    assert (rows["c"]["gap_to"], float(rows["c"]["gap_db"])) == ("ml", pytest.approx(2, abs=0.15))
+def test_ranks_gaps_and_room(tmp_path):
+    others = [invented("a", 15, seed=1), invented("b", 15, seed=2), invented("c", 16), invented("never", 25)]
+    rows = build(tmp_path, invented("ml", 14, uncertified=0), *others, invented("bound", 13, kind="reference"))
+    ranges = {name: row["rank_low"] + row["rank_high"] for name, row in rows.items()}
+    assert ranges == {"ml": "11", "a": "23", "b": "23", "c": "44", "never": "", "bound": ""}
+    assert {rows["a"]["rank"], rows["b"]["rank"]} == {"2", "3"} and rows["never"]["status"] == "provisional"
+    assert (rows["c"]["gap_to"], rows["c"]["gap_to_is_ml"]) == ("ml", "True")
+    assert [float(rows["c"][key]) for key in ("gap_db", "room_db")] == pytest.approx([2, 1], abs=0.1)
     rows = build(tmp_path, invented("ml", 14, uncertified=1))
-    assert (rows["c"]["gap_to"], float(rows["c"]["gap_db"])) == ("bound", pytest.approx(3, abs=0.15))
-    assert "ml (not certified at the target)" in rows
+    assert rows["c"]["gap_to_is_ml"] == "False" and rows["ml (not certified at the target)"]["rank"] == "1"
 
 
-def test_a_curve_that_starts_late_and_below_the_target_is_not_ranked_first(tmp_path):
-    late, never = invented("late", 16), invented("never", 25)
-    late.counts = {18.0: late.counts[18.0]}
-    rows = build(tmp_path, late, invented("whole", 15), invented("early", 5))
-    assert [rows[name]["rank"] for name in ("early", "whole", "late")] == ["1", "2", ""]
-    lead = never.crossing.minus(invented("whole", 15).crossing)
+@pytest.mark.parametrize(("bound_db", "solved"), [(14.45, True), (14.2, False), (5, False)])
+def test_a_set_is_solved_within_a_tenth_of_a_decibel_of_its_bound(tmp_path, bound_db, solved):
+    build(tmp_path, invented("a", 14.5), invented("bound", bound_db, kind="reference"))
+    assert ("**solved**" in (tmp_path / "out/README.md").read_text()) == solved
+
+
+def test_a_curve_that_does_not_cross_gives_a_one_sided_lead():
+    lead = invented("never", 25).crossing.minus(invented("whole", 15).crossing)
     assert lead.low == pytest.approx(3, abs=0.2) and lead.high == np.inf
 
 
@@ -96,7 +60,7 @@ def test_gurobi_is_never_published(tmp_path):
 
 def test_same_bytes_each_time_and_a_stale_table_is_caught(awkward, tmp_path):
     files = mimobench.build_leaderboard(awkward / "results", tmp_path, published=False)
-    assert {path.suffix for path in files} == {".md", ".csv", ".tex", ".html", ".png", ".pdf"}
+    assert {path.suffix for path in files} == {".md", ".csv", ".tex", ".html", ".png", ".pdf", ".svg", ".css", ".js"}
     assert all(path.read_bytes() == (awkward / "out" / path.relative_to(tmp_path)).read_bytes() for path in files)
     (tmp_path / "README.md").write_text("edited")
     for options, message in (({"check": True}, "README.md"), ({}, "--force")):
@@ -107,7 +71,7 @@ def test_same_bytes_each_time_and_a_stale_table_is_caught(awkward, tmp_path):
 def test_names_stay_text_in_markdown_csv_and_latex(awkward):
     from markdown_it import MarkdownIt
 
-    for page in ("README.md", f"tables/{SET.name}.md"):
+    for page in ("grid.md", f"tables/{SET.name}.md"):
         rendered = MarkdownIt().enable("table").render((awkward / "out" / page).read_text())
         cells = {html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)</td>", rendered)}
         assert cells >= set(AWKWARD) and "<script>" not in rendered
@@ -126,18 +90,15 @@ def test_surprises_are_found():
         invented("too-good", 12),
         invented("rising", 15, slope=-0.1),
     ]
-    found = {(surprise.label, surprise.kind) for surprise in find_surprises(results, [])}
+    found = {(surprise.result.label, surprise.kind) for surprise in find_surprises(results, [])}
     assert found >= {("poor", "worse-than-mmse"), ("too-good", "below-bound"), ("rising", "rises")}
     assert not {label for label, _ in found} & {"mmse", "bound"}
 
 
-@pytest.mark.parametrize(
-    ("least", "decisive", "verdict"),
-    [(0.5, False, HOLDS), (1.5, True, FAILS), (1.5, False, UNDECIDED), (1, True, UNDECIDED)],
-)
-def test_verdicts(least, decisive, verdict):
+@pytest.mark.parametrize(("least", "verdict"), [(0.5, Verdict.HOLDS), (1.5, Verdict.FAILS), (1, Verdict.UNDECIDED)])
+def test_verdicts(least, verdict):
     results = [invented("first", 14, seed=1), invented("second", 15, seed=2)]
-    assert Comparison(SET.name, "first", "second", least, decisive=decisive).judge(results).verdict == verdict
+    assert Comparison(SET.name, "first", "second", least).judge(results).verdict == verdict
 
 
 @pytest.mark.slow
@@ -152,7 +113,7 @@ def test_the_site_in_a_browser(awkward):
             page.on(event, lambda happening: complaints.append(happening))
         page.on("request", lambda request: requests.append(request.url))
         page.goto((awkward / "out/site/index.html").as_uri())
-        page.click(f"text={SET.name}")
+        page.click(".card h3 a")
 
         def names():
             return page.locator("#standings tbody .name").all_inner_texts()

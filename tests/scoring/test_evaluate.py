@@ -10,14 +10,8 @@ import mimobench
 from mimobench import MimobenchError
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import write_result
-from mimobench.scoring.scorer import Request
-from mimobench.scoring.tasks import subjects_of
 from mimobench.signal.qam import Qam
-from support import plugin, run, whole
-
-
-def score(scorer, detector, dataset, **request):
-    return scorer.score(subjects_of(detector)[0], dataset, Request(**request))
+from support import plugin, run, score, whole
 
 
 def same_counts(first, second):

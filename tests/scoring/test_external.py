@@ -6,8 +6,8 @@ from mimobench_numpy_pic import ParallelCancellation
 
 import mimobench
 from mimobench import MimobenchError
-from mimobench.scoring.scorer import Request
-from mimobench.scoring.tasks import subjects_of
+from mimobench.running.subjects import subjects_of
+from mimobench.scoring.request import Request
 from mimobench.signal.qam import Qam
 from support import octave, whole
 

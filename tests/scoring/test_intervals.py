@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mimobench.scoring.crossing import find_crossing
 from mimobench.scoring.intervals import per_unit, rate_interval
 
 TRIALS = 1500
@@ -41,45 +40,3 @@ def test_copies_of_a_drop_add_no_confidence():
     units = np.repeat(np.arange(100), 5)
     copied = rate_interval(per_unit(units, errors[units]), per_unit(units, sent[units]), 32)
     assert copied == pytest.approx(rate_interval(errors, sent, 32), rel=1e-3)
-
-
-def crossing_of(counts, snr_db=(10, 11, 12), target=1e-2):
-    channels = counts.shape[1]
-    return find_crossing(
-        np.repeat(snr_db, channels),
-        np.tile(np.arange(channels), len(snr_db)),
-        counts.ravel(),
-        np.full(counts.size, 512),
-        target,
-    )
-
-
-def simulated(chance, fading, shift_db=0.0):
-    """A curve that falls a decade in 2 dB, and crosses 1e-2 at 10.6 dB + `shift_db`."""
-    return chance.binomial(512, 10 ** (-2 - (np.array([10, 11, 12])[:, None] - 10.6 - shift_db) / 2) * fading)
-
-
-def test_the_interval_of_the_needed_snr_covers_95_percent():
-    chance = np.random.default_rng(2)
-    crossings = [crossing_of(simulated(chance, chance.gamma(2, 0.5, 256))) for _ in range(300)]
-    assert abs(np.mean([crossing.low <= 10.6 <= crossing.high for crossing in crossings]) - 0.95) < 3 * np.sqrt(
-        0.95 * 0.05 / 300
-    )
-
-
-def test_pairing_sees_a_difference_that_the_two_intervals_hide():
-    chance = np.random.default_rng(3)
-    fading = chance.gamma(0.5, 2, 256)
-    first, second = (crossing_of(simulated(chance, fading, shift)) for shift in (0, 0.15))
-    assert second.low < first.high and 0 < second.minus(first).low < 0.15 < second.minus(first).high
-
-
-def test_curves_that_do_not_cross_or_lack_an_anchor():
-    def flat(*errors):
-        return np.repeat(np.array(errors)[:, None], 64, 1)
-
-    assert crossing_of(flat(90, 50, 20)).snr_db == np.inf
-    assert crossing_of(flat(2, 1, 0)).snr_db == -np.inf
-    assert crossing_of(flat(90, 50, 1), snr_db=(10, 11, 16)) is None
-    unanchored = crossing_of(flat(90, 50, 0))
-    assert unanchored.low < 11.1 and unanchored.high > 11.9

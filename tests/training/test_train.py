@@ -162,7 +162,7 @@ def test_a_users_bank_is_split_by_drop_and_scaled(tmp_path):
     np.save(tmp_path / "x.npy", values)
     options = {"axes": "drop,snapshot,rx,user", "snapshot": "all", "normalize": "none"}
     bank = mimobench.import_bank(tmp_path / "x.npy", tmp_path / "bank.h5", **options)
-    condition = condition_for(None, bank.path, {}, None, "10:20")
+    condition = condition_for(None, bank.path, "10:20")
     assert (len(condition.training.matrices), len(condition.validation.matrices)) == (90, 6)
     assert condition.training.matrices.abs().square().mean() == pytest.approx(1 / 8, rel=0.02)
     path = mimobench.train(Linear(), tmp_path / "w", channel=bank.path, snr="10:20", steps=2)

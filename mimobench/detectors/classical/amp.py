@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.classical.amp_kernel import compiled_amp
-from mimobench.detectors.classical.common import TINY, Outputs, real_problem, with_fallback
+from mimobench.detectors.classical.common import Outputs, real_problem, with_fallback
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_logits
@@ -26,6 +27,7 @@ class AMP(Detector):
     card = Card(
         summary="Approximate message passing, undamped",
         paper="Jeon et al. 2015",
+        differences="It is the undamped form behind the curves that the RE-MIMO and MMNet papers publish.",
     )
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20, 50, 100)}
 

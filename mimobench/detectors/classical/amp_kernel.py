@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mimobench.detectors.classical.common import TINY, side_by_side
+from mimobench.detectors.classical.common import side_by_side
 from mimobench.kernels.cache import kernel
-from mimobench.kernels.denoising import posterior
+from mimobench.kernels.denoising import TINY, posterior
 from mimobench.kernels.products import multiply_row
 from mimobench.kernels.simd import (
     LANES,
@@ -20,24 +20,11 @@ from mimobench.kernels.simd import (
     splat,
     store,
 )
-from mimobench.kernels.systems import Systems, new_systems, place_matched, take_channel, take_lane
+from mimobench.kernels.systems import Systems, expand_gram, new_systems, place_matched, take_channel, take_lane
 
 LIMIT = 1e6
 # Rows of the state. The channel's are the first two: 1 for each component in use, and the Gram matrix's diagonal.
 _USED, _POWER, _MATCHED, _MEAN, _VARIANCE, _X, _MEMORY, _PRODUCT = range(8)
-
-
-@helper
-def _expand_gram(systems: Systems, gram: np.ndarray, state: np.ndarray) -> None:
-    width, out = gram.shape[1], address(gram)
-    for i in range(0, systems.users, 2):
-        upper = address(systems.products) + i * width
-        for j in range(0, i + 2, 2):
-            real, imag = upper[j] + upper[width + j + 1], upper[j + 1] - upper[width + j]
-            out[i * width + j] = out[(i + 1) * width + j + 1] = out[j * width + i] = out[(j + 1) * width + i + 1] = real
-            out[(i + 1) * width + j] = out[j * width + i + 1] = imag
-            out[i * width + j + 1] = out[(j + 1) * width + i] = -imag
-        state[_USED, i : i + 2], state[_POWER, i : i + 2] = 1, max(out[i * width + i], TINY)
 
 
 @helper
@@ -109,7 +96,9 @@ def _run(
     users, spare = systems.users, address(systems.scratch)
     for channel in range(len(H)):
         take_channel(systems, address(H[channel]))
-        _expand_gram(systems, gram, state)
+        expand_gram(systems, gram)
+        for k in range(users):
+            state[_USED, k], state[_POWER, k] = 1, max(gram[k, k], TINY)
         for vector in range(y.shape[1]):
             place_matched(systems, address(y[channel, vector]), spare, 0)
             take_lane(address(state[_MATCHED]), spare, users, 0)

@@ -31,7 +31,9 @@ class InterferenceFreeBound(Detector):
 
     def detect(self, obs: Observation) -> Tensor:
         raise MimobenchError(
-            "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`"
+            "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`",
+            differences="It is told the other users' symbols, the true channel and the noise law, so no detector can "
+            "beat it. It may not be attainable.",
         )
 
     def given_truth(

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.classical.tree import TIE_BREAK
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.contract import Observation, Scenario
 from mimobench.plugins.devices import widened
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
-TINY = 1e-9
 _ENTRIES_AT_ONCE = 1 << 19
 Outputs = tuple[Tensor, ...]
 

@@ -30,10 +30,26 @@ def rising_weights(iterations: int) -> np.ndarray:
     return np.arange(1, iterations + 1) / (iterations * (iterations + 1) / 2)
 
 
-def propagate(obs: Observation, weights: np.ndarray, damping: float, kernel: bool, cancelling: bool = False) -> Outputs:
-    """The last cavity's means, and the sum of each iteration's level probabilities (C, V, K, levels) by `weights`."""
+def propagate(
+    obs: Observation,
+    weights: np.ndarray,
+    damping: float,
+    kernel: bool,
+    cancelling: bool = False,
+    floor: float = LEAST_VARIANCE_RATIO,
+) -> Outputs:
+    """One iteration for each of `weights`.
+
+    Returns the last cavity's means, the weighted sum of the iterations' level probabilities (C, V, K, levels), and
+    the final lam and g (C, V, K), each times s.
+    """
     settings = Settings(
-        max(obs.noise_var / 2, LEAST_NOISE), obs.levels.float().numpy(force=True), 1.0 - damping, weights, cancelling
+        max(obs.noise_var / 2, LEAST_NOISE),
+        obs.levels.float().numpy(force=True),
+        1.0 - damping,
+        weights,
+        cancelling,
+        floor,
     )
     plain = partial(in_pieces, method=partial(_iterate, settings=settings), entries=(2 * obs.H.shape[2]) ** 2)
     return with_fallback(obs, kernel, partial(compiled_ep, settings=settings), plain)
@@ -67,12 +83,12 @@ def _iterate(obs: Observation, settings: Settings) -> Outputs:
         if weight:
             probabilities += weight * gaussian_logits(r, t, levels).softmax(-1)
         m, u = posterior(r, t, levels)
+        u = torch.maximum(u, settings.floor * t)
         if settings.cancelling:
-            precision = 1 / torch.maximum(u, LEAST_VARIANCE_RATIO * t)
-            shift = m * precision
+            precision, shift = 1 / u, m / u
         else:
             precision, shift = towards_moments(r, t, m, u, precision, shift, settings.share)
-    return complex_vector(r), probabilities
+    return complex_vector(r), probabilities, settings.noise * precision, settings.noise * shift
 
 
 def ep_multiplications(scenario: Scenario, iterations: int) -> int:

@@ -20,6 +20,7 @@ class Settings(NamedTuple):
     share: float  # 1 - damping
     weights: np.ndarray  # of each iteration's probabilities in the soft output
     cancelling: bool  # MMSE-PIC: the new prior is the posterior itself, with the cavity left in
+    floor: float  # on a posterior variance, over its cavity's
 
 
 @helper
@@ -44,7 +45,7 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, settings:
             if weight > 0:
                 add_probabilities(address(chances) + at * len(levels), weight, r, t, levels)
             m, u = posterior(r, t, levels)
-            ratio = t / maximum(LEAST_VARIANCE_RATIO * t, u)
+            ratio = t / maximum(settings.floor * t, u)
             if settings.cancelling:
                 store(precision, at, ratio / cavity)
                 store(shift, at, m * ratio / cavity)
@@ -67,6 +68,7 @@ def _ep(
     doubtful: np.ndarray,
     estimates: np.ndarray,
     probabilities: np.ndarray,
+    priors: np.ndarray,
 ) -> None:
     for start in range(0, len(y), LANES):
         count = load_vectors(systems, H, y, start, address(state[0]))
@@ -75,18 +77,20 @@ def _ep(
             doubtful[start + lane] = not systems.scratch[0, lane] < MAX_INFLATION
             take_lane(address(estimates[start + lane]), address(state[3]), systems.users, lane)
             take_lane(address(probabilities[start + lane]), address(chances), probabilities[0].size, lane)
+            for row in range(2):
+                take_lane(address(priors[row, start + lane]), address(state[1 + row]), systems.users, lane)
 
 
 def compiled_ep(H: np.ndarray, y: np.ndarray, settings: Settings) -> tuple[np.ndarray, ...]:
-    """Which vectors (C, V) single precision cannot vouch for, the estimates, and the levels' probabilities."""
+    """Which vectors (C, V) single precision cannot vouch for, and the outputs of `ep.propagate`."""
     systems, flat, shape = new_systems(*H.shape[1:]), y.reshape(-1, y.shape[2]), y.shape[:2]
     side = len(settings.levels) * bool(settings.weights.any())
     doubtful, estimates = np.empty(len(flat), bool), np.empty((len(flat), H.shape[2]), np.complex64)
     probabilities = np.empty((len(flat), systems.users, side), np.float32)
     state, chances = aligned_zeros(4, systems.size, LANES), aligned_zeros(systems.users, side, LANES)
-    _ep(systems, state, chances, H, flat, settings, doubtful, estimates, probabilities)
-    return (
-        doubtful.reshape(shape),
-        estimates.reshape(*shape, -1),
-        side_by_side(probabilities.reshape(*shape, systems.users, side)),
+    priors = np.empty((2, *shape, systems.users), np.float32)
+    _ep(
+        systems, state, chances, H, flat, settings, doubtful, estimates, probabilities, priors.reshape(2, len(flat), -1)
     )
+    by_level = probabilities.reshape(*shape, systems.users, side)
+    return doubtful.reshape(shape), estimates.reshape(*shape, -1), *map(side_by_side, (by_level, *priors))

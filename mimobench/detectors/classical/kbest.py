@@ -30,18 +30,23 @@ def search(obs: Observation, k: int, soft: bool, kernel: bool) -> Outputs:
     """The best path (C, V, K), and with `soft` each level's probability (C, V, K, levels) among the survivors."""
     qam = Qam(len(obs.constellation))
     compiled = partial(compiled_kbest, noise_var=obs.noise_var, qam=qam, keep=k, soft=soft)
-    plain = partial(in_pieces, method=partial(_plain, k=k, soft=soft), entries=2 * obs.H.shape[2] * k)
+    plain = partial(in_pieces, method=partial(plain_search, k=k, soft=soft), entries=2 * obs.H.shape[2] * k)
     return with_fallback(obs, kernel, compiled, plain)
 
 
-def _plain(obs: Observation, k: int, soft: bool) -> Outputs:
+def plain_search(obs: Observation, k: int, soft: bool, priors: Tensor | None = None) -> Outputs:
+    """With `priors` (C, 2, K), a load and a shift for each component, every channel has one vector."""
     (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
-    loads = gram.new_tensor(np.maximum([least_loads(matrix) for matrix in gram.numpy(force=True)], obs.noise_var))
+    loads = gram.new_tensor(np.array([least_loads(matrix) for matrix in gram.numpy(force=True)]))
+    loads, shifts = (
+        (loads.clamp_min(obs.noise_var), 0 * loads) if priors is None else (loads.maximum(priors[:, 0]), priors[:, 1])
+    )
     covariance = torch.linalg.inv(gram + loads.diag_embed())
-    paths, spent = (matched @ covariance)[:, :, None], gram.new_zeros(*matched.shape[:2], 1)
+    paths, spent = ((matched + shifts[:, None]) @ covariance)[:, :, None], gram.new_zeros(*matched.shape[:2], 1)
     for user, variance, influence in eliminate(covariance):
         errors = levels - paths.take_along_dim(user[:, None, None, None], 3)
-        penalties = loads.gather(1, user[:, None])[..., None, None] * (levels[-1] ** 2 - levels**2)
+        lam, g = (values.gather(1, user[:, None])[..., None, None] for values in (loads, shifts))
+        penalties = lam * (levels[-1] ** 2 - levels**2) + 2 * g * levels
         costs = (spent[..., None] + errors**2 / variance[:, None, None, None] + penalties).flatten(2)
         spent, kept = costs.topk(min(k, costs.shape[2]), largest=False)
         parents = paths.take_along_dim(kept[..., None] // len(levels), 2)

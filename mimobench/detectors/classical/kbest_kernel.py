@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mimobench.detectors.classical.common import side_by_side
-from mimobench.detectors.classical.ordering_kernel import Ordering, new_ordering, order_channel, place_means
+from mimobench.detectors.classical.ordering_kernel import (
+    Ordering,
+    new_ordering,
+    order_channel,
+    order_with_priors,
+    place_means,
+)
 from mimobench.detectors.classical.tree import Tree
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import (
@@ -26,6 +32,7 @@ from mimobench.kernels.simd import (
     store,
     where_positive,
 )
+from mimobench.kernels.systems import expand_gram, take_channel
 from mimobench.signal.qam import Qam
 
 _UNUSED = 1e30
@@ -158,13 +165,24 @@ def _search_all(
     y: np.ndarray,
     noise_var: float,
     spacing: float,
+    gram: np.ndarray,
+    priors: np.ndarray,
     doubtful: np.ndarray,
     best: np.ndarray,
     shares: np.ndarray,
 ) -> None:
     for channel in range(len(H)):
-        doubtful[channel] = not order_channel(ordering, address(H[channel]), noise_var, False)
-        for vector in range(0 if doubtful[channel, 0] else y.shape[1]):
+        if priors.size:
+            take_channel(ordering.systems, address(H[channel]))
+            expand_gram(ordering.systems, gram)
+        else:
+            doubtful[channel] = not order_channel(ordering, address(H[channel]), noise_var, False)
+        for vector in range(y.shape[1]):
+            if priors.size:
+                ordering.priors[:] = priors[channel, vector]
+                doubtful[channel, vector] = not order_with_priors(ordering, gram)
+            if doubtful[channel, vector]:
+                continue
             place_means(ordering, address(y[channel, vector]), spacing, address(survivors.rows))
             alive = _search(ordering.tree, survivors)
             _read_best(ordering.tree, survivors, alive, best[channel, vector])
@@ -173,16 +191,23 @@ def _search_all(
 
 
 def compiled_kbest(
-    H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, keep: int, soft: bool
+    H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, keep: int, soft: bool, priors: np.ndarray | None = None
 ) -> tuple[np.ndarray, ...]:
-    """Which vectors (C, V) are doubtful, the best leaves (C, V, K), and with `soft` the levels' probabilities."""
+    """Which vectors (C, V) are doubtful, the best leaves (C, V, K), and with `soft` the levels' probabilities.
+
+    `priors` (C, V, 2, K) has a load and a shift for each component of each vector, in place of the MMSE load.
+    """
     ordering, doubtful, shape = (
         new_ordering(H.shape[1], H.shape[2], qam.side),
         np.empty(y.shape[:2], bool),
         (*y.shape[:2], 2 * H.shape[2]),
     )
     best, shares = np.zeros(shape, np.float32), np.zeros((*shape, qam.side * soft), np.float32)
-    _search_all(
-        ordering, _new_survivors(ordering.tree, keep), H, y, float(noise_var), qam.spacing, doubtful, best, shares
-    )
+    if priors is None:
+        priors = np.zeros((0, 0, 2, 0), np.float32)
+    else:
+        alternating = priors.reshape(*shape[:2], 2, 2, -1).swapaxes(3, 4).reshape(priors.shape)
+        priors = np.ascontiguousarray(alternating / [[1], [qam.spacing]], np.float32)
+    survivors, gram = _new_survivors(ordering.tree, keep), aligned_zeros(*ordering.inverse.shape)
+    _search_all(ordering, survivors, H, y, float(noise_var), qam.spacing, gram, priors, doubtful, best, shares)
     return doubtful, side_by_side(best) * qam.spacing, side_by_side(shares)

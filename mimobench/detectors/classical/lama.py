@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.classical.amp_kernel import LIMIT, compiled_amp
-from mimobench.detectors.classical.common import TINY, Outputs, gram_multiplications, real_problem, with_fallback
+from mimobench.detectors.classical.common import Outputs, gram_multiplications, real_problem, with_fallback
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_logits

@@ -35,7 +35,11 @@ class SphereDecoder(Detector):
     guides the search. `tree` and `ml_kernel` describe the bounds.
     """
 
-    card = Card(summary="Exact maximum likelihood: a sphere decoder that certifies each answer, within a node budget")
+    card = Card(
+        summary="Exact maximum likelihood: a sphere decoder that certifies each answer, within a node budget",
+        differences="It minimises the squared residual for the channel that it is given, so under CSI error or "
+        "noise that is not Gaussian it is least squares, and not ML.",
+    )
 
     kernel: ClassVar[bool] = True  # it has no other form
 

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.classical.common import (
-    TINY,
     Outputs,
     gram_multiplications,
     in_double,
@@ -15,6 +14,7 @@ from mimobench.detectors.classical.common import (
     with_fallback,
 )
 from mimobench.detectors.classical.oamp_kernel import compiled_oamp
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_logits

@@ -6,9 +6,9 @@ v (tr(GC) - tr((GC)^2)), the squares cancel from t, which leaves t = v (1 - 2 th
 
 import numpy as np
 
-from mimobench.detectors.classical.common import TINY, side_by_side
+from mimobench.detectors.classical.common import side_by_side
 from mimobench.kernels.cache import kernel
-from mimobench.kernels.denoising import posterior
+from mimobench.kernels.denoising import TINY, posterior
 from mimobench.kernels.simd import (
     LANES,
     Lanes,

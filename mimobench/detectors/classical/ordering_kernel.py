@@ -19,10 +19,12 @@ from mimobench.kernels.simd import (
     store,
     subtract_product,
 )
-from mimobench.kernels.systems import Systems, new_systems, place_matched, take_channel, take_lane
+from mimobench.kernels.systems import Systems, new_systems, place_matched, take_channel
 
 # The elimination subtracts variances from one another, so it has fewer digits to spare than a factorisation.
 _MAX_INFLATION = 2e3
+# The update adds 1 to the reciprocal of a pivot, which a large pivot would not survive.
+_MAX_POWER = 1e2
 _DECIDED = 1e30
 _TIE = 1e-5
 
@@ -36,12 +38,13 @@ class Ordering(NamedTuple):
     columns: np.ndarray  # (K + 1, padded K): of the covariance at each level
     rows: np.ndarray  # (4, padded K), scratch
     matched: np.ndarray  # (K, lanes), of which the first lane is used
+    priors: np.ndarray  # (2, K): each component's load lam and shift g. The means solve (G + diag lam) m = H'y + g
 
 
 def new_ordering(rx: int, tx: int, side: int) -> Ordering:
     systems, users = new_systems(rx, tx), 2 * tx
     width = systems.channel.shape[1]
-    shapes = [(users, width), (users + 1, width), (4, width), (users, LANES)]
+    shapes = [(users, width), (users + 1, width), (4, width), (users, LANES), (2, users)]
     return Ordering(systems, new_tree(users, side), *(aligned_zeros(*shape) for shape in shapes))
 
 
@@ -91,6 +94,34 @@ def _invert(ordering: Ordering, diagonal: float) -> bool:
     for i in range(0, users, 2):
         _turn(inverse + (i + 1) * width, inverse + i * width, users)
         sound &= 0.5 < inverse[i * width + i] * powers[i] < _MAX_INFLATION and diagonal * inverse[i * width + i] < 0.99
+        sound &= powers[i] < _MAX_POWER
+    return sound
+
+
+@helper
+def _invert_real(ordering: Ordering, gram: np.ndarray, loads: np.ndarray) -> bool:
+    """The same on the real form, for loads that differ between a user's two parts."""
+    (users, width), inverse, sound = ordering.inverse.shape, address(ordering.inverse), True
+    for at in range(0, users * width, LANES):
+        store(inverse, at, load(address(gram), at))
+    for k in range(users):
+        inverse[k * width + k] += loads[k]
+    for k in range(users):
+        pivot, scale = inverse + k * width, 1 / inverse[k * width + k]
+        for at in range(0, width, LANES):
+            store(pivot, at, load(pivot, at) * scale)
+        pivot[k] = 1 + scale
+        for i in range(users):
+            if i != k:
+                row, factor = inverse + i * width, splat(inverse[i * width + k])
+                for at in range(0, width, LANES):
+                    store(row, at, subtract_product(load(row, at), factor, load(pivot, at)))
+        pivot[k] = scale
+    for k in range(users):
+        sound &= (
+            0.5 < inverse[k * width + k] * (gram[k, k] + loads[k]) < _MAX_INFLATION
+            and gram[k, k] + loads[k] < _MAX_POWER
+        )
     return sound
 
 
@@ -110,8 +141,18 @@ def _least(variances: Pointer, width: int) -> int:
 def order_channel(ordering: Ordering, H: Pointer, diagonal: float, paired: bool) -> bool:
     """Fill the tree, and say whether single precision can vouch for it. `paired` keeps each user's parts together."""
     take_channel(ordering.systems, H)
-    if not _invert(ordering, diagonal):
-        return False
+    ordering.priors[0], ordering.priors[1] = diagonal, 0
+    return _invert(ordering, diagonal) and _grow(ordering, paired)
+
+
+@helper
+def order_with_priors(ordering: Ordering, gram: np.ndarray) -> bool:
+    """The same for the channel last taken, with the loads and shifts in `priors`, at the scale of unit spacing."""
+    return _invert_real(ordering, gram, ordering.priors[0]) and _grow(ordering, False)
+
+
+@helper
+def _grow(ordering: Ordering, paired: bool) -> bool:
     (users, width), tree = ordering.inverse.shape, ordering.tree
     inverse, columns = address(ordering.inverse), address(ordering.columns)
     variances, factors, outer = address(ordering.rows[0]), address(ordering.rows[1]), (tree.penalty.shape[1] - 1) / 2
@@ -144,7 +185,8 @@ def order_channel(ordering: Ordering, H: Pointer, diagonal: float, paired: bool)
         for later in range(level, users):
             influence[later] = column[tree.order[later]] * tree.precision[level]
         for index in range(tree.penalty.shape[1]):
-            tree.penalty[level, index] = diagonal * (outer**2 - (index - outer) ** 2)
+            lam, g, x = ordering.priors[0, tree.order[level]], ordering.priors[1, tree.order[level]], index - outer
+            tree.penalty[level, index] = lam * (outer**2 - x * x) + 2 * (g * x + abs(g) * outer)
     return True
 
 
@@ -153,7 +195,8 @@ def place_means(ordering: Ordering, y: Pointer, spacing: float, out: Pointer) ->
     """The MMSE estimates in the tree's order, at the scale of symbols of unit spacing."""
     (users, width), matched, mean = ordering.inverse.shape, address(ordering.matched), address(ordering.rows[2])
     place_matched(ordering.systems, y, matched, 0)
-    take_lane(address(ordering.rows[3]), matched, users, 0)
+    for k in range(users):
+        ordering.rows[3, k] = matched[k * LANES] / spacing + ordering.priors[1, k]
     multiply_row(mean, address(ordering.rows[3]), address(ordering.inverse), users, width)
     for level in range(users):
-        out[level] = mean[ordering.tree.order[level]] / spacing
+        out[level] = mean[ordering.tree.order[level]]

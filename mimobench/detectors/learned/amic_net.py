@@ -5,7 +5,8 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.classical.common import TINY, gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -50,6 +51,8 @@ class AMICNet(TrainableDetector):
         summary="Our reading of the abstract: extrapolated interference cancellation with a softsign staircase",
         paper="Yu, Ying, Wang and Guo, 2023, doi:10.23919/JCN.2022.000055",
         needs_noise_var=False,
+        differences="The paper's equations could not be had. This is our reading of its abstract, and not the "
+        "authors' network.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=2000, channels=8, vectors=16, rate=1e-2)

@@ -5,9 +5,10 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.classical.common import TINY, gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.detectors.learned.graph_kernel import FIRST, SECOND, THIRD
 from mimobench.detectors.learned.graph_network import NODE, ROUNDS, STATE, GraphNetwork
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -59,6 +60,8 @@ class AMPGNN(TrainableDetector):
     card = Card(
         summary="AMP with a graph neural network as its denoiser",
         paper="He et al. 2023; released code: hehengtao/AMP_GNN",
+        differences="Messages are averaged, not summed, which lets one set of weights serve several sizes. The "
+        "loss covers every layer, and the optimiser is SOAP.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=2000, channels=8, vectors=1, rate=3e-3),

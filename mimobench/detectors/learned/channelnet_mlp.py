@@ -25,6 +25,10 @@ class ChannelNetMLP(TrainableDetector):
         authors=("Hao Ye", "Le Liang"),
         paper="Ye and Liang, On Purely Data-Driven Massive MIMO Detectors, IEEE TSP 2025, arXiv:2401.07515",
         needs_noise_var=False,
+        differences="The paper names no activation, start or training SNR. Ours has the activation x / sqrt(1 + "
+        "x^2), starts as gradient descent with a soft slicer, and is trained with SOAP on a small "
+        "share of the paper's 1.2 billion vectors. d = 10 and L = 20 are the paper's; other sizes are"
+        " ours.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": QUICK, "clipped": CLIPPED, "paper": PAPER}
 

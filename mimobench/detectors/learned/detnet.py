@@ -52,6 +52,9 @@ class DetNet(TrainableDetector):
         summary="Unfolded projected gradient descent with dense layers",
         paper="Samuel et al. 2017; released code: neevsamuel/DeepMIMODetection",
         needs_noise_var=False,
+        differences="What ships is compact: 10 layers and 0.9 M weights, where the authors have 96 and 25 M. It "
+        "starts as gradient descent with a soft slicer, which does much of its work, and is trained "
+        "with SOAP. It says little about the published network.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=1000, channels=32, vectors=16, rate=2e-4),

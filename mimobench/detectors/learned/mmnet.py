@@ -60,6 +60,9 @@ class MMNet(Detector):
         paper=PAPER,
         randomised=True,
         training="online, for each channel",
+        differences="The compact form takes 20 steps of 64 vectors a channel, where the authors take 1000 of 500."
+        " It starts from LMMSE filters, which do the work: on Rayleigh fading it does no better than "
+        "with steps=0, so that row shows nothing about MMNet.",
     )
 
     size: Literal["compact", "published"] = "compact"

@@ -5,7 +5,8 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.classical.common import TINY, gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -50,7 +51,11 @@ class MMNetIID(TrainableDetector):
     w is one scalar, as in the paper; the released code has one for each user, which ties it to a size.
     """
 
-    card = Card(summary="Matched-filter steps and a Gaussian denoiser, with two learned scalars a layer", paper=PAPER)
+    card = Card(
+        summary="Matched-filter steps and a Gaussian denoiser, with two learned scalars a layer",
+        paper=PAPER,
+        differences="It has one denoiser scale a layer, as in the paper and unlike the released code.",
+    )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=1500, channels=16, vectors=16, optimizer="adam", rate=2e-2),
         "paper": TrainingRecipe(

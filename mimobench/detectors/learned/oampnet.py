@@ -39,6 +39,9 @@ class OAMPNet(TrainableDetector):
     card = Card(
         summary="Unfolded orthogonal AMP with two learned scalars a layer",
         paper="He et al. 2020; released code: hehengtao/OAMP-Net",
+        differences="One eigendecomposition for each channel replaces the inverses, with the same output. The "
+        "loss is that of the last layer, as in the authors' code, but the learning rate is higher and"
+        " the run shorter.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=800, channels=8, vectors=32, optimizer="adam", rate=2e-2),

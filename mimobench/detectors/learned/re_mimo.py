@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from mimobench.detectors.classical.common import TINY
+from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -103,6 +103,9 @@ class REMIMO(TrainableDetector):
     card = Card(
         summary="A recurrent, permutation-equivariant transformer over the users",
         paper="Pratik et al. 2020; released code: krpratik/RE-MIMO",
+        differences="What ships is compact: width 32 and 0.2 M weights, where the authors have 512 and 58 M. It "
+        "is given each user's matched-filter output, which the published network has to learn from "
+        "the raw residual and channel column. It says little about that network, in either direction.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=4000, channels=16, vectors=2, rate=3e-3),
