@@ -9,8 +9,8 @@ from .data.verify import verify as verify
 from .entries.replay import replay as replay
 from .entries.submission import submit as submit
 from .errors import MimobenchError as MimobenchError
-from .importers.importing import describe_file as describe_file
 from .importers.importing import import_bank as import_bank
+from .importers.suggestions import describe_file as describe_file
 from .plugins.card import Card as Card
 from .plugins.contract import Detector as Detector
 from .plugins.contract import Observation as Observation

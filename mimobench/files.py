@@ -158,6 +158,13 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
+def marked_encoding(head: bytes) -> str:
+    """The one that a text's byte-order mark names, or else UTF-8."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Read TOML as editors save it: with or without a byte-order mark, in UTF-8, UTF-16 or UTF-32."""
     if not path.is_file():
@@ -165,12 +172,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_TOML_BYTES:
         raise MimobenchError(f"{path} is over the limit of 1 MiB for a TOML file; check the path")
     raw = path.read_bytes()
-    encoding = "utf-8-sig"
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw:
+    encoding = marked_encoding(raw)
+    if encoding == "utf-8-sig" and b"\0" in raw:
         raise MimobenchError(f"{path} is binary, or UTF-16 with no byte-order mark; save it as UTF-8")
     try:
         text = raw.decode(encoding)

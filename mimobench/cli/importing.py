@@ -12,11 +12,13 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 
 
 @click.command("import")
-@click.argument("source", metavar="FILE")
+@click.argument("sources", metavar="FILE...", nargs=-1, required=True)
 @click.option("--show", is_flag=True, help="List the file's variables, and suggest a command.")
-@click.option("--var", metavar="NAME", help="The variable that holds the channels, or REAL,IMAG.")
+@click.option("--var", metavar="NAME", help="The variable that holds the channels, REAL,IMAG, or one cell, as 'H{2}'.")
 @click.option(
-    "--axes", metavar="LIST", help="Its axes as --show lists them, from rx, user, drop, path, subcarrier, snapshot."
+    "--axes",
+    metavar="LIST",
+    help="Its axes as --show lists them, from rx, user, drop, path, subcarrier, snapshot, part.",
 )
 @click.option(
     "--subcarrier", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
@@ -25,27 +27,32 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
     "--snapshot", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
 )
 @click.option("--users", type=int, metavar="N", help="Make each N consecutive users one matrix.")
+@click.option("--join", metavar="drop|user", help="What several files are. By default users, if each holds one.")
 @click.option(
     "--normalize", default="user", show_default=True, metavar="user|matrix|none", help="What gets unit power."
 )
-@click.option("--skip-bad", is_flag=True, help="Leave out the drops that have a zero or NaN user.")
+@click.option(
+    "--skip-bad", is_flag=True, help="Leave out zero or NaN users: with --users alone, or else with their drop."
+)
 @click.option("--role", metavar="train|test", help="What the bank is for. `train` refuses a test bank.")
 @click.option(
     "--test-fraction", type=float, help="Split by drop: the last of them are for --role test, the rest for train."
 )
 @click.option("-o", "--output", metavar="BANK.h5")
 @options.force
-def command(source: str, show: bool, output: str | None, **arguments: Any) -> None:
+def command(sources: tuple[str, ...], show: bool, output: str | None, **arguments: Any) -> None:
     """Turn exported channels, such as QuaDRiGa's, into a bank."""
-    from mimobench.importers.importing import describe_file, import_bank
+    from mimobench.files import command_line
+    from mimobench.importers.importing import import_bank, source_paths
+    from mimobench.importers.suggestions import describe_file
     from mimobench.progress import log
 
     if show:
-        click.echo(describe_file(source))
+        click.echo(describe_file(source_paths(sources)[0]))
         return
     if output is None:
         raise click.UsageError("Name the bank with -o BANK.h5, or look at the file with --show.")
-    bank = import_bank(source, output, **arguments)
+    bank = import_bank(sources, output, **arguments)
     facts, (count, rx, tx) = bank.provenance, bank.shape
     for note in facts["notes"]:
         log.warning("Note: %s", note)
@@ -57,5 +64,5 @@ def command(source: str, show: bool, output: str | None, **arguments: Any) -> No
         f"--normalize {facts['normalize']}\n"
         f"Percentiles 5 / 50 / 95\n  power spread between users, as exported: {spread} dB\n"
         f"  condition number, as stored: {condition}\n"
-        f"Next: mimobench generate --channel {output} --snr 16:32:2 -o FILE.h5"
+        f"Next: {command_line('generate', '--channel', output, '--snr', '16:32:2', '-o', 'FILE.h5')}"
     )

@@ -5,7 +5,7 @@ from typing import TypeAlias
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.importers.variables import Array, Cells, Node, show_shape
 
-AXES = ("rx", "user", "drop", "path", "subcarrier", "snapshot")
+AXES = ("rx", "user", "drop", "path", "subcarrier", "snapshot", "part")
 Names: TypeAlias = tuple[str | None, ...]  # None marks an axis of length 1 that has no name
 
 
@@ -19,8 +19,6 @@ def parse_axes(text: str) -> tuple[str, ...]:
 
 def fit(names: tuple[str, ...], shape: tuple[int, ...]) -> Names | None:
     """Names for all axes, or for the long ones alone. Extra names stand for trailing axes that MATLAB dropped."""
-    if len(set(names)) < len(names):
-        return None
     if len(names) >= len(shape) or all(size == 1 for size in shape[len(names) :]):
         return (*names, *[None] * len(shape))[: len(shape)]
     if sum(size > 1 for size in shape) == len(names):
@@ -35,11 +33,11 @@ def array_axes(name: str, array: Array, given: str | None, variables: dict[str, 
     if text is None:
         raise MimobenchError(
             f"'{name}' is {shape}, and a shape does not say which axis is which; name them in that order with "
-            f"--axes, for instance --axes {likely_axes(array, name)} if that is what they are"
+            "--axes. --show suggests some, with what each would give"
         )
     names = fit(parse_axes(text), array.shape)
     if names is None or "rx" not in names:
-        raise MimobenchError(f"--axes {text} does not fit '{name}', which is {shape}; name each axis once, one as rx")
+        raise MimobenchError(f"--axes {text} does not fit '{name}', which is {shape}; name each axis, one as rx")
     return names
 
 
@@ -73,7 +71,7 @@ def cell_axes(name: str, cells: Cells, given: str | None) -> tuple[Names, Names]
     problem = f"--axes {given} does not fit" if given else "their axes are ambiguous"
     raise MimobenchError(
         f"{facts}, and {problem}; name the axes of an entry with --axes, after the cell array's own if those are "
-        f"not user,drop: for instance --axes {likely_axes(cells, name)} if that is what they are"
+        "not user,drop. --show suggests some"
     )
 
 
@@ -97,17 +95,3 @@ def _default_outer(shape: tuple[int, ...], inner: Names, entry_shape: tuple[int,
         holds_users = "user" in inner and entry_shape[inner.index("user")] > 1
         return fit(("drop" if holds_users else "user",) * long_axes, shape)
     return fit(("user", "drop"), shape) if long_axes == 2 else None
-
-
-def likely_axes(node: Array | Cells, name: str) -> str:
-    """A suggestion for a person to confirm. It is never applied."""
-    if isinstance(node, Cells):
-        shape = node.first.shape if isinstance(node.first, Array) else ()
-        third = "subcarrier" if "fr" in name.lower() else "path"
-        return ",".join([*(["user", "rx"] if 1 in shape[:1] else ["rx", "user"]), third, "snapshot"][: len(shape)])
-    shape = node.shape
-    if len(shape) == 3 and name == "array":
-        return "drop,rx,user"
-    leading = ["user", "rx"] if len(shape) > 1 and shape[0] < shape[1] else ["rx", "user"]
-    trailing = {3: ["drop"], 4: ["subcarrier", "snapshot"], 5: ["subcarrier", "snapshot", "drop"]}
-    return ",".join([*leading, *trailing.get(len(shape), [])][: len(shape)])

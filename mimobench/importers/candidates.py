@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mimobench.errors import MimobenchError, unknown_name
-from mimobench.importers.variables import MAX_ENTRIES, Array, Cells, Contents, Index, Node, Opaque
+from mimobench.importers.nesting import flatten, narrowed
+from mimobench.importers.variables import MAX_ENTRIES, Array, Cells, Contents, Index, Node, Opaque, Unreadable
 
 LINK = re.compile(r"channel_(\d+)[._](.*)")
 _PARTS = [("real", "imag"), ("Real", "Imag"), ("re", "im"), ("Re", "Im"), ("r", "i"), ("R", "I")]
@@ -15,8 +16,10 @@ _OBJECT_REMEDY = (
 )
 
 
-def tidy(contents: Contents) -> dict[str, Node]:
-    variables = dict(contents.variables)
+def tidy(contents: Contents, wanted: str | None = None) -> tuple[dict[str, Node], str | None]:
+    """The variables under flat names, and the name that `wanted` has among them."""
+    nested, wanted = narrowed(contents.variables, wanted)
+    variables = flatten(nested)
     for name in list(variables):
         for stem, partner in _partners(name):
             joined = _join(variables.get(name), variables.get(partner))
@@ -26,7 +29,7 @@ def tidy(contents: Contents) -> dict[str, Node]:
     if any(map(LINK.fullmatch, variables)) and {"Order", "ChannelDims"} <= variables.keys():
         links = _links(variables, contents.matlab_order)
         variables = {name: node for name, node in variables.items() if not LINK.fullmatch(name)} | links
-    return variables
+    return variables, wanted
 
 
 def _partners(name: str) -> Iterator[tuple[str, str]]:
@@ -85,31 +88,40 @@ def _snapshots(link: dict[str, Array]) -> Node:
 
 
 def channel_candidates(variables: dict[str, Node]) -> list[str]:
-    def is_complex(node: Node) -> bool:
-        return isinstance(node, Array) and node.is_complex and node.size > 1
-
-    return [
-        name
-        for name, node in variables.items()
-        if is_complex(node.first if isinstance(node, Cells) else node)
+    """The complex arrays. Real ones count only where the file holds nothing complex, unread or opaque."""
+    entries = {name: node.first if isinstance(node, Cells) else node for name, node in variables.items()}
+    arrays = {
+        name: entry
+        for name, entry in entries.items()
+        if isinstance(entry, Array)
+        and entry.size > 1
         # A qd_channel keeps a private twin of its coefficients.
         and not (name.endswith(".Pcoeff") and name.replace(".Pcoeff", ".coeff") in variables)
-    ]
+    }
+    if any(
+        isinstance(entry, Opaque | Unreadable) or (name in arrays and arrays[name].is_complex)
+        for name, entry in entries.items()
+    ):
+        return [name for name, array in arrays.items() if array.is_complex]
+    return list(arrays)
 
 
 def choose(variables: dict[str, Node], wanted: str | None, source: str) -> tuple[str, Array | Cells]:
     candidates = channel_candidates(variables)
     names = candidates if wanted is None else _matching(variables, candidates, wanted.strip("/").replace("/", "."))
     if len(names) > 1:
-        raise MimobenchError(f"{source} has several complex variables ({', '.join(names[:8])}); choose one with --var")
+        raise MimobenchError(f"{source} has several arrays ({', '.join(names[:8])}); choose one with --var")
     node = variables[names[0]] if names else None
     if isinstance(node, Array | Cells):
         return names[0], node
+    for suspect in variables.values() if wanted is None else [node]:
+        if isinstance(suspect, Unreadable):
+            raise MimobenchError(suspect.problem)
     if isinstance(node, Opaque) or (wanted is None and any(isinstance(n, Opaque) for n in variables.values())):
         raise MimobenchError(f"{source} holds class objects, and no channel data that can be read; {_OBJECT_REMEDY}")
     if wanted is None or names:
         raise MimobenchError(
-            f"found no complex array in {source}; list its variables with --show and name one with --var"
+            f"found no numeric array in {source}; list its variables with --show and name one with --var"
         )
     raise unknown_name("variable", wanted, variables, "List the file's variables with --show.")
 

@@ -17,6 +17,7 @@ from mimobench.importers.variables import (
     Index,
     Node,
     Opaque,
+    on_its_own,
     show_shape,
 )
 
@@ -27,10 +28,14 @@ _PART_NAMES = ({"r", "i"}, {"re", "im"}, {"real", "imag"})
 def read_hdf5(file: h5py.File, has_matlab_header: bool) -> Contents:
     top = {name: item for name, item in members(file) if not name.startswith("#")}
     if has_matlab_header or any("MATLAB_class" in item.attrs for item in top.values()):
-        return Contents("MAT v7.3", True, {name: _matlab(item, 0) for name, item in top.items()})
+        return Contents("MAT v7.3", True, {name: _alone(_matlab, item, 0) for name, item in top.items()})
     if top and all(_is_octave_variable(item) for item in top.values()):
-        return Contents("Octave HDF5", True, {name: _octave(item, 0) for name, item in top.items()})
+        return Contents("Octave HDF5", True, {name: _alone(_octave, item, 0) for name, item in top.items()})
     return Contents("HDF5", False, _plain_group(file, set(), 0))
+
+
+def _alone(read: Any, item: Any, depth: int) -> Node:
+    return on_its_own(f"'{item.name}' in {item.file.filename}", read, item, depth)
 
 
 def _numbers(dataset: h5py.Dataset) -> Array | None:
@@ -127,7 +132,9 @@ def _plain_group(group: h5py.Group, seen: set[Any], depth: int) -> dict[str, Nod
         if isinstance(value := plain(value), str | int | float):
             variables[name] = value if isinstance(value, str) else Array.holding(np.array(value))
     for name, item in members(group):
-        variables[name] = _plain_group(item, seen, depth + 1) if isinstance(item, h5py.Group) else _plain(item, depth)
+        variables[name] = (
+            _plain_group(item, seen, depth + 1) if isinstance(item, h5py.Group) else _alone(_plain, item, depth)
+        )
     return variables
 
 

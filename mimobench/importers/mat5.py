@@ -1,9 +1,11 @@
-"""MAT v5 to v7. SciPy trusts the sizes that a file declares, so they are checked here before it reads them."""
+"""MAT v4 to v7. SciPy trusts the sizes that a file declares, so they are checked here before it reads them."""
 
+import io
 import math
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,6 +22,7 @@ from mimobench.importers.variables import (
     Contents,
     Node,
     Opaque,
+    on_its_own,
     too_large,
 )
 
@@ -27,17 +30,58 @@ _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800
+_MAX_BLANK_TEXT = 1 << 16
+_V4_BYTES = (8, 4, 4, 2, 2, 1)
 
 
 def read_mat5(path: Path) -> Contents:
+    variables: dict[str, Node] = {}
     with path.open("rb") as stream:
-        order = "<" if stream.read(128)[126:] == b"IM" else ">"
-        _check_variables(stream, order, path)
-        stream.seek(0)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            loaded = scipy.io.loadmat(stream)
-    return Contents("MAT v5 to v7", True, {name: _node(value) for name, value in loaded.items() if name[:2] != "__"})
+        header = stream.read(128)
+        order = "<" if header[126:] == b"IM" else ">"
+        for number, body in enumerate(_bodies(stream, order, path), 1):
+            found = on_its_own(f"variable {number} of {path}", _variable, header, body, order)
+            variables |= found if isinstance(found, dict) else {f"(variable {number})": found}
+    return Contents("MAT v5 to v7", True, variables)
+
+
+def _variable(header: bytes, body: bytes, order: str) -> Node:
+    _check_matrix(memoryview(body), order, 0)
+    return _load(b"".join([header, struct.pack(order + "II", _MATRIX, len(body)), body]))
+
+
+def _load(content: bytes) -> dict[str, Node]:
+    with warnings.catch_warnings(action="ignore"):
+        loaded = scipy.io.loadmat(io.BytesIO(content))
+    return {name: _node(value) for name, value in loaded.items() if name[:2] != "__"}
+
+
+def _v4_size(head: bytes) -> int | None:
+    """Of the variable that starts here, in bytes, if a v4 header does."""
+    for order, machine in (("<", 0), (">", 1)) if len(head) >= 20 else ():
+        code, rows, columns, imaginary, name = struct.unpack_from(order + "5I", head)
+        precision, kind = divmod(code - 1000 * machine, 10)
+        if 0 <= precision < len(_V4_BYTES) and kind < 3 and imaginary < 2 and 1 < name < 256:
+            return 20 + name + rows * columns * _V4_BYTES[precision] * (1 + imaginary)
+    return None
+
+
+def is_mat4(head: bytes) -> bool:
+    return _v4_size(head) is not None
+
+
+def read_mat4(path: Path) -> Contents:
+    if path.stat().st_size > MAX_LOADED_BYTES:
+        raise too_large(str(path))
+    content, start, variables = path.read_bytes(), 0, dict[str, Node]()
+    while start < len(content):
+        size = _v4_size(content[start : start + 20])
+        if size is None or start + size > len(content):
+            raise ValueError("a variable declares more data than the file holds")
+        found = on_its_own(f"the variable at byte {start} of {path}", _load, content[start : start + size])
+        variables |= found if isinstance(found, dict) else {f"(at byte {start})": found}
+        start += size
+    return Contents("MAT v4", True, variables)
 
 
 def _node(value: Any) -> Node:
@@ -52,7 +96,7 @@ def _node(value: Any) -> Node:
     return " ".join(value.ravel()) if value.dtype.kind == "U" else Array.holding(value)
 
 
-def _check_variables(stream: BinaryIO, order: str, path: Path) -> None:
+def _bodies(stream: BinaryIO, order: str, path: Path) -> Iterator[bytes]:
     room, file_size = MAX_LOADED_BYTES, path.stat().st_size
     while tag := stream.read(8):
         kind, size = struct.unpack(order + "II", tag)
@@ -70,7 +114,7 @@ def _check_variables(stream: BinaryIO, order: str, path: Path) -> None:
         room -= size
         if kind != _MATRIX:
             raise ValueError("it holds something other than a variable")
-        _check_matrix(memoryview(body), order, 0)
+        yield body
 
 
 def _elements(body: memoryview, order: str) -> list[tuple[int, memoryview]]:
@@ -102,7 +146,9 @@ def _check_matrix(body: memoryview, order: str, depth: int) -> None:
             whole = count <= max(len(nested), 1)
         else:
             parts = 1 + bool(flags & _COMPLEX_FLAG and kind != _CHAR) + 2 * (kind == _SPARSE)
-            whole = not nested and len(elements) >= 3 + parts and (kind == _SPARSE or count <= len(elements[3][1]))
+            # MATLAB stores no bytes for text that is all blanks.
+            free = math.inf if kind == _SPARSE else _MAX_BLANK_TEXT * (kind == _CHAR)
+            whole = not nested and len(elements) >= 3 + parts and count <= max(free, len(elements[3][1]))
         if not whole or min(dims, default=-1) < 0:
             raise ValueError(f"a variable declares {count:,} entries and holds fewer")
     for data in nested:

@@ -17,6 +17,15 @@ def listed(items: list[str]) -> str:
     return "; ".join(items[:_LISTED]) + (f"; and {len(items) - _LISTED} more" if len(items) > _LISTED else "")
 
 
+def user_powers(piece: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return (piece.real**2 + piece.imag**2).sum(2)
+
+
+def is_usable(power: np.ndarray) -> np.ndarray:
+    return np.isfinite(power) & (power > 0)
+
+
 @dataclass
 class Screening:
     normalize: str
@@ -31,9 +40,8 @@ class Screening:
         first_seen: dict[bytes, int] = {}
         start = 0
         for piece in pieces:
-            with np.errstate(all="ignore"):
-                power = (piece.real**2 + piece.imag**2).sum(2)
-            bad = ~(np.isfinite(power) & (power > 0))
+            power = user_powers(piece)
+            bad = ~is_usable(power)
             for drop, user in np.argwhere(bad.any(1)):
                 fault = "zero" if np.isfinite(power[drop, :, user]).all() else "NaN or infinite"
                 self.bad_users.append(f"drop {start + drop}, user {user} is {fault}")
@@ -50,7 +58,7 @@ class Screening:
                 )
                 yield matrices, np.repeat(drops, piece.shape[1])
         if self.bad_users and not (self.skip_bad and first_seen):
-            remedy = "leave those drops out with --skip-bad" if first_seen else "check --var and --axes"
+            remedy = "check --var and --axes" if self.skip_bad else "leave those out with --skip-bad"
             raise MimobenchError(f"counted from 0, {listed(self.bad_users)}; mend the export, or {remedy}")
 
     def _normalised(self, matrices: np.ndarray, power: np.ndarray) -> np.ndarray:

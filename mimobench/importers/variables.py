@@ -1,17 +1,28 @@
 """What a file holds, whatever its container. Shapes are in the order that the file's author saw."""
 
 import math
+import struct
+import zipfile
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from tokenize import TokenError
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.io.matlab import MatReadError
 
-from mimobench.errors import MimobenchError
+from mimobench.data.hdf5 import READ_ERRORS
+from mimobench.errors import MimobenchError, one_line
 
 MAX_LOADED_BYTES = 1 << 30
 MAX_ENTRIES = 2_000_000
 MAX_DEPTH = 8
+DAMAGE = (
+    *READ_ERRORS,
+    *(EOFError, IndexError, OverflowError, SyntaxError, TokenError, UnboundLocalError, ZeroDivisionError),
+    *(MatReadError, struct.error, zipfile.BadZipFile, zlib.error),
+)
 Index: TypeAlias = tuple[int | slice, ...]
 
 
@@ -67,7 +78,14 @@ class Opaque:
     """A class object whose contents only MATLAB can decode, or that Octave failed to save."""
 
 
-Node: TypeAlias = Array | Cells | Opaque | str | dict[str, "Node"] | None
+@dataclass(frozen=True)
+class Unreadable:
+    """A variable that could not be read. That matters only if it is the one wanted."""
+
+    problem: str
+
+
+Node: TypeAlias = Array | Cells | Opaque | Unreadable | str | dict[str, "Node"] | None
 
 
 @dataclass
@@ -75,6 +93,7 @@ class Contents:
     container: str
     matlab_order: bool
     variables: dict[str, Node] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 def too_large(what: str) -> MimobenchError:
@@ -84,38 +103,18 @@ def too_large(what: str) -> MimobenchError:
     )
 
 
-def flatten(variables: dict[str, Node], prefix: str = "") -> dict[str, Node]:
-    """Give the fields of structs, also of structs inside cells, dotted names of their own."""
-    flat: dict[str, Node] = {}
-    for name, node in variables.items():
-        if isinstance(node, Cells):
-            node = _unnest(node)
-        if isinstance(node, dict):
-            flat |= flatten(node, f"{prefix}{name}.")
-        else:
-            flat[prefix + name] = node
-    return flat
+def damaged(place: object, error: Exception) -> MimobenchError:
+    return MimobenchError(f"{place} is truncated or damaged ({one_line(error)}); save or copy it again")
 
 
-def _unnest(cells: Cells) -> Node:
-    first = cells.first
-    if isinstance(first, dict):
-
-        def one_field(key: str) -> Cells:
-            return cells.map(lambda entry: entry.get(key) if isinstance(entry, dict) else None)
-
-        return {key: one_field(key) for key in first}
-    if isinstance(first, Cells) and math.prod(first.shape) == max(first.shape, default=0):
-        shape = first.shape
-
-        def inner_entry(index: tuple[int, ...]) -> Node:
-            inner = cells.entry(index[1:])
-            if not isinstance(inner, Cells) or inner.shape != shape:
-                raise MimobenchError(f"the cell at {index[1:]} differs in size from the first; save equal drops")
-            return inner.entry(tuple(map(int, np.unravel_index(index[0], shape))))
-
-        return Cells((max(shape), *cells.shape), inner_entry)
-    return first if isinstance(first, Opaque) else cells
+def on_its_own(place: str, read: Callable[..., Node], *arguments: Any) -> Node:
+    """One odd variable must not block the others."""
+    try:
+        return read(*arguments)
+    except MimobenchError as error:
+        return Unreadable(str(error))
+    except DAMAGE as error:
+        return Unreadable(str(damaged(place, error)))
 
 
 def show_shape(shape: tuple[int, ...]) -> str:
@@ -129,4 +128,6 @@ def describe(node: Node) -> str:
         return f"{show_shape(node.shape)} entries, the first {describe(node.first)}"
     if isinstance(node, str):
         return f"text {node[:60]!r}"
+    if isinstance(node, Unreadable):
+        return f"not readable: {node.problem}"
     return "class object, not readable" if isinstance(node, Opaque) else "empty or not numeric"

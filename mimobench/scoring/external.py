@@ -54,7 +54,7 @@ def score(
     request = Request(measure=measure, target=target, code_rate=code_rate, per_user=per_user)
     goal, tally = request.goal(opened), request.tally(opened)
     with open_contents(path) as contents:
-        array = _decisions_in(tidy(contents), var, path)
+        array = _decisions_in(*tidy(contents, var), path)
         shape = _fitted_shape(array.shape, len(points), opened, path, (qam.bits,) * llrs)
         values = array.whole().reshape(shape)
     if "codewords" in goal.measure.columns and shape[1] < word_channels(recipe):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mimobench.channels.noise import unit_noise
+from mimobench.channels.noises import NOISES
 from mimobench.channels.portable import Purpose, log, normals
 
 
@@ -19,7 +19,8 @@ def test_log_matches_the_c_library(value):
 )
 def test_noise_follows_its_law_at_unit_variance(kind, law):
     assert law.var() == pytest.approx(1)
-    assert stats.kstest(unit_noise(kind, 5, 0, 200_000), law.cdf).pvalue > 1e-3
+    values = NOISES[kind].draw(normals(5, Purpose.NOISE, 0, 200_000 * NOISES[kind].normals).reshape(200_000, -1).T)
+    assert stats.kstest(values, law.cdf).pvalue > 1e-3
 
 
 @given(st.integers(0, 2**63 - 1), st.integers(1, 300), st.integers(1, 300))

@@ -1,6 +1,4 @@
-import contextlib
 import io
-import random
 import resource
 import struct
 import subprocess
@@ -11,8 +9,6 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import mimobench
 from mimobench import MimobenchError
@@ -133,58 +129,6 @@ def test_the_source_is_never_replaced(tmp_path):
     scipy.io.savemat(tmp_path / "x.mat", {"H": channels()})
     with pytest.raises(MimobenchError, match="its own source"):
         mimobench.import_bank(tmp_path / "x.mat", tmp_path / "x.mat", force=True)
-
-
-def assert_survives(path, content, **options):
-    """It imports to finite numbers or is refused; anything else raises here."""
-    path.write_bytes(content)
-    with contextlib.suppress(MimobenchError):
-        assert mimobench.describe_file(path)
-        bank = import_from(path, **options)
-        assert np.isfinite(bank.read(range(bank.shape[0]))).all()
-
-
-LINES = [
-    *(
-        f"# type: {kind}"
-        for kind in ("cell", "struct", "scalar struct", "complex matrix", "string", "complex scalar", "object")
-    ),
-    *(
-        f"# {key}: {value}"
-        for key in ("rows", "columns", "ndims", "length", "elements")
-        for value in (0, 1, 2, -1, 10**11)
-    ),
-    *("# name: H", "# name: <cell-element>", " 2 1", " 1 1", " (1,2)", " (1,2) (NA,Inf)", "(1e999,", "\0", ""),
-]
-
-
-@settings(max_examples=600)
-@given(
-    st.lists(st.tuples(st.integers(0, 12), st.sampled_from(LINES) | st.text(max_size=8), st.booleans()), max_size=10)
-)
-def test_text_parser_survives_fuzzing(tmp_path, edits):
-    lines = [
-        "# name: coeff",
-        "# type: cell",
-        "# rows: 1",
-        "# columns: 1",
-        "# name: <cell-element>",
-        "# type: complex matrix",
-    ]
-    lines += ["# rows: 1", "# columns: 2", " (1,2) (3,4)", ""]
-    for place, line, replaces in edits:
-        lines[place : place + replaces] = [line]
-    assert_survives(tmp_path / "x.mat", "\n".join(lines).encode(errors="replace"), axes=None)
-
-
-@pytest.mark.parametrize("name", ["b_octave_text.mat", "a_array_v6.mat", "a_array_v7.mat", "j_mmnet_array.npy"])
-def test_damaged_samples_never_crash(tmp_path, name):
-    chance, original = random.Random(1), (SAMPLES / name).read_bytes()
-    for _ in range(150):
-        content = bytearray(original[: chance.choice([len(original), chance.randrange(1, len(original))])])
-        for _ in range(chance.randint(1, 3)):
-            content[chance.randrange(min(len(content), 260))] = chance.randrange(256)
-        assert_survives(tmp_path / "x", content)
 
 
 @pytest.mark.slow

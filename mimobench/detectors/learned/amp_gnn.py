@@ -6,8 +6,14 @@ import torch
 from torch import Tensor, nn
 
 from mimobench.detectors.classical.common import gram_multiplications
-from mimobench.detectors.learned.graph_kernel import FIRST, SECOND, THIRD
-from mimobench.detectors.learned.graph_network import NODE, ROUNDS, STATE, GraphNetwork
+from mimobench.detectors.learned.graph_network import (
+    EDGE_SCALE,
+    STATE,
+    VARIANCE_SCALE,
+    GraphNetwork,
+    graph_multiplications,
+    weighted_cross_entropy,
+)
 from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
@@ -15,8 +21,6 @@ from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.signal.real import moments
 
 _NEW_SHARE = 0.7
-# Fixed input scales, which the first layers could absorb; they bring every input near unit size.
-_EDGE_SCALE, _VARIANCE_SCALE = 8.0, 10.0
 
 
 class AMPGNNNetwork(nn.Module):
@@ -29,11 +33,11 @@ class AMPGNNNetwork(nn.Module):
 
     def forward(self, H: Tensor, y: Tensor, noise_var: Tensor, compiled: bool = False) -> tuple[Tensor, Tensor]:
         """Every layer's logits (layers, C, V, K, levels), and the last estimates."""
-        gram, matched, squares, noise = H.mT @ H, y @ H, H.square(), _VARIANCE_SCALE * noise_var
+        gram, matched, squares, noise = H.mT @ H, y @ H, H.square(), VARIANCE_SCALE * noise_var
         facts = torch.broadcast_tensors(matched, -gram.diagonal(dim1=1, dim2=2)[:, None], noise)
         nodes, state = self.graph.embed(torch.stack(facts, -1)), y.new_zeros(matched.numel(), STATE)
         x, variance = torch.zeros_like(matched), torch.full_like(matched, 0.5)
-        mean, spread, edges, outputs = y, variance @ squares.mT, -_EDGE_SCALE * gram, []
+        mean, spread, edges, outputs = y, variance @ squares.mT, -EDGE_SCALE * gram, []
         for _ in range(self.layers):
             new_spread = variance @ squares.mT
             new_mean = x @ H.mT - new_spread * (y - mean) / (noise_var + spread + TINY)
@@ -41,7 +45,7 @@ class AMPGNNNetwork(nn.Module):
             precision = 1 / (noise_var + spread + TINY)
             t = 1 / (precision @ squares + TINY)
             r = x + t * (((y - mean) * precision) @ H)
-            belief = torch.stack([self.mean_scale * r, _VARIANCE_SCALE * t], -1)
+            belief = torch.stack([self.mean_scale * r, VARIANCE_SCALE * t], -1)
             nodes, state, logits = self.graph(nodes, state, edges, noise, belief, compiled)
             x, variance = moments(torch.softmax(logits.movedim(-1, 0), 0), self.levels)
             outputs.append(logits)
@@ -86,13 +90,8 @@ class AMPGNN(TrainableDetector):
         return AMPGNNNetwork(scenario.levels, self.layers)
 
     def loss(self, network: AMPGNNNetwork, batch: Batch) -> Tensor:
-        """The cross-entropy of every layer, the later ones weighted more. The authors use the last alone."""
         logits, _ = network(batch.H, batch.y, batch.noise_var, self.kernel and batch.H.is_cpu)
-        losses = nn.functional.cross_entropy(
-            logits.movedim(-1, 1), batch.labels.expand(len(logits), -1, -1, -1), reduction="none"
-        )
-        weights = torch.arange(1.0, len(logits) + 1, device=logits.device) ** 3
-        return weights @ losses.mean((1, 2, 3)) / weights.sum()
+        return weighted_cross_entropy(logits, batch.labels)
 
     def estimate(self, network: AMPGNNNetwork, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         return network(H, y, noise_var, self.kernel and H.is_cpu)[1]
@@ -101,8 +100,6 @@ class AMPGNN(TrainableDetector):
         return network(H, y, noise_var, self.kernel and H.is_cpu)[0][-1]
 
     def multiplications(self, scenario: Scenario) -> float:
-        nodes, entries = 2 * scenario.tx, 4 * scenario.rx * scenario.tx
-        edge = FIRST + FIRST * SECOND + SECOND * THIRD
-        node = 2 * NODE * FIRST + 3 * STATE * (THIRD + 2 + STATE) + STATE * NODE
-        layer = 4 * entries + ROUNDS * nodes * ((nodes - 1) * edge + node) + nodes * NODE * len(scenario.levels)
+        entries = 4 * scenario.rx * scenario.tx
+        layer = 4 * entries + graph_multiplications(scenario)
         return gram_multiplications(scenario) + entries + self.layers * layer

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from mimobench.detectors.learned.channelnet_network import ChannelNet, Processors
 from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER, QUICK
+from mimobench.detectors.learned.layers import likeliest_levels
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -84,9 +85,7 @@ class ChannelNetMLP(TrainableDetector):
         return (network.compiled_logits(H, y) if self.kernel and H.is_cpu else network(H, y)).mT
 
     def estimate(self, network: ChannelNet, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
-        largest, level = self.level_logits(network, H, y, noise_var).max(3)
-        # Adding zero times the logit keeps a NaN visible to the scorer.
-        return network.levels[level] + 0 * largest
+        return likeliest_levels(self.level_logits(network, H, y, noise_var), network.levels)
 
 
 def _pass_convolutions_through(group: Processors) -> None:

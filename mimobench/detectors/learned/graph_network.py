@@ -1,4 +1,4 @@
-"""The graph network that AMP-GNN has in place of a denoiser. One set of weights serves every layer and size."""
+"""The graph network that AMP-GNN and GEPNet have in place of a denoiser. All layers share its weights."""
 
 from typing import Any
 
@@ -7,8 +7,26 @@ from torch import Tensor, nn
 
 from mimobench.detectors.learned.graph_kernel import FIRST, SECOND, THIRD, message_gradients, summed_messages
 from mimobench.detectors.learned.layers import affine, matrices
+from mimobench.plugins.scenario import Scenario
 
 NODE, STATE, ROUNDS = 8, 64, 2
+# Fixed input scales, which the first layers could absorb; they bring every input near unit size.
+EDGE_SCALE, VARIANCE_SCALE = 8.0, 10.0
+
+
+def graph_multiplications(scenario: Scenario) -> int:
+    nodes, edge = 2 * scenario.tx, FIRST + FIRST * SECOND + SECOND * THIRD
+    node = 2 * NODE * FIRST + 3 * STATE * (THIRD + 2 + STATE) + STATE * NODE
+    return ROUNDS * nodes * ((nodes - 1) * edge + node) + nodes * NODE * len(scenario.levels)
+
+
+def weighted_cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
+    """Over the layers of `logits` (layers, C, V, K, levels), the later ones weighted more."""
+    losses = nn.functional.cross_entropy(
+        logits.movedim(-1, 1), labels.expand(len(logits), -1, -1, -1), reduction="none"
+    )
+    weights = torch.arange(1.0, len(logits) + 1, device=logits.device) ** 3
+    return weights @ losses.mean((1, 2, 3)) / weights.sum()
 
 
 def plain_messages(
@@ -35,8 +53,11 @@ class _CompiledMessages(torch.autograd.Function):
 
 
 class GraphNetwork(nn.Module):
-    def __init__(self, classes: int) -> None:
+    """A node's messages are summed and divided by `messages`, or with none averaged."""
+
+    def __init__(self, classes: int, messages: int | None = None) -> None:
         super().__init__()
+        self.messages = messages
         self.embed = nn.Linear(3, NODE)
         self.first = matrices(1, FIRST, 2 * NODE + 2)
         self.second = matrices(1, SECOND, FIRST)
@@ -54,8 +75,7 @@ class GraphNetwork(nn.Module):
         for _ in range(ROUNDS):
             receivers = nodes @ to_receiver.T + (noise[..., None] * by_noise.T + bias.T)
             total = messages(edges, receivers, nodes @ to_sender.T, slope[:, 0], self.second[0], self.third[0])
-            # A mean, where the authors take the sum: the same network at one size, and its input keeps its scale.
-            inputs = torch.cat([total / (edges.shape[1] - 1), belief], -1)
+            inputs = torch.cat([total / (self.messages or edges.shape[1] - 1), belief], -1)
             state = self.update(inputs.flatten(0, 2), state)
             nodes = self.node(state).unflatten(0, nodes.shape[:3])
         # The readout has no activations, so its three layers fold into one.

@@ -12,3 +12,9 @@ def matrices(count: int, outputs: int, inputs: int) -> nn.Parameter:
 def affine(matrix: Tensor, inputs: Tensor) -> Tensor:
     """Apply one layer to the last axis."""
     return nn.functional.linear(inputs, matrix[:, :-1], matrix[:, -1])
+
+
+def likeliest_levels(logits: Tensor, levels: Tensor) -> Tensor:
+    """Adding zero times the logit keeps a NaN visible to the scorer."""
+    largest, index = logits.max(-1)
+    return levels[index] + 0 * largest
