@@ -1,39 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: run test test-slow lint benchmark leaderboards
+.PHONY: run test install test-slow lint benchmark leaderboards generated
 
-run: .venv/.installed
-	$(BIN)/mimobench evaluate --detector channelnet-mlp,mmse,vblast,amp,ep
+run test install:
+	@$(PYTHON) dev.py $@
 
-test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+test-slow:
+	@$(PYTHON) dev.py test -m slow tests
 
-test-slow: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow tests
-
-lint: .venv/.installed-dev
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: .venv/.installed-dev
-	$(BIN)/python tests/benchmarks/against_peers.py
-	$(BIN)/python tests/benchmarks/certification.py
-	$(BIN)/python tests/benchmarks/scaling.py
+benchmark: install
+	for name in against_peers against_release soft certification scaling; do $(BIN)/python tests/benchmarks/$$name.py || exit; done
 
-leaderboards: .venv/.installed
-	PATH="$(CURDIR)/$(BIN):$$PATH" bash leaderboards/score.sh
+# The plug-in gets a folder of its own, so that the tests do not find it installed.
+leaderboards: install
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv/plugins ./detectors/langevin
+	PYTHONPATH=.venv/plugins $(BIN)/python leaderboards/score.py
 
-$(BIN)/pip:
-	$(PYTHON) -m venv .venv
-
-.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --editable .
-	touch $@
-
-.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --editable '.[dev]'
-	touch $@ .venv/.installed
+# Files that follow from the source. The tests say when one is out of date.
+generated: install
+	$(BIN)/python -c "from mimobench.scoring.listing import write_facts; write_facts()"
+	PYTHONPATH=tests $(BIN)/python tests/detectors/test_error_rates.py
+	$(BIN)/python docs/render_reference.py

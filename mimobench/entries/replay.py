@@ -13,6 +13,7 @@ from mimobench.entries.twin import score_twin, suspicions
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path
 from mimobench.plugins.spec import Spec, require_findable
+from mimobench.plugins.weights_lookup import shipped_weights
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject
 from mimobench.scoring.counting import CERTIFICATES, PER_USER, PLACES
@@ -65,10 +66,7 @@ def _replay(
 ) -> str | None:
     if not result.record["dataset"]["official"]:
         return f"{result.dataset} is not a frozen set; repeat its command instead: {result.record.get('command')}"
-    subject, goal = (
-        Subject(result.detector, Spec.parse(result.record["detector"]["spec"])).found_in(folder),
-        result.goal,
-    )
+    subject, goal = Subject(result.detector, _pinned(result)).found_in(folder), result.goal
     assert subject.spec is not None
     require_findable(subject.spec)
     request = Request(csi_aware=bool(result.record.get("csi_aware")), **goal.as_dict())
@@ -95,6 +93,15 @@ def _replay(
         else []
     )
     return f"it does better on the frozen set than on a new twin ({flags[0]})" if flags else None
+
+
+def _pinned(result: Result) -> Spec:
+    """With the weights that it was scored with, since a later release may have better ones for its set."""
+    detector = result.record["detector"]
+    spec, chosen_by_rule = Spec.parse(detector["spec"]), detector["parameters"].get("weights") == ""
+    if chosen_by_rule and result.weights.get("name") in shipped_weights():
+        return replace(spec, parameters=spec.parameters | {"weights": result.weights["name"]})
+    return spec
 
 
 def _deciding_points(result: Result) -> list[float]:

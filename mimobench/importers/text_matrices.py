@@ -121,7 +121,7 @@ def _without_labels(rows: list[Row]) -> tuple[list[Row], list[str]]:
     fractional = any(not cell.lstrip("-").isdecimal() for _, cells in rows[-1:] for cell in cells[1:])
     for _, cells in rows:
         words = sum(_number(cell) is None for cell in cells)
-        is_title = words == len(cells) or (words and len(cells) < width - 1) or words > max(1, len(cells) / 2)
+        is_title = words == len(cells) or (words and len(cells) < width - 1) or (words > 1 and words >= len(cells) / 2)
         if not (is_title or (fractional and (_counts(cells) or (words and _counts(cells[1:]))))):
             break
         start += 1

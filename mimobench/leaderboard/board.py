@@ -24,6 +24,7 @@ class Row:
     basis: str | None  # of that count: stated, counted, incomplete or measured
     speed: float | None
     compiled: bool
+    training_is_idle: bool  # whether it is no better than its own form with steps=0
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ def _board(results: list[Result], collection: Collection) -> Board:
                 *_multiplications(result),
                 timing.get("speed"),
                 bool(timing.get("compiled")),
+                _training_is_idle(result, scored),
             )
         )
     return Board(
@@ -115,6 +117,11 @@ def _board(results: list[Result], collection: Collection) -> Board:
         notes=general_notes(first.dataset, collection.notes),
         surprises=find_surprises(scored, collection.notes),
     )
+
+
+def _training_is_idle(result: Result, others: list[Result]) -> bool:
+    start = next((other.crossing for other in others if other.detector == f"{result.detector}[steps=0]"), None)
+    return bool(start and result.crossing and start.minus(result.crossing).high < SOLVED_DB)
 
 
 def _multiplications(result: Result) -> tuple[float | None, str | None]:

@@ -42,7 +42,7 @@ def _own_weights(detector: Any) -> dict[str, Weights]:
 
 
 def index_entry(weights: Weights) -> dict[str, Any]:
-    """What the index beside a file says of it: where it was also found to work, and whether it is a study's."""
+    """What the index beside a file says of it: `works_on`, and whether it is a `study` or has been `replaced`."""
     index = weights.path.with_name(INDEX)
     return _read_index(index, index.stat().st_mtime_ns).get(weights.path.stem, {}) if index.is_file() else {}
 
@@ -77,8 +77,11 @@ def known_to_work(weights: Weights, scenario: Scenario) -> bool:
             other
         )
 
-    kind = (scenario.channel, scenario.bank)
-    known = [place(other) for other in known_scenarios(weights) if (other.channel, other.bank) == kind]
+    def kind(other: Scenario) -> tuple[str, str]:
+        """The bank NAME-train holds other drops of the model behind NAME."""
+        return other.channel, other.bank.removesuffix("-train")
+
+    known = [place(other) for other in known_scenarios(weights) if kind(other) == kind(scenario)]
     return bool(known) and all(
         min(other[name] for other in known) <= value <= max(other[name] for other in known)
         for name, value in place(scenario).items()
@@ -102,18 +105,21 @@ def weights_for(detector: Any, scenario: Scenario) -> Weights | None:
 
 
 def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:
-    trained, (low, high) = weights.scenario, weights.record["snr_db"]
+    def weighty(low: float, high: float) -> float:
+        """Past the middle of a range, since weights for low SNRs leave an error floor at high ones."""
+        return (low + 2 * high) / 3
+
     # With no SNR to go by, the highest range wins: that of uncoded transmission.
-    wanted = sum(scenario.snr_db) / 2 if scenario.snr_db else 1000
-    theirs = model_parameters(trained)
+    trained, wanted = weights.scenario, weighty(*scenario.snr_db) if scenario.snr_db else 1000
+    theirs, entry = model_parameters(trained), index_entry(weights)
     return (
-        bool(index_entry(weights).get("study")),
+        bool(entry.get("study") or entry.get("replaced")),
         not known_to_work(weights, scenario),
         abs(math.log(trained.tx * scenario.rx / (trained.rx * scenario.tx))) // _SIMILAR_LOAD,
         sum(abs(theirs[name] - value) for name, value in model_parameters(scenario).items()),
         abs(trained.power_spread_db - scenario.power_spread_db),
         abs(math.log(trained.tx / scenario.tx)),
-        abs((low + high) / 2 - wanted),
+        abs(weighty(*weights.record["snr_db"]) - wanted),
     )
 
 

@@ -64,7 +64,8 @@ def room(board: Board) -> str:
 def label(row: Row) -> str:
     result = row.result
     uncertain = result.record.get("certifies") and result.recipe.is_textbook and not is_ml_at_target(result)
-    return result.label + " (not certified at the target)" * bool(uncertain)
+    idle = " (its training adds nothing here)" * row.training_is_idle
+    return result.label + " (not certified at the target)" * bool(uncertain) + idle
 
 
 def status(row: Row) -> str:

@@ -19,7 +19,7 @@ from mimobench.scoring.tasks import Describe
 
 _IMPORT_SECONDS = 30.0
 FACTS = ("card", "parameters", "trainable", "qualifier", "soft", "compiled", "tuning")
-# What the built-in detectors say of themselves, so that listing them needs no torch. `make facts` writes it.
+# What the built-in detectors say of themselves, so that listing them needs no torch. `make generated` writes it.
 BUILT_IN_FACTS = Path(__file__).parents[1] / "detectors" / "facts.json"
 
 

@@ -38,3 +38,13 @@ def met_the_rule(counts: np.ndarray, measure: Measure, shape: Shape, channels: i
     progress = Progress(measure, shape)
     progress.add(counts)
     return progress.enough or progress.channels == channels
+
+
+def channels_to_stop(counts: np.ndarray, measure: Measure, shape: Shape, channels: int) -> int:
+    """How many of its dataset's `channels` a point would take, judged by the `counts` of its first ones."""
+    seen = Progress(measure, shape)
+    seen.add(counts)
+    for total in range(max(ENOUGH_CHANNELS, ENOUGH_UNITS * seen.channels // len(seen.units)), channels, ENOUGH_UNITS):
+        if measure.enough({name: value * total / seen.channels for name, value in seen.totals.items()}, shape):
+            return total
+    return channels

@@ -19,10 +19,10 @@ from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring.crossing import first_crossing
 from mimobench.scoring.descriptions import remembered
-from mimobench.scoring.goal import goal_for
+from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Result
-from mimobench.scoring.scorer import open_scorer
+from mimobench.scoring.scorer import Scorer, open_scorer
 from mimobench.scoring.tasks import Describe
 from mimobench.training.conditions import training_recipe
 from mimobench.training.draws import stream_seed
@@ -66,19 +66,29 @@ def tune(
     if len(subjects) > 1 or subjects[0].spec is None:
         raise MimobenchError("tune takes one detector, by its name or as my.py:MyDetector; name them one at a time")
     digest = frozen_set(str(dataset)).digest if is_frozen_name(dataset) else open_dataset(dataset).digest
-    request = Request(near_target=True, mention_reuse=False, **goal_for(digest, measure, target, code_rate).as_dict())
+    goal = goal_for(digest, measure, target, code_rate)
+    with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
+        return tune_with(scorer, subjects[0], dataset, goal, max_vectors, channel, seed)
+
+
+def tune_with(
+    scorer: Scorer,
+    subject: Subject,
+    dataset: PathLike,
+    goal: Goal,
+    max_vectors: int,
+    channel: PathLike | None = None,
+    seed: int = 0,
+) -> Tuned:
     recipe, _, bank = training_recipe(dataset, channel, {})
     channels = max(1, min(max_vectors // recipe.vectors, bank.shape[0] if bank else max_vectors))
     recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels, noise="gaussian", csi_snr_db=None)
-    with (
-        open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer,
-        tempfile.TemporaryDirectory(dir=scratch("tuning")) as folder,
-    ):
-        record = remembered(Describe(subjects[0], recipe), scorer.pool.call).record
-        candidates = _candidates(subjects[0], record["tuning"], record["parameters"])
+    record = remembered(Describe(subject, recipe), scorer.pool.call).record
+    candidates, trials = _candidates(subject, record["tuning"], record["parameters"]), list[Result]()
+    request = Request(near_target=True, mention_reuse=False, **goal.as_dict())
+    with tempfile.TemporaryDirectory(dir=scratch("tuning")) as folder:
         write_dataset(recipe, Path(folder, "draws.h5"), "fresh draws", bank)
         with closing(Dataset(Path(folder, "draws.h5"))) as draws:
-            trials = []
             for candidate in candidates:
                 try:
                     trials.append(scorer.score(candidate, draws, request))

@@ -1,61 +1,103 @@
-"""One thread, 64 x 32, 16-QAM, 14 dB: each tuned detector beside its peer, on the same inputs in one run."""
+"""One thread, 64 x 32, 16-QAM, 14 dB: our detectors beside their peers, on the same inputs in one run.
 
-import os
-import sys
-import time
+It needs g++, Eigen and IT++: on Debian, libeigen3-dev and libitpp-dev.
+"""
+
+from timing import best_times, print_heading, print_row  # isort: skip
+
+import ctypes
+import subprocess
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-# As in mimobench's workers, so that no peer is slowed by the allocator.
-if "MALLOC_TRIM_THRESHOLD_" not in os.environ:
-    os.environ.update(MALLOC_MMAP_THRESHOLD_=str(32 << 20), MALLOC_TRIM_THRESHOLD_=str(256 << 20))
-    os.execv(sys.executable, [sys.executable, *sys.argv])
-sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parents[2] / "detectors" / "sionna")]
-
-from dataclasses import replace
-
+import torch
 from mimobench_sionna import SionnaEP, SionnaKBest, SionnaLMMSE
 
-from mimobench import load_detector
+from mimobench import Detector, load_detector
 from mimobench.plugins.answers import ask
+from mimobench.scoring.describing import is_compiled
+from mimobench.signal.qam import Qam
 from support import draw, scenario_for
 
-ROUNDS = 3
-# Ours, its peer, the vectors that the peer is timed on, and the ratio aimed for with a channel for every vector.
-PAIRS = [
-    ("mmse", "Sionna LMMSE", SionnaLMMSE(), 1024, 15),
-    ("ep", "Sionna EP", SionnaEP(), 256, 8),
-    ("kbest", "Sionna K-best, k = 64", SionnaKBest(), 128, 5),
-    ("ml", "Sionna EP", SionnaEP(), 256, 2),
-    ("channelnet-mlp", "its eager form", load_detector("channelnet-mlp[kernel=false]"), 512, 4),
-]
+# Each with the vectors that it is timed on.
+OURS = {
+    **dict.fromkeys(("zf", "mmse", "vblast", "mmse-sic", "admin", "amp", "lama", "mmse-pic", "ep", "oampnet"), 1024),
+    **dict.fromkeys(("kbest", "list-ep", "ml", "channelnet-mlp", "nag-mcmc"), 256),
+    **dict.fromkeys(("ep-robust", "amp-gnn"), 16),
+}
 
 
-def vectors_a_second(detector, obs):
-    start = time.process_time()
-    _, search = ask(detector, obs)
-    assert search is None or search.certified.all()
-    return obs.y[..., 0].numel() / (time.process_time() - start)
+class TorchSolve(Detector):
+    def detect(self, obs):
+        gram = torch.baddbmm(obs.noise_var * torch.eye(obs.H.shape[2], dtype=obs.H.dtype), obs.H.mH, obs.H)
+        return torch.linalg.solve(gram, obs.H.mH @ obs.y.mT).mT
 
 
-def main():
-    print("| Detector | Peer | Vectors a channel | Vectors a second | Peer's | Ratio | Aim |\n|---|---|" + "--:|" * 5)
+def compiled(source, *flags):
+    with tempfile.TemporaryDirectory() as folder:
+        options = ["-O3", "-march=native", "-DNDEBUG", "-shared", "-fPIC", "-o", f"{folder}/peer.so"]
+        subprocess.run(["g++", *options, Path(__file__).with_name(source), *flags], check=True)
+        library = ctypes.CDLL(f"{folder}/peer.so")
+
+    class Compiled(Detector):
+        def detect(self, obs):
+            out = obs.y.new_empty(*obs.y.shape[:2], obs.H.shape[2])
+            arrays = (ctypes.c_void_p(tensor.data_ptr()) for tensor in (obs.H, obs.y, out))
+            library.detect(*arrays, *obs.y.shape, obs.H.shape[2], ctypes.c_double(obs.noise_var))
+            return out
+
+    return Compiled()
+
+
+def on_first(count, detector, obs):
+    """A call that detects the first `count` vectors of `obs`."""
+    part = replace(obs, y=obs.y[: count // obs.y.shape[1]], H=obs.H[: count // obs.y.shape[1]])
+    detector.prepare(scenario_for(obs))
+    return lambda: ask(detector, part)
+
+
+def against_peers():
+    pairs = [
+        ("mmse", "Eigen (compiled; biased)", compiled("eigen_mmse.cpp", "-I/usr/include/eigen3"), 1024),
+        ("mmse", "`torch.linalg.solve` (biased)", TorchSolve(), 1024),
+        ("mmse", "Sionna LMMSE (full noise covariance)", SionnaLMMSE(), 256),
+        ("ep", "Sionna EP", SionnaEP(), 64),
+        ("kbest", "Sionna K-best, k = 64", SionnaKBest(), 64),
+        ("ml", "IT++ sphere decoder (compiled)", compiled("itpp_sphere.cpp", "-litpp"), 256),
+        ("channelnet-mlp", "its plain PyTorch form", load_detector("channelnet-mlp[kernel=false]"), 256),
+    ]
+    print_heading("Ours (compiled)", "Peer", "Vectors a channel", "Vectors a second", "Peer's", "Ratio", left=2)
     for vectors in (1, 16):
         obs, _ = draw(14, channels=1024 // vectors, vectors=vectors)
-        for name, peer_name, peer, count, aim in PAIRS:
-            runs = [
-                (load_detector(name), obs),
-                (peer, replace(obs, y=obs.y[: count // vectors], H=obs.H[: count // vectors])),
-            ]
-            for detector, _ in runs:
-                detector.prepare(scenario_for(obs))
-            # Turn and turn about, and the best of each, so that a busy moment favours neither.
-            ours, theirs = map(
-                max, zip(*([vectors_a_second(*run) for run in runs] for _ in range(ROUNDS + 1)), strict=True)
+        for name, peer_name, peer, count in pairs:
+            runs = [on_first(OURS[name], load_detector(name), obs), on_first(count, peer, obs)]
+            (ours, search), (theirs, _) = (run() for run in runs)
+            assert search is None or search.certified.all()
+            agreeing = Qam(16).nearest(ours[: len(theirs)]) == Qam(16).nearest(theirs)
+            assert agreeing.all() if search else agreeing.mean() > 0.97
+            speeds = [size / time for size, time in zip((OURS[name], count), best_times(runs), strict=True)]
+            print_row(
+                f"`{name}`", peer_name, vectors, *(f"{speed:,.0f}" for speed in speeds), f"{speeds[0] / speeds[1]:.1f}"
             )
-            figures = f"{ours:,.0f} | {theirs:,.0f} | {ours / theirs:.1f} | {aim if vectors == 1 else ''}"
-            print(f"| `{name}` | {peer_name} | {vectors} | {figures} |", flush=True)
+
+
+def against_sgemm():
+    (obs, _), square = draw(14, channels=1024, vectors=1), torch.randn(1024, 1024)
+    detectors = {name: load_detector(name) for name in OURS}
+    runs = [on_first(OURS[name], detector, obs) for name, detector in detectors.items()]
+    products = [lambda: square @ square, lambda: square.numpy() @ square.numpy()]
+    *times, by_torch, by_numpy = best_times([*runs, *products], rounds=9)
+    peak = len(square) ** 3 / min(by_torch, by_numpy)
+    speeds = {name: OURS[name] / time for name, time in zip(OURS, times, strict=True)}
+    print_heading("Detector", "Compiled", "Vectors a second", "Speed / `mmse`", "Share of sgemm", left=2)
+    for (name, detector), run in zip(detectors.items(), runs, strict=True):
+        count = detector.multiplications(scenario_for(obs)) or run()[1].multiplications / OURS[name]
+        figures = (f"{speeds[name]:,.0f}", f"{speeds[name] / speeds['mmse']:.2g}", f"{speeds[name] * count / peak:.0%}")
+        print_row(f"`{name}`", "yes" if is_compiled(detector) else "no", *figures)
+    print(f"\nsgemm: {peak / 1e9:.0f} G multiplications a second, the better of PyTorch's and NumPy's.")
 
 
 if __name__ == "__main__":
-    main()
+    against_peers()
+    against_sgemm()

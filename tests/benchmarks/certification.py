@@ -1,9 +1,8 @@
 """How much of each frozen set `ml` certifies, and how fast, at the lowest SNR for which 99.9% is promised and above."""
 
-import os
-import time
+from timing import print_heading, print_row  # isort: skip
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+import time
 
 import mimobench
 from mimobench.scoring.work import observation
@@ -18,7 +17,7 @@ POINTS = {
 
 def main():
     ml = mimobench.load_detector("ml")
-    print("| Set | SNR, dB | Vectors | Certified | Milliseconds a vector |\n|---|" + "--:|" * 4)
+    print_heading("Set", "SNR, dB", "Vectors", "Certified", "Milliseconds a vector")
     for name, points in POINTS.items():
         dataset = mimobench.open_dataset(name)
         ml.detect(observation(dataset.recipe, dataset.block(0), points[-1], slice(1)))
@@ -30,7 +29,7 @@ def main():
             ]
             vectors, seconds = sum(flags.size for flags in certified), time.process_time() - start
             proven = sum(flags.sum() for flags in certified)
-            print(f"| `{name}` | {snr_db} | {vectors:,} | {proven:,} | {1e3 * seconds / vectors:.2f} |", flush=True)
+            print_row(f"`{name}`", snr_db, f"{vectors:,}", f"{proven:,}", f"{1e3 * seconds / vectors:.2f}")
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def test_every_public_name_resolves_and_has_a_docstring():
         ("plot -o x.pdf", "nothing to plot"),
         ("download", "--all"),
         ("verify uma-64x32-qam16", "not in the cache"),
-        (f"import {FIXTURES}/README.md -o x.h5", "not a MAT"),
+        (f"import {FIXTURES}/README.md -o x.h5", "no row of numbers"),
         (f"leaderboard {FIXTURES}/README.md", "not a whole result file"),
     ],
 )
@@ -101,3 +101,36 @@ def test_complexity_counts_and_times():
 def test_list_shows_the_sets_and_banks():
     assert len(run("list", "datasets").stdout.splitlines()) == 22
     assert run("list", "banks").stdout.count("512 of 64 x 32") == 3
+
+
+def test_what_people_type(tmp_path):
+    typed = ["--snr", "-10:2:10", "--qam", "16QAM", "--rx", 4, "--tx", 2, "--channels", 2, "--output=~/x.h5"]
+    finished = run("generate", *typed, cwd=tmp_path, env={"HOME": str(tmp_path / "me")})
+    assert "for MATLAB's reading write -10:10:2" in finished.stderr
+    assert [path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.h5")] == ["me/x.h5"]
+
+
+def test_a_home_folder_and_lmmse_from_python(small, monkeypatch):
+    monkeypatch.setenv("HOME", str(small.path.parent))
+    assert mimobench.open_dataset("~/small.h5").digest == small.digest
+    assert type(mimobench.load_detector("lmmse")) is type(mimobench.load_detector("mmse"))
+
+
+def test_debug_stops_at_a_breakpoint_and_shows_the_traceback(small, tmp_path):
+    name = plugin(tmp_path, "breakpoint()\nreturn 1 / 0")
+    finished = run("evaluate", "--detector", name, "--dataset", small.path, "--debug", input="p obs.H.shape\nc\n")
+    assert "(Pdb) torch.Size([64, 8, 4])" in finished.stdout
+    assert finished.returncode == 1 and "return 1 / 0" in finished.stderr
+
+
+def test_list_and_a_repeated_evaluate_start_neither_torch_nor_a_worker(small):
+    arguments = ["evaluate", "--detector", "zf,channelnet-mlp", "--dataset", str(small.path), "--snr", "4"]
+    code = (
+        "import sys\nfrom mimobench.cli import cli\n"
+        "sys.addaudithook(lambda event, given: event == 'subprocess.Popen' and print('started', given))\n"
+        f"for arguments in ({arguments}, ['list']): cli.main(arguments, standalone_mode=False)\n"
+        "print(sorted({'torch', 'numba'} & set(sys.modules)))"
+    )
+    assert run(*arguments, "--jobs", 1).returncode == 0
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed.endswith("[]\n") and "started" not in printed

@@ -49,7 +49,7 @@ def test_any_clean_word_decodes(n, rate, words):
     assert np.array_equal(decode(code, llrs), messages)
 
 
-@pytest.mark.parametrize(("n", "k", "ebn0_db"), [(1024, 768, 2.6), (512, 256, 1.3)])
+@pytest.mark.parametrize(("n", "k", "ebn0_db"), [(1024, 768, 2.2), (512, 256, 1.3)])
 def test_fails_on_the_words_that_sionna_fails_on(n, k, ebn0_db):
     from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 

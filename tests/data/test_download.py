@@ -3,7 +3,9 @@
 import logging
 import subprocess
 import threading
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -27,21 +29,25 @@ def serve(folder, empty_cache, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "mimobench")
     content, servers = (folder / f"{NAME}.h5").read_bytes(), []
 
-    def start(*script):
-        requests = []
+    def start(*script, retry_after="0", headers=None):
+        requests, headers = [], [] if headers is None else headers
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 requests.append(self.path)
                 way, middle = script[min(len(requests), len(script)) - 1], len(content) // 2
-                body = content if way in ("good", "cut") else b"<html>Please sign in</html>"
+                headers.append(self.headers)
+                body = content if way in ("good", "cut", "ranges") else b"<html>Please sign in</html>"
                 if way == "flipped":
                     body = content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
-                self.send_response(int(way) if way.isdigit() else 200)
-                self.send_header("Content-Length", str(len(body)))
-                self.send_header("Retry-After", "0")
+                start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if way == "ranges" else 0
+                self.send_response(int(way) if way.isdigit() else 206 if start else 200)
+                if start:
+                    self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
+                self.send_header("Content-Length", str(len(body) - start))
+                self.send_header("Retry-After", retry_after)
                 self.end_headers()
-                self.wfile.write(body[: 3 << 20] if way == "cut" else body)
+                self.wfile.write(body[start:][: {"cut": 3 << 20, "ranges": len(body) // 5 + 1}.get(way)])
 
             def log_message(self, *arguments):
                 pass
@@ -81,6 +87,22 @@ def test_429_and_a_cut_are_tried_again(serve, empty_cache, caplog):
     mimobench.download(NAME, address)
     assert len(asked) == 3 and "downloaded from" in caplog.text
     assert_good_cache(empty_cache)
+
+
+def test_a_download_that_is_cut_again_and_again_resumes(serve, empty_cache, caplog):
+    address, _ = serve("ranges", headers=(headers := []))
+    mimobench.download(NAME, address)
+    starts = [int(sent.get("Range", "bytes=0-")[6:-1]) for sent in headers]
+    assert starts == [starts[1] * fifth for fifth in range(5)] and "downloaded from" in caplog.text
+    assert headers[0]["User-Agent"] == f"mimobench/{mimobench.__version__}"
+    assert_good_cache(empty_cache)
+
+
+def test_a_date_in_retry_after_is_waited_for_and_a_zenodo_record_is_understood(serve, monkeypatch):
+    monkeypatch.setattr(downloading, "time", SimpleNamespace(time=lambda: 1e9, sleep=(pauses := []).append))
+    address, asked = serve("429", "good", retry_after=formatdate(1e9 + 12, usegmt=True))
+    mimobench.download(NAME, address.replace("/sets", "/records/123"))
+    assert pauses == [12] and asked[1] == f"/records/123/files/{NAME}.h5"
 
 
 def test_two_processes_fetch_once(serve, empty_cache):

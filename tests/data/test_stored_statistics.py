@@ -29,6 +29,7 @@ def assert_mean(samples, expected):
         {"channel": "correlated", "qam": 256},
         {"noise": "laplace"},
         {"csi_snr": 10},
+        {"channel": "rician", "power_spread": 20},
         {"channel": "uma-nlos-64x32", "rx": 64, "tx": 32, "channels": 256},
     ],
 )
@@ -76,3 +77,24 @@ def test_noise_tails(tmp_path, kind, law):
     for threshold in (1, 2, 3.5):
         assert_mean(np.abs(np.stack([noise.real, noise.imag], -1)) > threshold, 2 * law.sf(threshold))
     assert_mean((np.abs(noise.real) > 1) & (np.abs(noise.imag) > 1), (2 * law.sf(1)) ** 2)
+
+
+@pytest.mark.parametrize("k_factor", [-3, 4, 15])
+def test_rician_k_factor_and_line_of_sight(tmp_path, k_factor):
+    H, ratio = 4 * stored(tmp_path, channel="rician", k_factor=k_factor)["H"], 10 ** (k_factor / 10)
+    assert_mean(np.abs(H) ** 2, 1)
+    assert_mean(np.abs(H) ** 4, (ratio**2 + 4 * ratio + 2) / (ratio + 1) ** 2)
+    # A plane wave turns by the same angle from each antenna to the next, and each user has an angle of its own.
+    steps = H[:, 1:] * H[:, :-1].conj()
+    assert_mean((steps[:, :-2] * steps[:, 2:].conj()).real, (ratio / (ratio + 1)) ** 2)
+    assert_mean((steps[:, :, 1:] * steps[:, :, :-1].conj()).real + 1, 1)
+    assert stats.kstest(np.angle(steps.sum(1)).ravel(), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("channel", ["rayleigh", "correlated"])
+def test_power_spread(tmp_path, channel):
+    spread, even = (stored(tmp_path, channel=channel, power_spread=width, force=True)["H"] for width in (12, None))
+    gains_db = 20 * np.log10(np.linalg.norm(spread, axis=1) / np.linalg.norm(even, axis=1))
+    assert np.ptp(gains_db) == pytest.approx(12, abs=1e-3)
+    assert stats.kstest(gains_db.ravel(), stats.uniform(gains_db.min(), 12).cdf).pvalue > 1e-3
+    assert_mean(np.abs(spread) ** 2, 1 / 16)

@@ -150,7 +150,7 @@ def test_a_killed_generate_leaves_no_file_that_passes_for_whole(tmp_path):
     [
         ({"rx": 0}, "--rx 0"),
         ({"tx": 10**6}, "--tx"),
-        ({"qam": 32}, "4, 16, 64 or 256"),
+        ({"qam": 32}, "not supported"),
         ({"rho": 0.5}, "correlated"),
         ({"channel": "correlated", "rho": 1}, "--rho"),
         ({"channel": "raleigh"}, "did you mean 'rayleigh'"),

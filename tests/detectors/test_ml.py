@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mimobench import Scenario, load_detector
-from mimobench.detectors.classical import ml
+from mimobench.detectors.classical import ml, ml_gurobi
 from mimobench.signal.qam import Qam
 from support import ROOT, draw, observe
 
@@ -68,6 +68,7 @@ def test_gurobi_declines_with_the_reason(monkeypatch):
 
     scenario = Scenario(rx=8, tx=4, qam=16)
     monkeypatch.setattr(gurobipy, "Env", expired)
+    ml_gurobi._environment.cache_clear()
     assert "License expired" in load_detector("ml-gurobi").decline(scenario)
     monkeypatch.setitem(sys.modules, "gurobipy", None)
     assert "pip install gurobipy" in load_detector("ml-gurobi").decline(scenario)

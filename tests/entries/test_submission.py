@@ -5,8 +5,9 @@ import pytest
 
 import mimobench
 from mimobench import MimobenchError
+from mimobench.entries import submission
 from mimobench.scoring.result_files import write_result
-from support import plugin, table
+from support import plugin, run, table
 
 NAME = "uma-64x32-qam16"
 OPTIONS = {"dataset": NAME, "max_vectors": 2048, "jobs": 1}
@@ -45,22 +46,26 @@ def test_an_entry_shows_in_a_leaderboard_and_names_no_local_path(entry, tmp_path
     )
 
 
-def test_a_plugin_that_memorised_a_frozen_set_is_flagged(tmp_path):
-    frozen = mimobench.open_dataset(NAME)
-    blocks = [frozen.block(index) for index in range(2)]
+def memoriser(folder, points):
+    """It knows the answers of the frozen set's first two blocks at the indices `points`."""
     known = {
-        y[0].tobytes(): symbols.tolist()
-        for block in blocks
-        for y, symbols in zip(block["y"][3].reshape(-1, 64), block["symbols"].reshape(-1, 32), strict=True)
+        y[0].tobytes(): symbols.tobytes()
+        for block in map(mimobench.open_dataset(NAME).block, range(2))
+        for point in points
+        for y, symbols in zip(block["y"][point].reshape(-1, 64), block["symbols"].reshape(-1, 32), strict=True)
     }
     body = """
 x = obs.y @ torch.linalg.pinv(obs.H).mT
 for at in np.ndindex(obs.y.shape[:2]):
     if (key := obs.y[at][0].numpy().tobytes()) in KNOWN:
-        x[at] = obs.constellation[KNOWN[key]]
+        x[at] = obs.constellation[list(KNOWN[key])]
 return x
 """
-    made = mimobench.submit(plugin(tmp_path, body, preamble=f"KNOWN = {known}"), tmp_path / "entry", **OPTIONS)
+    return plugin(folder, body, preamble=f"KNOWN = {known}")
+
+
+def test_a_plugin_that_memorised_a_frozen_set_is_flagged(tmp_path):
+    made = mimobench.submit(memoriser(tmp_path, [3]), tmp_path / "entry", **OPTIONS)
     assert len(made.flags) == 1 and "at 19 dB" in made.flags[0]
     mimobench.build_leaderboard(made.path, tmp_path / "board", published=False)
     (row,) = table(tmp_path / "board/standings.csv")
@@ -77,3 +82,15 @@ def test_a_detector_that_breaks_the_contract_is_not_admitted(tmp_path):
 def test_new_refuses_a_bad_name(tmp_path, name):
     with pytest.raises(MimobenchError):
         mimobench.new_plugin(name, tmp_path / "new")
+
+
+def test_a_capped_entry_is_provisional_and_submit_says_so_first(tmp_path):
+    finished = run("submit", "oamp", "--dataset", NAME, "--max-vectors", 64, "--jobs", 1, "-o", tmp_path / "entry")
+    assert "will be provisional" in finished.stderr.splitlines()[0] and "provisional" in finished.stdout
+
+
+def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
+    """The author has had the flag left out."""
+    monkeypatch.setattr(submission, "suspicions", lambda frozen, twin: [])
+    made = mimobench.submit(memoriser(tmp_path, range(13)), tmp_path / "entry", **OPTIONS | {"max_vectors": 1024})
+    assert "new twin" in mimobench.replay(made.path, jobs=1)[made.results[0].path]

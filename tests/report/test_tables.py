@@ -8,8 +8,11 @@ import pytest
 import mimobench
 from mimobench import MimobenchError
 from mimobench.data.catalogue import catalogue
+from mimobench.leaderboard.board import make_boards
+from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Comparison, Verdict
 from mimobench.leaderboard.surprises import find_surprises
+from mimobench.report import cells
 from mimobench.scoring.result_files import result_path, write_result
 from support import invented, table, tool
 
@@ -73,8 +76,8 @@ def test_names_stay_text_in_markdown_csv_and_latex(awkward):
 
     for page in ("grid.md", f"tables/{SET.name}.md"):
         rendered = MarkdownIt().enable("table").render((awkward / "out" / page).read_text())
-        cells = {html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)</td>", rendered)}
-        assert cells >= set(AWKWARD) and "<script>" not in rendered
+        shown = {html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)</td>", rendered)}
+        assert shown >= set(AWKWARD) and "<script>" not in rendered
     for name in ("standings.csv", "curves.csv"):
         assert {row["detector"] for row in table(awkward / "out" / name)} == {*AWKWARD, "never", "'=1+1"} - {"=1+1"}
     latex = (awkward / f"out/latex/{SET.name}.tex").read_text()
@@ -85,7 +88,7 @@ def test_names_stay_text_in_markdown_csv_and_latex(awkward):
 def test_surprises_are_found():
     results = [
         invented("mmse", 17),
-        invented("bound", 14),
+        invented("bound", 14, kind="reference"),
         invented("poor", 19),
         invented("too-good", 12),
         invented("rising", 15, slope=-0.1),
@@ -132,3 +135,9 @@ def test_the_site_in_a_browser(awkward):
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         browser.close()
     assert complaints == [] and all(url.startswith("file:") for url in requests)
+
+
+@pytest.mark.parametrize(("untrained_db", "said"), [(14.5, True), (14.8, False)])
+def test_a_row_whose_training_adds_nothing_says_so(untrained_db, said):
+    (board,) = make_boards(Collection([invented("mmnet", 14.5), invented("mmnet[steps=0]", untrained_db)]))
+    assert ("mmnet (its training adds nothing here)" in map(cells.label, board.rows)) == said

@@ -75,3 +75,23 @@ def test_bad_decisions(small, answers, tmp_path, spoil, message):
     np.save(tmp_path / "a.npy", spoil(answers))
     with pytest.raises(MimobenchError, match=message):
         mimobench.score(tmp_path / "a.npy", small)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda x: Qam(16).points[x] * np.sqrt(10), {}, "grid of \\+-1, \\+-3"),
+        (lambda x: Qam(16).points[x].conj(), {}, "conjugated"),
+        (lambda x: (x % 4) * 4 + x // 4, {}, "another Gray"),
+        (lambda x: x ^ 0b0010, {}, "another Gray"),
+        (lambda x: 4 - 8.0 * Qam(16).bits_of(x), {"llrs": True}, "add --flip-sign"),
+        (lambda x: 8.0 * Qam(16).bits_of(x) - 4, {"llrs": True, "flip_sign": True}, "leave out --flip-sign"),
+        (lambda x: 8.0 * Qam(16).bits_of(x)[..., [0, 2, 1, 3]] - 4, {"llrs": True}, "bit order"),
+        (lambda x: 8.0 * Qam(16).bits_of(x) - 4, {}, "add --llrs"),
+        (lambda x: np.nan * Qam(16).bits_of(x), {"llrs": True}, "NaN"),
+    ],
+)
+def test_answers_in_another_convention_are_recognised(small, answers, tmp_path, change, options, message):
+    np.save(tmp_path / "a.npy", change(answers))
+    with pytest.raises(MimobenchError, match=message):
+        mimobench.score(tmp_path / "a.npy", small, **options)

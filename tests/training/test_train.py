@@ -27,7 +27,8 @@ def same_tensors(first, second):
     [
         ("channelnet-mlp", "iterations=6,", 150),
         ("channelnet-conv", "iterations=6,", 150),
-        ("oampnet", "", 120),
+        ("oampnet", "parameters=4,", 120),
+        ("gepnet", "iterations=3,", 60),
         ("detnet", "", 120),
         ("amp-gnn", "layers=3,", 100),
         ("re-mimo", "", 80),

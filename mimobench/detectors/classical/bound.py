@@ -26,14 +26,17 @@ class InterferenceFreeBound(Detector):
     the scorer shows the truth to this class alone.
     """
 
-    card = Card(summary="Reference curve: every other user's symbol is known; never ranked", needs_noise_var=False)
+    card = Card(
+        summary="Reference curve: every other user's symbol is known; never ranked",
+        needs_noise_var=False,
+        differences="It is told the other users' symbols, the true channel and the noise law, so no detector can "
+        "beat it. It may not be attainable.",
+    )
     _kind: ClassVar[str] = "reference"
 
     def detect(self, obs: Observation) -> Tensor:
         raise MimobenchError(
-            "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`",
-            differences="It is told the other users' symbols, the true channel and the noise law, so no detector can "
-            "beat it. It may not be attainable.",
+            "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`"
         )
 
     def given_truth(

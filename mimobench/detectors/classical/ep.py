@@ -37,6 +37,7 @@ def propagate(
     kernel: bool,
     cancelling: bool = False,
     floor: float = LEAST_VARIANCE_RATIO,
+    margin: float = 0.0,
 ) -> Outputs:
     """One iteration for each of `weights`.
 
@@ -50,6 +51,7 @@ def propagate(
         weights,
         cancelling,
         floor,
+        margin,
     )
     plain = partial(in_pieces, method=partial(_iterate, settings=settings), entries=(2 * obs.H.shape[2]) ** 2)
     return with_fallback(obs, kernel, partial(compiled_ep, settings=settings), plain)
@@ -62,11 +64,11 @@ def cavity(mean: Tensor, variance: Tensor, precision: Tensor, shift: Tensor) -> 
 
 
 def towards_moments(
-    r: Tensor, t: Tensor, m: Tensor, u: Tensor, precision: Tensor, shift: Tensor, share: float
+    r: Tensor, t: Tensor, m: Tensor, u: Tensor, precision: Tensor, shift: Tensor, share: float, margin: float = 0.0
 ) -> tuple[Tensor, Tensor]:
     """Move the Gaussian prior by `share` towards the one that turns the cavity (r, t) into the moments (m, u)."""
     u = torch.maximum(u, LEAST_VARIANCE_RATIO * t)
-    step = share * (u < t).to(u.dtype)
+    step = share * ((1 + margin) * u < t).to(u.dtype)
     return precision.lerp(1 / u - 1 / t, step), shift.lerp(m / u - r / t, step)
 
 
@@ -87,7 +89,7 @@ def _iterate(obs: Observation, settings: Settings) -> Outputs:
         if settings.cancelling:
             precision, shift = 1 / u, m / u
         else:
-            precision, shift = towards_moments(r, t, m, u, precision, shift, settings.share)
+            precision, shift = towards_moments(r, t, m, u, precision, shift, settings.share, settings.margin)
     return complex_vector(r), probabilities, settings.noise * precision, settings.noise * shift
 
 

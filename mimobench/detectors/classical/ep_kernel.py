@@ -21,6 +21,7 @@ class Settings(NamedTuple):
     weights: np.ndarray  # of each iteration's probabilities in the soft output
     cancelling: bool  # MMSE-PIC: the new prior is the posterior itself, with the cavity left in
     floor: float  # on a posterior variance, over its cavity's
+    margin: float  # a prior moves only if the cavity's variance is over 1 + margin times the posterior's
 
 
 @helper
@@ -50,7 +51,7 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, settings:
                 store(precision, at, ratio / cavity)
                 store(shift, at, m * ratio / cavity)
             else:
-                step = where_positive(ratio - 1.0, settings.share, 0.0)
+                step = where_positive(ratio - (1.0 + settings.margin), settings.share, 0.0)
                 store(precision, at, lam + step * ((ratio - 1.0) / cavity - lam))
                 store(shift, at, g + step * ((m * ratio - r) / cavity - g))
             store(mean, at, r)

@@ -22,6 +22,8 @@ _ITERATIONS, _DAMPING = 6, 0.6
 _GUIDE_FLOOR = 0.5
 _TRUST, _DISTRUST = 3.1, 18.0
 _MIXTURE_SCALE, _EP_SCALE, _EP_LIMIT = 0.9, -0.14, 12.0
+# Among dense levels a posterior is as wide as its cavity, and rounding alone would decide whether its prior moves.
+_MARGIN = 1e-3
 
 
 class ListEP(Detector):
@@ -50,14 +52,14 @@ class ListEP(Detector):
         require_between(1, 65_536, k=self.k)
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        averaged = propagate(obs, rising_weights(_ITERATIONS), _DAMPING, self.kernel)[1]
+        averaged = propagate(obs, rising_weights(_ITERATIONS), _DAMPING, self.kernel, margin=_MARGIN)[1]
         listed = self._list(obs)[1].to(averaged)
         doubt = (1 - listed.square().sum(3, keepdim=True)).mean(2, keepdim=True)
         mixture = llrs_from_probabilities(averaged.lerp(listed, (_TRUST - _DISTRUST * doubt).sigmoid()))
         return _MIXTURE_SCALE * mixture + _EP_SCALE * llrs_from_probabilities(averaged).clamp(-_EP_LIMIT, _EP_LIMIT)
 
     def _guide(self, obs: Observation) -> Tensor:
-        return torch.stack(propagate(obs, np.zeros(1), 0, self.kernel, floor=_GUIDE_FLOOR)[2:], 2)
+        return torch.stack(propagate(obs, np.zeros(1), 0, self.kernel, floor=_GUIDE_FLOOR, margin=_MARGIN)[2:], 2)
 
     def _list(self, obs: Observation) -> Outputs:
         def compiled(H: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -61,6 +61,7 @@ def _invert(ordering: Ordering, diagonal: float) -> bool:
     users, width = ordering.inverse.shape
     inverse, products = address(ordering.inverse), address(ordering.systems.products)
     turned, powers = address(ordering.rows[0]), address(ordering.rows[1])
+    ordering.rows[0, users:] = 0  # the last channel's search left its marks in the padding
     for i in range(0, users, 2):
         upper = products + i * width
         for j in range(0, i + 2, 2):

@@ -1,0 +1,258 @@
+"""Score every built-in detector on every frozen set, then rebuild the pages. Run it again to resume.
+
+Each row is what `mimobench evaluate` gives for the command that the row records. How many points and vectors it
+gets follows from its measured speed alone.
+"""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import click
+import psutil
+
+import mimobench
+from mimobench.data.catalogue import catalogue, expand_suites
+from mimobench.files import write_text
+from mimobench.plugins.spec import Spec
+from mimobench.progress import log, show_notices
+from mimobench.running.subjects import subjects_of
+from mimobench.scoring.request import Request
+from mimobench.scoring.result import Provisional, Result
+from mimobench.scoring.result_files import result_path, write_result
+from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.scoring.stopping import channels_to_stop
+from mimobench.training.tuning import tune_with
+
+RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langevin")
+# For each set and row: the file that holds it, whose detector has the values that were chosen.
+INDEX = RESULTS / "index.json"
+# Processor minutes for one row on one set.
+WHOLE_CURVE, TRIAL, RANKED, TUNING = 2, 2, 20, 2
+NODE_BUDGETS = (10**5, 10**6, 10**7)
+
+PLAIN = (
+    *("bound", "zf", "mmse", "vblast", "mmse-sic", "amp", "lama", "oamp", "ep", "kbest", "list-ep", "map"),
+    *("oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv", "mmnet-iid", "amic-net", "detnet"),
+    *("re-mimo", "gepnet", "amp-gnn", "mmnet[steps=0]", "mmnet"),
+)
+TUNED = (
+    "ep",
+    "kbest[k=8]",
+    "kbest",
+    "kbest[k=512]",
+    "mmse-pic",
+    "admin",
+    "amp",
+    "lama",
+    "oamp",
+    "nag-mcmc",
+    "ep-robust",
+)
+TOLD_THE_CSI_ERROR = ("mmse", "oamp", "oampnet", "ep", "kbest", "amp-gnn")
+STUDY_SETS = {
+    "study-d": ("rayleigh-64x32-qam64",),
+    "study-": ("rayleigh-64x32-qam16", "student-t-64x32-qam16", "laplace-64x32-qam16"),
+}
+CHANNELNETS = {"ChannelNetMLP": "channelnet-mlp", "ChannelNetConv": "channelnet-conv"}
+
+
+@dataclass(frozen=True)
+class Row:
+    detector: str
+    tuned: bool = False
+    csi_aware: bool = False
+
+    def __str__(self) -> str:
+        return self.detector + " tuned" * self.tuned + " csi-aware" * self.csi_aware
+
+
+def other_channelnets(name: str) -> Iterator[str]:
+    """Those of other sizes than the paper's, where they were trained, and the studies' on their sets."""
+    for weights in mimobench.list_weights():
+        if detector := CHANNELNETS.get(weights["detector"]):
+            usual = mimobench.load_detector(detector)
+            settings = {key: str(value) for key, value in weights["parameters"].items() if value != getattr(usual, key)}
+            if weights.get("study"):
+                if name in next(sets for start, sets in STUDY_SETS.items() if weights["name"].startswith(start)):
+                    yield str(Spec(detector, settings | {"weights": weights["name"]}))
+            elif settings and weights["scenario"]["bank"] == catalogue()[name].train_bank:
+                yield str(Spec(detector, settings))
+
+
+def rows_of(name: str) -> list[Row]:
+    told = TOLD_THE_CSI_ERROR if catalogue()[name].recipe.csi_snr_db else ()
+    return [
+        *map(Row, dict.fromkeys([*PLAIN, *other_channelnets(name)])),
+        *(Row(detector, tuned=True) for detector in TUNED),
+        *(Row(detector, csi_aware=True) for detector in told),
+        Row("ml"),
+    ]
+
+
+def processor_minutes() -> float:
+    total = 0.0
+    for worker in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            total += sum(worker.cpu_times()[:2])
+    return total / 60
+
+
+@dataclass
+class Board:
+    scorer: Scorer
+    dataset: mimobench.Dataset
+
+    def score(self, detector: str, request: Request) -> Result:
+        return self.scorer.score(subjects_of(detector)[0], self.dataset, replace(request, mention_reuse=False))
+
+    def minutes_a_channel(self, detector: str, snr_db: float, least: int = 1) -> float:
+        """From ever larger samples, of which the first only loads and compiles."""
+        recipe, channels, spent = self.dataset.recipe, 1, 0.0
+        measure = "rate" if Request().goal(self.dataset).measure.soft else None
+        while True:
+            request = Request([snr_db], full=True, max_vectors=channels * recipe.vectors, measure=measure)
+            before = processor_minutes()
+            self.scorer.score(subjects_of(detector)[0], self.dataset, request, reuse=False)
+            spent = processor_minutes() - before
+            if channels >= recipe.channels or (channels > least and spent > 0.01):
+                return max(spent, 1e-4) / channels
+            channels = min(4 * channels, recipe.channels)
+
+    def vectors_for(self, minutes: float, cost: float) -> int:
+        """At each of two points, in whole blocks."""
+        block = self.dataset.recipe.block_channels
+        return max(1, int(minutes / cost / 2 / block)) * block * self.dataset.recipe.vectors
+
+    def affordable(self, detector: str, cost: float, request: Request) -> Request:
+        """The whole curve if that is cheap, else the points around the target: in full, unless that takes too long."""
+        recipe = self.dataset.recipe
+        if cost * recipe.channels * len(recipe.snr_db) <= WHOLE_CURVE:
+            return request
+        request = replace(request, near_target=True)
+        if cost * recipe.channels * 2 <= RANKED:
+            return request
+        capped = replace(request, max_vectors=self.vectors_for(TRIAL, cost))
+        return request if cost * channels_needed(self.score(detector, capped)) <= RANKED else capped
+
+    def tuned(self, detector: str) -> str:
+        goal, grid = Request().goal(self.dataset), self.dataset.recipe.snr_db
+        values = self.scorer.describe(subjects_of(detector)[0], self.dataset).record["tuning"]
+        if list(values) == ["floor"] and not goal.measure.soft:  # it shapes the LLRs alone
+            return detector
+        cost = self.minutes_a_channel(detector, grid[len(grid) // 2]) * math.prod(map(len, values.values()))
+        vectors = min(32_768, max(2048, self.vectors_for(TUNING, cost)))
+        return tune_with(self.scorer, subjects_of(detector)[0], self.dataset.name, goal, vectors).detector
+
+    def sphere_decoder(self) -> Result:
+        """Its cost soars as the SNR falls. So it starts where a wide K-best crosses, with all the nodes it can."""
+        grid, guide = self.dataset.recipe.snr_db, self.score("kbest[k=512]", Request(near_target=True))
+        start, name = grid.index(min(guide.counts)), f"ml[nodes={NODE_BUDGETS[0]}]"
+        cost = self.minutes_a_channel(name, grid[start], least=16)
+        for larger in (*(f"ml[nodes={nodes}]" for nodes in NODE_BUDGETS[1:]), "ml"):
+            # The upper point is far cheaper than the lower one.
+            if (more := self.minutes_a_channel(larger, grid[start], least=16)) * channels_needed(
+                guide
+            ) / 2 > RANKED / 2:
+                break
+            name, cost = larger, more
+        while True:
+            result = self.score(name, self.affordable(name, cost, Request(grid[start:])))
+            if not start or result.provisional != Provisional.ALREADY_REACHED:
+                return result
+            start -= 1
+
+    def result(self, row: Row) -> Result:
+        request, grid = Request(csi_aware=row.csi_aware), self.dataset.recipe.snr_db
+        if self.scorer.describe(subjects_of(row.detector)[0], self.dataset).declined:
+            return self.score(row.detector, request)
+        if row.detector == "ml":
+            return self.sphere_decoder()
+        name = self.tuned(row.detector) if row.tuned else row.detector
+        return self.score(name, self.affordable(name, self.minutes_a_channel(name, grid[len(grid) // 2]), request))
+
+    def is_current(self, path: Path) -> bool:
+        """Whether the file has the weights, or the refusal, that its detector would have today."""
+        if not path.exists():
+            return False
+        stored = mimobench.read_result(path)
+        now = self.scorer.describe(subjects_of(stored.detector)[0], self.dataset)
+        return (stored.weights, stored.record.get("declined")) == (now.record["weights"] or {}, now.declined)
+
+    def enter_langevin(self) -> None:
+        name, grid = self.dataset.name, self.dataset.recipe.snr_db
+        if (
+            not (ENTRY / f"{name}.parquet").exists()
+            and not self.scorer.describe(subjects_of("langevin")[0], self.dataset).declined
+        ):
+            request = self.affordable("langevin", self.minutes_a_channel("langevin", grid[len(grid) // 2]), Request())
+            options = {"near_target": request.near_target, "max_vectors": request.max_vectors}
+            mimobench.submit("langevin", ENTRY, dataset=name, jobs=self.scorer.pool.capacity, **options)  # type: ignore[arg-type]
+
+
+def channels_needed(trial: Result) -> int:
+    """To meet the stopping rule at all of its points."""
+    return sum(
+        channels_to_stop(rows, trial.goal.measure, trial.shape, trial.recipe.channels) for rows in trial.counts.values()
+    )
+
+
+def fill(board: Board, wanted: list[str], again: bool) -> None:
+    name = board.dataset.name
+    index = json.loads(INDEX.read_bytes()) if INDEX.exists() else {}
+    files, rows = index.setdefault(name, {}), rows_of(name)
+    for row in rows:
+        if wanted and Spec.parse(row.detector).name not in wanted:
+            continue
+        if again or str(row) not in files or not board.is_current(RESULTS / name / files[str(row)]):
+            result = board.result(row)
+            write_result(result, path := result_path(RESULTS, result), force=True)
+            files[str(row)] = path.name
+            write_text(INDEX, json.dumps(index, indent=1, sort_keys=True) + "\n")
+            log.info(
+                "%s: %s, %s", name, result.detector, "skipped" if result.skipped else result.provisional or "ranked"
+            )
+    if files.keys() >= set(map(str, rows)):
+        for path in set((RESULTS / name).glob("*.parquet")) - {RESULTS / name / files[str(row)] for row in rows}:
+            path.unlink()
+    if not wanted or "langevin" in wanted:
+        board.enter_langevin()
+
+
+def time_detectors() -> None:
+    """Times differ from run to run, so they are taken only for a table that lacks a detector."""
+    names = [
+        name for name in dict.fromkeys([*PLAIN, *TUNED, "ml", *other_channelnets("uma-64x32-qam16")]) if name != "bound"
+    ]
+    tables = {
+        16: (["8x8", "32x32", "64x32", "128x64"], names),
+        64: (["64x32", "128x64", "256x128"], [*names, "detnet[size=published]", "re-mimo[size=published]"]),
+    }
+    for qam, (sizes, detectors) in tables.items():
+        path = RESULTS / f"complexity-qam{qam}.json"
+        if not path.exists() or {row["detector"] for row in json.loads(path.read_bytes())["rows"]} != set(detectors):
+            mimobench.complexity(detectors, sizes=sizes, qam=qam, output=path, force=True)
+
+
+@click.command(help=__doc__)
+@click.option("--dataset", default="all", help="Sets or suites, as a comma list.")
+@click.option("--detector", default="", help="Names without parameters, as a comma list.  [default: all]")
+@click.option("--again", is_flag=True, help="Score rows that exist too, as after a change to a detector's decisions.")
+@click.option("--jobs", type=int)
+def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
+    os.chdir(Path(__file__).parents[1])
+    show_notices()
+    with open_scorer(jobs) as scorer:
+        for name in expand_suites(dataset.split(",")):
+            fill(Board(scorer, mimobench.open_dataset(name)), detector.split(",") if detector else [], again)
+    if (dataset, detector) == ("all", ""):
+        time_detectors()
+    mimobench.build_leaderboard(output="leaderboards", force=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""Ranks, their intervals, and gaps."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mimobench.leaderboard.board import make_boards
+from mimobench.leaderboard.collection import Collection
+from mimobench.leaderboard.ranking import Rank, rank, rank_crossings
+from mimobench.scoring.crossing import find_crossing
+from mimobench.scoring.goal import goal_for
+from mimobench.scoring.measures.base import Shape
+from support import invented, rows_of
+
+
+def ranks_of(*results):
+    return {result.detector: found for result, found in rank(list(results)).items()}
+
+
+def thinned(result, name, share, seed=0):
+    """The same errors, less a random `share` of them."""
+    chance = np.random.default_rng(seed)
+    counts = {snr: rows_of(chance.binomial(rows["symbol_errors"], 1 - share)) for snr, rows in result.counts.items()}
+    return replace(result, record=invented(name, 15).record, counts=counts)
+
+
+def test_a_small_gap_on_shared_errors_is_ordered():
+    first = invented("first", 14.5, fading=np.random.default_rng(0).gamma(0.5, 2, 2048))
+    better = thinned(first, "better", 0.04)
+    assert first.crossing.snr_db - better.crossing.snr_db < 0.06 and better.crossing.high > first.crossing.snr_db
+    assert ranks_of(first, better) == {"better": Rank(1, 1, 1), "first": Rank(2, 2, 2)}
+
+
+def test_a_large_gap_that_rests_on_a_few_channels_is_not():
+    def bursty(name, bad_channel, size):
+        fading = np.full(2048, 0.2)
+        fading[bad_channel] = size
+        return invented(name, 16, slope=0.2, fading=fading)
+
+    first, second = bursty("first", slice(0, 3), 300), bursty("second", slice(3, 7), 400)
+    assert second.crossing.snr_db - first.crossing.snr_db > 0.7
+    assert ranks_of(first, second) == {"first": Rank(1, 1, 2), "second": Rank(2, 1, 2)}
+
+
+def test_ties_do_not_chain():
+    steps = [invented(f"d{step}", 14 + 0.06 * step, seed=step) for step in range(12)]
+    ranks = ranks_of(*steps)
+    assert ranks["d0"].high < ranks["d11"].low
+    assert sorted(found.place for found in ranks.values()) == list(range(1, 13))
+    assert all(found.low <= found.place <= found.high and found.low < found.high for found in ranks.values())
+
+
+@pytest.mark.parametrize("spacing_db", [0.001, 0.1, 0.3])
+@pytest.mark.parametrize("channels", [32, 256])
+def test_rank_intervals_hold_all_true_ranks_95_percent_of_the_time(spacing_db, channels):
+    chance, trials, held, widths = np.random.default_rng(0), 120, 0, []
+    for _ in range(trials):
+        shared, crossings = chance.gamma(2, 1 / 2, channels), []
+        for place in range(6):
+            fading = shared * chance.gamma(4, 1 / 4, channels)
+            rates = {snr: fading * 10 ** (-2 - 0.4 * (snr - 14.2 - place * spacing_db)) for snr in range(13, 18)}
+            counts = {snr: rows_of(chance.poisson(512 * rate)) for snr, rate in rates.items()}
+            crossings.append(find_crossing(counts, goal_for("", target=1e-2), Shape(16, 32, 4)))
+        ranks = rank_crossings(crossings)
+        held += all(found.low <= place <= found.high for place, found in enumerate(ranks, 1))
+        widths += [found.high - found.low for found in ranks]
+    assert held / trials > 0.95 - 2 * math.sqrt(0.95 * 0.05 / trials)
+    assert (spacing_db, channels) != (0.3, 256) or np.mean(widths) < 1
+
+
+def without(result, *points):
+    return replace(result, counts={snr_db: rows for snr_db, rows in result.counts.items() if snr_db not in points})
+
+
+@pytest.mark.parametrize(
+    ("extra", "reason"),
+    [
+        (invented("extra", 12.5, channels=2), "too few vectors"),
+        (invented("extra", 12.5, channels=1024), "too few vectors"),
+        (without(invented("extra", 12.5), 13), "points apart"),
+        (without(invented("extra", 12.5), 10, 11, 12), "already reached"),
+        (invented("extra", 22), "not reached"),
+    ],
+)
+def test_a_provisional_row_has_no_rank_and_changes_no_other(extra, reason):
+    def standings(results):
+        (board,) = make_boards(Collection(results))
+        return {row.result.detector: (row.rank, row.gap) for row in board.rows}, board.best.result.detector
+
+    others = [invented(f"d{step}", 14 + 0.05 * step, seed=step) for step in range(4)]
+    after, best = standings([extra, *others])
+    assert extra.provisional == reason and after.pop("extra")[0] is None
+    assert (after, best) == standings(others)
+
+
+def test_a_gap_is_taken_on_the_channels_that_both_rows_share():
+    easy_first = np.r_[np.full(256, 0.4), np.full(1792, 1.1)]
+    best, behind = invented("best", 14.5, fading=easy_first), invented("behind", 14.8, fading=easy_first, channels=256)
+    (board,) = make_boards(Collection([best, behind]))
+    gap = board.rows[1].gap
+    assert behind.crossing.snr_db < best.crossing.snr_db - 0.3
+    assert gap.low < 0.3 < gap.high and gap.value > 0

@@ -1,0 +1,32 @@
+import pytest
+import torch
+
+from mimobench.plugins.counting import AtLeast, count_multiplications
+from mimobench.report.text import multiplications
+
+M, N = 12, 6
+TALL = torch.randn(M, N, generator=torch.Generator().manual_seed(0))
+SQUARE, SIDE = TALL.T @ TALL, torch.ones(M, 1)
+
+
+@pytest.mark.parametrize(
+    ("run", "count"),
+    [
+        (lambda: TALL.T @ TALL, M * N * N),
+        (lambda: TALL.cfloat().mH @ SIDE.cfloat(), 4 * M * N),
+        (lambda: torch.linalg.cholesky(SQUARE), N**3 / 6),
+        (lambda: torch.linalg.inv(SQUARE), N**3),
+        (lambda: torch.linalg.solve(SQUARE, SIDE[:N]), N**3 / 3 + N**2),
+        (lambda: torch.linalg.lstsq(TALL, SIDE), M * N**2 - N**3 / 3 + 2 * M * N),
+        (lambda: torch.linalg.eigh(SQUARE), 4.5 * N**3),
+        (lambda: TALL.tanh() * TALL, 0),
+    ],
+)
+def test_solves_inverses_and_decompositions_count(run, count):
+    counted = count_multiplications(run)
+    assert counted == pytest.approx(count) and not isinstance(counted, AtLeast)
+
+
+def test_an_operation_of_unknown_cost_leaves_the_count_incomplete():
+    counted = count_multiplications(lambda: torch.fft.fft(TALL.T @ TALL))
+    assert isinstance(counted, AtLeast) and multiplications(counted, "incomplete") == "over 432 (incomplete)"

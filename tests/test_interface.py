@@ -1,0 +1,46 @@
+"""A program written against a release keeps working."""
+
+import json
+
+import pytest
+from interface import interface
+
+from support import FIXTURES
+
+RELEASES = sorted(FIXTURES.glob("interface-*.json"))
+
+
+@pytest.fixture(scope="module")
+def now():
+    return json.loads(json.dumps(interface()))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def then(request):
+    return json.loads(request.param.read_text())
+
+
+def test_every_call_still_binds(then, now):
+    def positional(arguments):
+        return [name for name, kind, _ in arguments if kind == "POSITIONAL_OR_KEYWORD"]
+
+    def required(arguments):
+        return {name for name, kind, needed in arguments if needed and not kind.startswith("VAR_")}
+
+    for name, old in then["arguments"].items():
+        new = now["arguments"][name]
+        assert positional(new)[: len(positional(old))] == positional(old), name
+        assert {entry[0] for entry in old} <= {entry[0] for entry in new}, name
+        assert required(new) <= required(old), name
+
+
+def test_every_member_flag_and_weights_name_remains(then, now):
+    for part in ("members", "flags"):
+        lost = {name: set(old) - set(now[part][name]) for name, old in then[part].items()}
+        assert {name: names for name, names in lost.items() if names} == {}
+    assert set(then["weights"]) <= set(now["weights"])
+
+
+def test_every_detector_keeps_its_parameters_and_defaults(then, now):
+    for name, defaults in then["detectors"].items():
+        assert defaults.items() <= now["detectors"][name].items(), name
