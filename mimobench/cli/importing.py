@@ -12,7 +12,7 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 
 
 @click.command("import")
-@click.argument("sources", metavar="FILE...", nargs=-1, required=True)
+@click.argument("source", metavar="FILE...", nargs=-1, required=True)
 @click.option("--show", is_flag=True, help="List the file's variables, and suggest a command.")
 @click.option("--var", metavar="NAME", help="The variable that holds the channels, REAL,IMAG, or one cell, as 'H{2}'.")
 @click.option(
@@ -40,7 +40,7 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 )
 @click.option("-o", "--output", metavar="BANK.h5")
 @options.force
-def command(sources: tuple[str, ...], show: bool, output: str | None, **arguments: Any) -> None:
+def command(source: tuple[str, ...], show: bool, output: str | None, **arguments: Any) -> None:
     """Turn exported channels, such as QuaDRiGa's, into a bank."""
     from mimobench.files import command_line
     from mimobench.importers.importing import import_bank, source_paths
@@ -48,11 +48,11 @@ def command(sources: tuple[str, ...], show: bool, output: str | None, **argument
     from mimobench.progress import log
 
     if show:
-        click.echo(describe_file(source_paths(sources)[0]))
+        click.echo(describe_file(source_paths(source)[0]))
         return
     if output is None:
         raise click.UsageError("Name the bank with -o BANK.h5, or look at the file with --show.")
-    bank = import_bank(sources, output, **arguments)
+    bank = import_bank(source, output, **arguments)
     facts, (count, rx, tx) = bank.provenance, bank.shape
     for note in facts["notes"]:
         log.warning("Note: %s", note)

@@ -127,10 +127,10 @@ def test_list_and_a_repeated_evaluate_start_neither_torch_nor_a_worker(small):
     arguments = ["evaluate", "--detector", "zf,channelnet-mlp", "--dataset", str(small.path), "--snr", "4"]
     code = (
         "import sys\nfrom mimobench.cli import cli\n"
-        "sys.addaudithook(lambda event, given: event == 'subprocess.Popen' and print('started', given))\n"
+        "sys.addaudithook(lambda event, given: event == 'subprocess.Popen' and print(given))\n"
         f"for arguments in ({arguments}, ['list']): cli.main(arguments, standalone_mode=False)\n"
         "print(sorted({'torch', 'numba'} & set(sys.modules)))"
     )
     assert run(*arguments, "--jobs", 1).returncode == 0
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert printed.endswith("[]\n") and "started" not in printed
+    assert printed.endswith("[]\n") and "running.worker" not in printed

@@ -66,7 +66,8 @@ def test_mmses_llrs_are_sionnas_after_reordering(order):
 def test_rates_are_the_independent_ones_or_better(theirs, condition):
     rows = [row for row in INDEPENDENT if (row["channel"], row["rx"], row["llrs"]) == (*condition, theirs)]
     for row in rows:
-        obs, sent = like(SETS[condition], float(row["snr_db"]), 512, 2)
+        # Drops differ much, and the independent mmse rates are those of the bank's first 64.
+        obs, sent = like(SETS[condition], float(row["snr_db"]), *((64, 32) if "uma" in condition else (512, 2)))
         best, _ = rates(llrs(OURS[theirs], obs), sent)
         assert best > float(row["rate"]) - 0.01, row
         assert theirs != "mmse" or best < float(row["rate"]) + 0.01, row
