@@ -29,30 +29,19 @@ from mimobench.scoring.stopping import channels_to_stop
 from mimobench.training.tuning import tune_with
 
 RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langevin")
-# For each set and row: the file that holds it, whose detector has the values that were chosen.
-INDEX = RESULTS / "index.json"
+# In each set's folder: the file of each row, since its name holds the values that were chosen.
+INDEX = "rows.json"
 # Processor minutes for one row on one set.
 WHOLE_CURVE, TRIAL, RANKED, TUNING = 2, 2, 20, 2
 NODE_BUDGETS = (10**5, 10**6, 10**7)
 
-PLAIN = (
-    *("bound", "zf", "mmse", "vblast", "mmse-sic", "amp", "lama", "oamp", "ep", "kbest", "list-ep", "map"),
-    *("oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv", "mmnet-iid", "amic-net", "detnet"),
-    *("re-mimo", "gepnet", "amp-gnn", "mmnet[steps=0]", "mmnet"),
-)
-TUNED = (
-    "ep",
-    "kbest[k=8]",
-    "kbest",
-    "kbest[k=512]",
-    "mmse-pic",
-    "admin",
-    "amp",
-    "lama",
-    "oamp",
-    "nag-mcmc",
-    "ep-robust",
-)
+BUILT_IN = {row["name"]: row for row in mimobench.list_detectors() if row["package"] == "mimobench"}
+TUNED = [*(name for name, row in BUILT_IN.items() if row["tuning"]), "kbest[k=8]", "kbest[k=512]"]
+# A detector that is tuned has a row at its defaults too only if that row has been published.
+PLAIN = [
+    *(name for name in BUILT_IN if name not in (*TUNED, "ml", "ml-gurobi")),
+    *("amp", "lama", "oamp", "ep", "kbest", "oampnet[parameters=4]", "mmnet[steps=0]"),
+]
 TOLD_THE_CSI_ERROR = ("mmse", "oamp", "oampnet", "ep", "kbest", "amp-gnn")
 STUDY_SETS = {
     "study-d": ("rayleigh-64x32-qam64",),
@@ -203,8 +192,8 @@ def channels_needed(trial: Result) -> int:
 
 def fill(board: Board, wanted: list[str], again: bool) -> None:
     name = board.dataset.name
-    index = json.loads(INDEX.read_bytes()) if INDEX.exists() else {}
-    files, rows = index.setdefault(name, {}), rows_of(name)
+    index, rows = RESULTS / name / INDEX, rows_of(name)
+    files = json.loads(index.read_bytes()) if index.exists() else {}
     for row in rows:
         if wanted and Spec.parse(row.detector).name not in wanted:
             continue
@@ -212,7 +201,7 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
             result = board.result(row)
             write_result(result, path := result_path(RESULTS, result), force=True)
             files[str(row)] = path.name
-            write_text(INDEX, json.dumps(index, indent=1, sort_keys=True) + "\n")
+            write_text(index, json.dumps(files, indent=1, sort_keys=True) + "\n")
             log.info(
                 "%s: %s, %s", name, result.detector, "skipped" if result.skipped else result.provisional or "ranked"
             )
@@ -251,7 +240,9 @@ def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
             fill(Board(scorer, mimobench.open_dataset(name)), detector.split(",") if detector else [], again)
     if (dataset, detector) == ("all", ""):
         time_detectors()
-    mimobench.build_leaderboard(output="leaderboards", force=True)
+        mimobench.build_leaderboard(output="leaderboards", force=True)
+    else:
+        log.info("Rebuild the pages with `mimobench leaderboard -o leaderboards --force`.")
 
 
 if __name__ == "__main__":

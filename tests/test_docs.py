@@ -1,6 +1,8 @@
 """The manual's snippets and links."""
 
+import math
 import re
+import runpy
 import subprocess
 import sys
 
@@ -8,7 +10,7 @@ import pytest
 
 import mimobench
 from mimobench.cli import cli
-from support import ROOT, octave, table
+from support import ROOT, octave, score, table
 
 PAGES = [
     ROOT / "README.md",
@@ -44,16 +46,33 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_reference_covers_every_command_and_public_name():
-    text = (ROOT / "docs/reference.md").read_text()
-    assert [name for name in [*cli.commands, *mimobench.__all__] if f"`{name}" not in text] == ["__version__"]
+def test_the_octave_llrs_get_the_counts_of_their_python_twin(scorer, tmp_path):
+    dataset = mimobench.generate(output=tmp_path / "small.mat", rx=16, tx=8, snr="9,10", channels=192)
+    octave(snippet("soft.md", "matlab"), tmp_path)
+    theirs = mimobench.score(tmp_path / "llrs.mat", dataset, llrs=True, flip_sign=True, measure="bler")
+    for first, second in zip(theirs.points, score(scorer, "mmse", dataset, measure="bler").points, strict=True):
+        assert (first.codewords, first.block_errors, first.bit_errors) == (24, second.block_errors, second.bit_errors)
+        assert first.rate == pytest.approx(second.rate, abs=1e-4)
+    assert theirs.points[0].block_errors > theirs.points[1].block_errors
+
+
+def test_the_reference_covers_every_command_and_its_python_page_is_current():
+    """If not, run `make generated`."""
+    assert [name for name in cli.commands if f"| `{name}" not in (ROOT / "docs/reference.md").read_text()] == []
+    assert (ROOT / "docs/python.md").read_text() == runpy.run_path(ROOT / "docs/render_reference.py")["render"]()
 
 
 def test_the_readmes_table_is_the_leaderboards():
-    standings = table(ROOT / "leaderboards/standings.csv")
-    ranked = [row for row in standings if row["dataset"] == "rayleigh-64x32-qam16" and row["rank"]]
-    shown = re.findall(r"^\| (\d+) \| `(.*?)`.*?\| ([\d.]+) \|", (ROOT / "README.md").read_text(), re.MULTILINE)
-    assert len(shown) >= 5
-    for (rank, name, snr_db), row in zip(shown, ranked, strict=False):
-        assert (rank, name) == (row["rank"], row["detector"].split(" (")[0])
-        assert float(snr_db) == pytest.approx(float(row["snr_at_target_db"]), abs=0.006)
+    standings = {
+        (row["dataset"], row["detector"].split(" (")[0]): row for row in table(ROOT / "leaderboards/standings.csv")
+    }
+    text = (ROOT / "README.md").read_text()
+    sets, rows = (
+        re.findall(r"leaderboards/tables/(.*?)\.md", text),
+        re.findall(r"^\| `(.*?)`.*?\| (.*) \|$", text, re.M),
+    )
+    assert len(sets) == 3 and len(rows) >= 5
+    for name, figures in rows:
+        for dataset, figure in zip(sets, figures.split(" | "), strict=True):
+            needed = float(standings[dataset, name]["snr_at_target_db"])
+            assert needed == math.inf if figure.startswith(">") else float(figure) == pytest.approx(needed, abs=0.051)

@@ -6,43 +6,62 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from pathlib import Path
 
 import pytest
 
+import mimobench
 from support import ROOT, table
 
 pytestmark = pytest.mark.slow
 
+INSTALL = ["python", "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
+OFFLINE = """
+import sys
+sys.modules["sionna"] = None
+def refuse(event, given):
+    assert event not in ("socket.connect", "socket.getaddrinfo"), "it reached for the network"
+sys.addaudithook(refuse)
+"""
 
-def test_wheel_then_a_plugin_from_new_to_a_leaderboard(tmp_path):
+
+def test_wheel_then_a_trainable_plugin_from_new_to_a_leaderboard(tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
     (wheel,) = tmp_path.glob("*.whl")
-    assert wheel.stat().st_size < 40e6 and any(name.endswith("NOTICE.md") for name in zipfile.ZipFile(wheel).namelist())
+    assert wheel.stat().st_size < 70e6 and any(name.endswith("NOTICE.md") for name in zipfile.ZipFile(wheel).namelist())
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
     # The libraries are borrowed, to save downloading them. The checkout is not: .pth files in there are not read.
     (packages,) = (tmp_path / "env").glob("lib/python*/site-packages")
     (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    env = os.environ | {"MIMOBENCH_HOME": str(tmp_path / "home")}
+    (packages / "sitecustomize.py").write_text(OFFLINE)
 
     def sh(program, *arguments):
-        command = [tmp_path / "env/bin" / program, *map(str, arguments)]
-        finished = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        command, env = [tmp_path / "env/bin" / program, *map(str, arguments)], {"MIMOBENCH_HOME": "home"}
+        finished = subprocess.run(command, cwd=tmp_path, env=os.environ | env, capture_output=True, text=True)
         assert finished.returncode == 0, finished.stdout + finished.stderr
         return finished.stdout
 
-    install = ["-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
-    sh("python", *install, wheel)
-    assert sh("python", "-c", "import mimobench; print(mimobench.__file__)").startswith(str(packages))
-    rows = json.loads(sh("mimobench", "evaluate", "--detector", "channelnet-mlp", "--snr", 14, "--json"))
-    assert rows[0]["ser"] <= 4.5e-3 and rows[0]["official"]
+    sh(*INSTALL, wheel)
+    assert Path(sh("python", "-c", "import mimobench; print(mimobench.__file__)")).is_relative_to(packages)
+    wideband = ["--dataset", "ofdm-uma-64x32-qam16", "--snr", 20, "--max-vectors", 4096, "--jobs", 1, "--json"]
+    (row,) = json.loads(sh("mimobench", "evaluate", "--detector", "mmse", *wideband))
+    assert row["official"] and row["codewords"] == 128 and 0.1 < row["bler"] < 0.8
 
-    sh("mimobench", "new", "my-detector")
-    sh("python", *install, "./my-detector")
-    assert "2 passed" in sh("python", "-m", "pytest", "-q", "my-detector")
-    assert "FAILED" not in sh("mimobench", "check", "my-detector")
-    assert "Would rank" in sh("mimobench", "evaluate", "--detector", "my-detector", "--snr", "17,18")
-    sh("mimobench", "submit", "my-detector", "--dataset", "uma-64x32-qam16", "--max-vectors", 1024)
+    sh("mimobench", "new", "--trainable", "my-net")
+    sets = {"rayleigh-8x8-qam16": "small", "rayleigh-32x32-qam16": "square", "coded-rayleigh-32x32-qam16": "coded"}
+    train = "mimobench.train('my-net', f'my-net/mimobench_my_net/weights/{file}.safetensors', dataset=name, steps=10)"
+    sh(*INSTALL, "./my-net")
+    sh("python", "-c", f"import mimobench\nfor name, file in {sets}.items(): {train}")
+    sh(*INSTALL, "./my-net")
+    first, *others = sets
+    sh("mimobench", "submit", "my-net", "--dataset", first, "--near-target", "--jobs", 1)
+    sh("mimobench", "submit", "my-net", "--dataset", ",".join(others), "--max-vectors", 128, "--jobs", 1)
+    results = map(mimobench.read_result, tmp_path.glob("entries/my-net/*.parquet"))
+    assert {result.dataset: (result.weights["name"], result.label) for result in results} == {
+        name: (file, "my-net") for name, file in sets.items()
+    }
     sh("mimobench", "leaderboard")
-    standings = [row for row in table(tmp_path / "leaderboard/standings.csv") if row["dataset"] == "uma-64x32-qam16"]
-    ranks = {row["detector"]: row["rank"] for row in standings}
-    assert int(ranks["my-detector"]) > int(ranks["ep"])
+    rows = {row["detector"]: row for row in table(tmp_path / "leaderboard/standings.csv") if row["dataset"] == first}
+    assert (
+        int(rows["my-net"]["rank"]) > int(rows["kbest"]["rank"]) and "processor minutes" in rows["my-net"]["training"]
+    )

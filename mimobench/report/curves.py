@@ -84,7 +84,10 @@ def choose(sources: Sources, detectors: Names, published: Names, dataset: str | 
             )
         for name in names:
             rows = [row for row in published_results(name) if competes(row) or row.is_bound]
-            results += [min(_called(detector, rows), key=standing) for detector in ours]
+            results += [
+                min([*_called(detector, rows), *(row for row in rows if family(row) == detector)], key=standing)
+                for detector in ours
+            ]
     if not results:
         raise MimobenchError("there is nothing to plot; give results that have points")
     return results

@@ -1,14 +1,14 @@
 """Plain numbers and tables as text."""
 
 import math
-import unicodedata
 
 ABSENT = "-"
 
 
 def printable(text: object) -> str:
     """One line, with no control characters."""
-    return "".join(" " if unicodedata.category(letter).startswith(("C", "Z")) else letter for letter in str(text))
+    line = str(text)
+    return line if line.isprintable() else "".join(letter if letter.isprintable() else " " for letter in line)
 
 
 def rate(value: float, digits: int = 2) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +67,7 @@ class Crossing:
     def rows(self) -> int:
         return min(map(len, self.bracket.values()))
 
-    @property
+    @cached_property
     def units(self) -> int:
         """The independent units that both points have trials on."""
         counts = next(iter(self.bracket.values()))[: self.rows]

@@ -1,5 +1,7 @@
 """Intervals for error rates. Errors come in bursts, so the independent unit is the channel, or a bank's drop."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
@@ -37,6 +39,7 @@ def rate_interval(errors: np.ndarray, trials: np.ndarray, burst: int) -> tuple[f
     return low / total, min(1.0, _gamma_quantile(count + unseen, variance + unseen**2, 1 - tail) / total)
 
 
+@cache
 def small_sample_factor(units: int) -> float:
     """Student's quantile over the normal one: the price of estimating a variance from few units."""
     tail = (1 - CONFIDENCE) / 2

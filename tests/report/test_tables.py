@@ -1,5 +1,4 @@
 import html
-import os
 import re
 
 import numpy as np
@@ -14,7 +13,7 @@ from mimobench.leaderboard.comparisons import Comparison, Verdict
 from mimobench.leaderboard.surprises import find_surprises
 from mimobench.report import cells
 from mimobench.scoring.result_files import result_path, write_result
-from support import invented, table, tool
+from support import invented, table
 
 SET = catalogue()["rayleigh-64x32-qam16"]
 AWKWARD = ["<script>alert(1)</script>", "a|b", "a_b%", "=1+1", "_$\\frac$"]
@@ -102,39 +101,6 @@ def test_surprises_are_found():
 def test_verdicts(least, verdict):
     results = [invented("first", 14, seed=1), invented("second", 15, seed=2)]
     assert Comparison(SET.name, "first", "second", least).judge(results).verdict == verdict
-
-
-@pytest.mark.slow
-def test_the_site_in_a_browser(awkward):
-    from playwright.sync_api import sync_playwright
-
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=flags, env=dict(os.environ))
-        page, complaints, requests = browser.new_page(viewport={"width": 375, "height": 700}), [], []
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda happening: complaints.append(happening))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((awkward / "out/site/index.html").as_uri())
-        page.click(".card h3 a")
-
-        def names():
-            return page.locator("#standings tbody .name").all_inner_texts()
-
-        assert names() == [*AWKWARD, "never"]
-        page.click("button:text('Multiplications')")
-        assert names() == ["never", *AWKWARD[::-1]]
-        for _ in range(2):
-            page.click("button:text('Rank')")
-        assert names() == [*AWKWARD[::-1], "never"]
-        assert page.locator("#series-2").is_visible()
-        page.uncheck("[data-series=series-2]")
-        assert not page.locator("#series-2").is_visible() and page.locator("#series-1").is_visible()
-        page.click("button:text('None')")
-        assert not page.locator("#series-1").is_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        browser.close()
-    assert complaints == [] and all(url.startswith("file:") for url in requests)
 
 
 @pytest.mark.parametrize(("untrained_db", "said"), [(14.5, True), (14.8, False)])

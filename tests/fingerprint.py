@@ -1,0 +1,57 @@
+"""Print what must be the same on every processor. `arm.sh` compares two."""
+
+import hashlib
+import platform
+
+import numpy as np
+import torch
+
+from mimobench import Observation, load_detector
+from mimobench.coding.decoder import decode
+from mimobench.coding.ldpc import Code
+from mimobench.data.bank import open_bank
+from mimobench.data.blocks import block_checksum, content_digest, make_block
+from mimobench.data.generate import bank_fields
+from mimobench.data.recipe import Recipe
+from mimobench.plugins.answers import ask
+from mimobench.plugins.scenario import scenario_of
+from mimobench.signal.qam import Qam
+
+# Those of GOLDEN in data/test_digests.py.
+SMALL = {"snr_db": "3:9:1.5", "channels": 70, "vectors": 3, "seed": 11}
+UMI = open_bank("umi-nlos-64x32")
+GOLDEN = [
+    {"rx": 7, "tx": 5, "qam": 256, "noise": "student-t"},
+    {"channel": "correlated", "rho": 0.37, "rx": 9, "tx": 4, "csi_snr_db": 12.5, "noise": "laplace"},
+    {"channel": "bank", "qam": 4, **bank_fields(UMI, None, None)},
+    {"channel": "rician", "k_factor": 4.5, "power_spread_db": 13, "rx": 11, "tx": 3},
+]
+KERNELS = ("mmse", "vblast", "mmse-sic", "lama", "oamp", "ep", "kbest", "list-ep", "ml", "channelnet-mlp", "amp-gnn")
+
+
+def show(name, decided, sent):
+    print(name, (decided != sent).sum(), "errors", hashlib.sha256(decided.tobytes()).hexdigest()[:16], flush=True)
+
+
+def main():
+    print(platform.machine())
+    for fields in GOLDEN:
+        recipe = Recipe.from_dict(SMALL | fields)
+        blocks = (make_block(recipe, index, UMI if recipe.bank else None) for index in range(recipe.blocks))
+        print(recipe.channel, content_digest(recipe, map(block_checksum, blocks))[:16], flush=True)
+    recipe, qam = Recipe(rx=20, tx=10, snr_db=(12,), channels=20, vectors=2, seed=3), Qam(16)
+    block = make_block(recipe, 0)
+    y, H, points = map(torch.tensor, (block["y"][0], block["H"], qam.points))
+    obs = Observation(y=y, H=H, noise_var=recipe.noise_var[0], constellation=points)
+    for name in KERNELS:
+        detector = load_detector(name)
+        detector.prepare(scenario_of(recipe))
+        show(name, qam.nearest(ask(detector, obs)[0]), block["symbols"])
+    code, chance = Code(512, 384), np.random.default_rng(0)
+    messages = chance.integers(2, size=(32, code.k), dtype=np.uint8)
+    llrs = np.float32(chance.normal(10.0 * code.encode(messages) - 5, 10**0.5))
+    show("decoder", (decode(code, llrs) == messages).all(1), True)
+
+
+if __name__ == "__main__":
+    main()
