@@ -44,7 +44,8 @@ def _members(cls: type) -> Iterator[str]:
 
 def render() -> str:
     names = sorted(
-        (name for name in mimobench.__all__ if name != "__version__"), key=lambda name: (name[0].isupper(), name)
+        (name for name in vars(mimobench)["__all__"] if name != "__version__"),
+        key=lambda name: (name[0].isupper(), name),
     )
     parts = [
         "# Python reference",

@@ -40,3 +40,10 @@ def scorer(_own_cache):
     """Two workers for many tests, since each takes seconds to start."""
     with open_scorer(jobs=2) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def here(_own_cache):
+    """Scores in the test's own process, which is quicker where workers are not the point."""
+    with open_scorer(debug=True) as opened:
+        yield opened

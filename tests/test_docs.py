@@ -46,11 +46,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_octave_llrs_get_the_counts_of_their_python_twin(scorer, tmp_path):
+def test_the_octave_llrs_get_the_counts_of_their_python_twin(here, tmp_path):
     dataset = mimobench.generate(output=tmp_path / "small.mat", rx=16, tx=8, snr="9,10", channels=192)
     octave(snippet("soft.md", "matlab"), tmp_path)
     theirs = mimobench.score(tmp_path / "llrs.mat", dataset, llrs=True, flip_sign=True, measure="bler")
-    for first, second in zip(theirs.points, score(scorer, "mmse", dataset, measure="bler").points, strict=True):
+
+    class Twin(mimobench.Detector):
+        def detect_soft(self, obs):
+            return mimobench.load_detector("mmse").detect_soft(obs)
+
+    for first, second in zip(theirs.points, score(here, Twin, dataset, measure="bler").points, strict=True):
         assert (first.codewords, first.block_errors, first.bit_errors) == (24, second.block_errors, second.bit_errors)
         assert first.rate == pytest.approx(second.rate, abs=1e-4)
     assert theirs.points[0].block_errors > theirs.points[1].block_errors

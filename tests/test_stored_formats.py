@@ -51,3 +51,19 @@ def test_entry(tmp_path):
     assert table(tmp_path / "standings.csv")[0]["status"] == "provisional"
     assert list(mimobench.replay(V1 / "entry", jobs=1).values()) == [None]
     assert read_complexity(V1 / "entry/complexity.json")["rows"][0]["speed"] == 1
+
+
+def test_a_result_of_version_2():
+    result = mimobench.read_result(FIXTURES / "stored-v2" / "result.parquet")
+    assert (result.measure, result.target, result.goal.code_rate) == ("bler", 0.1, 0.5)
+    assert [(point.codewords, point.block_errors, point.user_symbol_errors) for point in result.points] == [
+        (4, 3, [62, 61]),
+        (4, 0, [29, 37]),
+    ]
+    assert [point.rate for point in result.points] == pytest.approx([0.5085, 0.7436], abs=1e-4)
+
+
+def test_released_rows_rank(tmp_path):
+    mimobench.build_leaderboard(V1.glob("published-[eo]*.parquet"), tmp_path, published=False)
+    rows = [(row["detector"], row["rank"], float(row["snr_at_target_db"])) for row in table(tmp_path / "standings.csv")]
+    assert rows == [("ep", "1", pytest.approx(14.89, abs=0.006)), ("oampnet", "1", pytest.approx(22.99, abs=0.005))]

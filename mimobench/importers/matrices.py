@@ -123,4 +123,4 @@ class Matrices:
 
 
 def _usable_users(values: np.ndarray) -> np.ndarray:
-    return is_usable(user_powers(values)).all(1)
+    return np.asarray(is_usable(user_powers(values)).all(1))

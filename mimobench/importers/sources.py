@@ -193,7 +193,7 @@ class Joined:
         self.notes.append(f"joined {len(paths)} files as {self.axis}s, in the order given; --join says otherwise")
 
     def length(self, axis: str) -> int:
-        return (sum if axis == self.axis else max)(lengths[axis] for lengths in self._lengths)  # type: ignore[operator]
+        return (sum if axis == self.axis else max)(lengths[axis] for lengths in self._lengths)
 
     def read(self, drops: slice, users: slice) -> np.ndarray:
         wanted, pieces = drops if self.axis == "drop" else users, []

@@ -21,6 +21,9 @@ _PAIR = re.compile(rf"\( ?({_NUMBER}) ?, ?({_NUMBER}) ?\)")
 # As in 1 + 2i. Without the second blank it would be two cells, 1 and +2i.
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) (?=[-\d.,eE+]{1,60}[ijIJ])")
 _DECIMAL_COMMAS = re.compile(r"[-+(]*\d+,\d\S*")
+# A spreadsheet's errors, such as #DIV/0!, are cells.
+_COMMENT = re.compile(r'[ "]*(?:#(?!N/A|#{3,}[,;\t]|[A-Z/0]{3,12}[!?])|%|sep=)')
+_IN_BRACKETS = re.compile(r"\([\d.,]+\)")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -55,7 +58,7 @@ def _rows(text: str) -> list[Row]:
     lines = [
         (number, _SPACED_SIGN.sub(r"\1", _PAIR.sub(r"\1+\2j", line)).strip(" "))
         for number, line in numbered
-        if line.strip(' \t,;|"') and not line.lstrip(' "').startswith(("#", "%", "sep="))
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     if not lines:
         raise ValueError("it holds no numbers; check the path")
@@ -121,7 +124,11 @@ def _without_labels(rows: list[Row]) -> tuple[list[Row], list[str]]:
     fractional = any(not cell.lstrip("-").isdecimal() for _, cells in rows[-1:] for cell in cells[1:])
     for _, cells in rows:
         words = sum(_number(cell) is None for cell in cells)
-        is_title = words == len(cells) or (words and len(cells) < width - 1) or (words > 1 and words >= len(cells) / 2)
+        is_title = (
+            words == len(cells)
+            or (words and len(cells) < width - (not cells[0].isalpha()))
+            or (words > 1 and words >= len(cells) / 2)
+        )
         if not (is_title or (fractional and (_counts(cells) or (words and _counts(cells[1:]))))):
             break
         start += 1
@@ -147,6 +154,10 @@ def _values(rows: list[Row]) -> np.ndarray:
             if has_points and "," in cell:
                 raise ValueError(
                     f"line {number} has {cell[:40]!r} among decimal points; write numbers with no thousands marks"
+                )
+            if _IN_BRACKETS.fullmatch(cell):
+                raise ValueError(
+                    f"in line {number}, {cell[:40]} may be a negative number; write a minus sign, or no brackets"
                 )
             if value is None:
                 found = f"{cell[:40]!r} is no number" if cell else "the cell is empty"

@@ -90,3 +90,9 @@ def test_labels_and_other_spellings(tmp_path, text):
 def test_what_is_ambiguous_or_broken_names_its_cause(tmp_path, text, cause):
     with pytest.raises(MimobenchError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(("cell", "message"), [("(0.5)", "may be a negative number"), ("#DIV/0!", "is no number")])
+def test_a_spreadsheets_odd_cell_is_never_passed_over(tmp_path, cell, message):
+    with pytest.raises(MimobenchError, match=message):
+        read(tmp_path, f"{cell},1.5,2.5\n0.5,1.5,2.5\n3.5,1.5,2.5\n")

@@ -31,9 +31,9 @@ def test_generate_takes_ebn0(tmp_path):
     assert dataset.recipe.noise_var == pytest.approx([1 / 2, 1 / 20], rel=1e-4)
 
 
-def test_against_the_number_of_users(scorer, tmp_path):
+def test_against_the_number_of_users(here, tmp_path):
     sets = [mimobench.generate(output=tmp_path / f"{tx}.h5", rx=8, tx=tx, snr="8,10", channels=64) for tx in (6, 2, 4)]
-    results = [score(scorer, "zf", dataset) for dataset in sets]
+    results = [score(here, "zf", dataset) for dataset in sets]
     x, y = mimobench.plot(results, x="users", snr=10).axes[0].lines[0].get_data()
     assert dict(zip(x, y, strict=True)) == {result.recipe.tx: result.points[1].ser for result in results}
     assert list(x) == [2, 4, 6]

@@ -40,8 +40,8 @@ def test_a_set_that_holds_test_matrices_says_so(tmp_path, caplog, options, owner
         ({"rx": 32, "tx": 16}, False),
     ],
 )
-def test_weights_outside_what_they_are_known_to_work_on_say_so_everywhere(scorer, tmp_path, options, warned):
-    result = score(scorer, "channelnet-mlp", made(tmp_path, snr="20", channels=2, **options))
+def test_weights_outside_what_they_are_known_to_work_on_say_so_everywhere(here, tmp_path, options, warned):
+    result = score(here, "channelnet-mlp", made(tmp_path, snr="20", channels=2, **options))
     figure = mimobench.plot(result, tmp_path / "table.tex", labels={"channelnet-mlp": "Mine"})
     legend = figure.axes[0].get_legend().get_texts()[0].get_text().replace("\n", " ")
     texts = [result.label, result.rows()[0]["label"], legend, (tmp_path / "table.tex").read_text(), report([result])]
@@ -49,9 +49,9 @@ def test_weights_outside_what_they_are_known_to_work_on_say_so_everywhere(scorer
 
 
 @pytest.mark.parametrize("noise", ["student-t", "laplace"])
-def test_the_bound_holds_and_least_squares_is_not_ml_in_heavy_tails(scorer, tmp_path, noise):
+def test_the_bound_holds_and_least_squares_is_not_ml_in_heavy_tails(here, tmp_path, noise):
     dataset = made(tmp_path, rx=32, tx=4, snr="3", noise=noise, channels=128)
-    bound, robust, squares = (score(scorer, name, dataset) for name in ("bound", f"ep-robust[law={noise}]", "ml"))
+    bound, robust, squares = (score(here, name, dataset) for name in ("bound", f"ep-robust[law={noise}]", "ml"))
     assert bound.points[0].ser < robust.points[0].ser < 0.8 * squares.points[0].ser
     assert "not ML" in squares.label and squares.points[0].is_ml is False and bound.is_bound
     assert {"student-t": "Student-t noise", "laplace": "Laplace noise"}[noise] in report([bound])
@@ -62,20 +62,18 @@ def test_a_released_bound_in_heavy_tails_is_marked_as_none():
     assert not result.is_bound and "no bound" in result.label
 
 
-def test_csi_error_is_named_and_few_vectors_prove_nothing(scorer, tmp_path):
+def test_csi_error_is_named_and_few_vectors_prove_nothing(here, tmp_path):
     dataset = made(tmp_path, snr="40", csi_snr=27, channels=4)
-    squares, linear = (score(scorer, name, dataset) for name in ("ml", "mmse"))
+    squares, linear = (score(here, name, dataset) for name in ("ml", "mmse"))
     assert linear.points[0].symbol_errors == 0 and "not ML" in squares.label
     assert "CSI error 27 dB" in report([linear]) and "too few vectors" in report([linear])
     assert "<40" not in report([linear])
 
 
-def test_a_bank_of_one_drop_gets_an_interval_over_its_vectors(scorer, tmp_path):
+def test_a_bank_of_one_drop_gets_an_interval_over_its_vectors(here, tmp_path):
     np.save(tmp_path / "one.npy", np.random.default_rng(0).normal(size=(8, 4, 2)).view(complex)[..., 0])
     bank = mimobench.import_bank(tmp_path / "one.npy", tmp_path / "bank.h5", axes="rx,user")
-    result = score(
-        scorer, "mmse", mimobench.generate(output=tmp_path / "x.h5", channel=bank.path, snr="10", vectors=900)
-    )
+    result = score(here, "mmse", mimobench.generate(output=tmp_path / "x.h5", channel=bank.path, snr="10", vectors=900))
     (point,) = result.points
     assert 0.8 * point.ser < point.ser_low < point.ser < point.ser_high < 1.2 * point.ser
     assert "on these channels alone" in result.label and "hold for those channels alone" in report([result])
@@ -87,13 +85,13 @@ def test_two_files_of_one_name_keep_both_results(tmp_path):
     assert sorted(mimobench.read_result(path).recipe.tx for path in tmp_path.glob("out/*/*.parquet")) == [2, 4]
 
 
-def test_near_target_gives_the_whole_curves_figure_from_two_points(scorer, small):
+def test_near_target_gives_the_whole_curves_figure_from_two_points(here, small):
     for target in (0.1, 0.02, 0.004):
-        whole, near = (score(scorer, "zf", small, target=target, near_target=near) for near in (False, True))
+        whole, near = (score(here, "zf", small, target=target, near_target=near) for near in (False, True))
         assert near.crossing.snr_db == whole.crossing.snr_db and near.provisional is None
         assert len(near.counts) <= 3 < len(whole.counts)
 
 
-def test_a_count_of_multiplications_says_its_basis(scorer, small):
-    results = [score(scorer, name, small, snr=[10], max_vectors=16) for name in ("lama", "channelnet-mlp")]
+def test_a_count_of_multiplications_says_its_basis(here, small):
+    results = [score(here, name, small, snr=[10], max_vectors=16) for name in ("lama", "channelnet-mlp")]
     assert [result.record["detector"]["multiplications_basis"] for result in results] == ["stated", "counted"]

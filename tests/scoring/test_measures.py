@@ -9,18 +9,11 @@ from mimobench import Detector, MimobenchError
 from mimobench.coding.decoder import decode
 from mimobench.coding.ldpc import Code
 from mimobench.scoring.result_files import write_result
-from mimobench.scoring.scorer import open_scorer
 from mimobench.scoring.work import observation
 from mimobench.signal.qam import Qam
 from support import llrs, observe, rates, score, whole
 
 SOFT_KEYS = {"rate", "rate_low", "rate_high", "rate_as_given", "llr_scale", "codewords", "block_errors", "bler"}
-
-
-@pytest.fixture(scope="module")
-def here():
-    with open_scorer(debug=True) as scorer:
-        yield scorer
 
 
 def changing(change):

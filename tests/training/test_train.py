@@ -27,7 +27,7 @@ def same_tensors(first, second):
     [
         ("channelnet-mlp", "iterations=6,", 150),
         ("channelnet-conv", "iterations=6,", 150),
-        ("oampnet", "parameters=4,", 120),
+        ("oampnet", "layers=3,", 120),
         ("gepnet", "iterations=3,", 60),
         ("detnet", "", 120),
         ("amp-gnn", "layers=3,", 100),

@@ -45,7 +45,7 @@ class VBlast(Detector):
         (estimates,) = with_fallback(
             obs, self.kernel, lambda H, y: compiled_cancellation(H, y, 0.0, True, qam)[:2], self._plain
         )
-        return complex_vector(estimates)
+        return slice_complex(complex_vector(estimates), obs.levels)
 
     def _plain(self, obs: Observation) -> Outputs:
         gram, matched = normal_equations(obs)
