@@ -202,9 +202,8 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
             write_result(result, path := result_path(RESULTS, result), force=True)
             files[str(row)] = path.name
             write_text(index, json.dumps(files, indent=1, sort_keys=True) + "\n")
-            log.info(
-                "%s: %s, %s", name, result.detector, "skipped" if result.skipped else result.provisional or "ranked"
-            )
+            unranked = result.provisional and f", provisional: {result.provisional}"
+            log.info("%s: %s%s", name, result.detector, ", skipped" if result.skipped else unranked or "")
     if files.keys() >= set(map(str, rows)):
         for path in set((RESULTS / name).glob("*.parquet")) - {RESULTS / name / files[str(row)] for row in rows}:
             path.unlink()

@@ -1,5 +1,6 @@
 """Score a stored result again, and judge the difference."""
 
+import math
 import random
 from collections.abc import Iterable
 from dataclasses import replace
@@ -14,6 +15,7 @@ from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path
 from mimobench.plugins.spec import Spec, require_findable
 from mimobench.plugins.weights_lookup import shipped_weights
+from mimobench.running.journal import Journal
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject
 from mimobench.scoring.counting import CERTIFICATES, PER_USER, PLACES
@@ -21,12 +23,14 @@ from mimobench.scoring.request import Request
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import read_result, result_files
 from mimobench.scoring.schedule import PointPlan, units_of
-from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.scoring.scorer import Job, Scorer, open_scorer
 
 # Rounding differs between processors, and an iterative detector can carry that into a decision.
 TOLERANCE_DB = 0.02
+_SIGMAS = 3
 # The best scale of the LLRs belongs to a whole point, so part of one gives another.
 _OF_WHOLE_POINTS = ("loss", "llr_scale")
+Counts = dict[float, np.ndarray]
 
 
 def replay(
@@ -74,15 +78,19 @@ def _replay(
     if job.description.declined:
         return f"the detector now declines this set: {job.description.declined}"
     whole = [] if quick else _deciding_points(result)
-    plans, lucky = {}, chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
+    units, lucky = {}, chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
     for snr_db, counts in result.counts.items():
-        units = units_of(result.recipe, snr_db, len(counts))
-        later = [chance.choice(units[blocks:])] if snr_db == lucky and units[blocks:] else []
-        plans[snr_db] = PointPlan(units if snr_db in whole else units[:blocks] + later)
-    job.run(list(plans.values()))
-    found = {snr_db: job.counts_of(plan) for snr_db, plan in plans.items()}
-    if finding := judge(result, found, whole):
-        return finding
+        every = units_of(result.recipe, snr_db, len(counts))
+        later = [chance.choice(every[blocks:])] if snr_db == lucky and every[blocks:] else []
+        units[snr_db] = every if snr_db in whole else every[:blocks] + later
+
+    def counts_of(job: Job) -> Counts:
+        return dict(zip(units, map(job.counts_of, job.run(list(map(PointPlan, units.values())))), strict=True))
+
+    if judge(result, found := counts_of(job), whole):
+        shaken = counts_of(replace(job, journal=Journal(None), jitter=True))
+        if finding := judge(result, found, whole, shaken):
+            return finding
     if not (folder / ENTRY_FILE).exists():
         return None
     if read_entry(folder)["counts_digests"].get(result.dataset) != counts_digest(result):
@@ -113,19 +121,28 @@ def _deciding_points(result: Result) -> list[float]:
     return [min(estimates, key=lambda snr_db: abs(measure.shortfall(estimates[snr_db].value, result.target)))]
 
 
-def judge(result: Result, found: dict[float, np.ndarray], whole: list[float]) -> str | None:
-    """`found` has all the rows of the points in `whole`, and some of each other point's."""
-    claimed = result.crossing
+def judge(result: Result, found: Counts, whole: list[float], shaken: Counts | None = None) -> str | None:
+    """`found` has all the rows of the points in `whole`, and some of each other point's.
+
+    `shaken` has the same rows from inputs that were moved by a few roundings. An iteration that fails to converge, as
+    AMP's does, makes whole vectors of those, and is allowed what they are seen to do.
+    """
+    claimed, shaken = result.crossing, shaken or found
     if claimed and claimed.bracket and set(claimed.bracket) <= set(whole):
         # On the line through the two points, which still has a crossing if rounding moves it past one of them.
-        again = replace(claimed, bracket={snr_db: found[snr_db] for snr_db in claimed.bracket}).on_line
-        if abs(again - claimed.on_line) > TOLERANCE_DB:
-            return f"it needs {claimed.snr_db:.3f} dB on file and {again:.3f} dB in the replay"
+        again, other = (
+            replace(claimed, bracket={snr: rows[snr] for snr in claimed.bracket}) for rows in (found, shaken)
+        )
+        unsteady = min(_SIGMAS * again.paired(other).std(), (claimed.high - claimed.low) / 2)
+        if abs(again.on_line - claimed.on_line) > TOLERANCE_DB + unsteady:
+            return f"it needs {claimed.snr_db:.3f} dB on file and {again.on_line:.3f} dB in the replay"
     for snr_db, counts in found.items():
         stored = result.counts[snr_db][counts["channel"]]
         passed_over = (*PLACES, *CERTIFICATES[1:], PER_USER, *_OF_WHOLE_POINTS)
         for name in (name for name in stored.dtype.names or () if name not in passed_over):
-            if name not in (counts.dtype.names or ()) or not is_rounding(stored[name], counts[name]):
+            if name not in (counts.dtype.names or ()) or not is_rounding(
+                stored[name], counts[name], _unsteadiness(found, shaken, name)
+            ):
                 return (
                     f"at {snr_db:g} dB, {name} comes to {stored[name].sum():g} on file and "
                     f"{counts[name].sum():g} in the replay of {len(counts)} channels"
@@ -133,11 +150,16 @@ def judge(result: Result, found: dict[float, np.ndarray], whole: list[float]) ->
     return None
 
 
-def is_rounding(stored: np.ndarray, found: np.ndarray) -> bool:
+def _unsteadiness(found: Counts, shaken: Counts, column: str) -> float:
+    """Over all points, since one block may by chance show none."""
+    return math.sqrt(sum(np.square(found[snr][column] - shaken[snr][column], dtype=float).sum() for snr in found))
+
+
+def is_rounding(stored: np.ndarray, found: np.ndarray, unsteadiness: float) -> bool:
     """Whether the changes add up to little beside the sampling error, or go both ways, as by chance."""
     changes = stored.astype(float) - found
     # A few vectors' worth, for counts that hardly vary; a thousandth, for a mean loss.
     least = 2.0 if found.dtype.kind == "i" else 1e-3 * len(found)
     total, error = abs(changes.sum()), np.sqrt(len(found)) * found.std(dtype=float)
     by_chance = total <= min(4 * np.sqrt(np.square(changes).sum()), 0.6 * np.abs(changes).sum(), 6 * error)
-    return bool(total <= max(error / 2, least) or by_chance)
+    return bool(total <= max(error / 2, least, _SIGMAS * unsteadiness) or by_chance)

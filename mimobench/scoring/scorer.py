@@ -71,6 +71,7 @@ class Job:
     tally: Tally
     journal: Journal
     scored: set[Unit] = field(default_factory=set)
+    jitter: bool = False
 
     def result(self) -> Result:
         subject, dataset, request, facts = self.subject, self.dataset, self.request, dict(self.description.record)
@@ -133,6 +134,7 @@ class Job:
             *(self.subject, self.description.identity, dataset.recipe, units),
             *({index: dataset.checksum(index) for index in blocks}, self.tally, scorer.device),
             *(self.request.csi_aware, not scorer.debugging),
+            jitter=self.jitter,
         )
         if scorer.executor is scorer.pool:
             task = replace(task, path=dataset.path.absolute())

@@ -84,6 +84,7 @@ class Score:
     watched: bool
     path: Path | None = None
     blocks: dict[int, Block] = field(default_factory=dict)
+    jitter: bool = False  # whether to move y by a few roundings, to see what the detector makes of those
 
     def perform(self) -> Scored:
         from mimobench.scoring import work

@@ -32,6 +32,7 @@ from mimobench.scoring.tasks import Check, Describe, Description, Outcome, Score
 from mimobench.signal.qam import Qam
 from mimobench.signal.snr import from_decibels
 
+_JITTER = 2.0**-21
 _prepared: dict[Any, Detector] = {}
 _bank = lru_cache(1)(shipped_bank_of)
 _dataset = lru_cache(1)(lambda path, changed: Dataset(path))
@@ -193,6 +194,9 @@ def score_task(task: Score) -> Scored:
 def _score(task: Score, detector: Detector, unit: Unit, block: Block) -> Outcome:
     recipe, qam, first = task.recipe, Qam(task.recipe.qam), slice(unit.channels)
     llrs = search = None
+    if task.jitter:
+        signs = np.random.default_rng(unit.block).integers(2, size=block["y"].shape, dtype=np.int8)
+        block = block | {"y": block["y"] * np.float32([1 - _JITTER, 1 + _JITTER])[signs]}
     if type(detector) is InterferenceFreeBound:
         obs = observation(recipe, block | {"H": block.get("H_true", block["H"])}, unit.snr_db, first)
         decided, llrs = detector.given_truth(obs, block["symbols"][first], recipe.noise, task.tally.soft)

@@ -60,8 +60,22 @@ def test_a_released_row_replays_and_its_edit_in_late_blocks_does_not(tmp_path):
     assert findings[honest.path] is None and "dB on file" in findings[tmp_path / "edited.parquet"]
 
 
-def test_a_row_replays_with_the_weights_that_it_was_scored_with():
-    assert list(mimobench.replay(V1 / "published-oampnet.parquet", quick=True, seed=0, jobs=1).values()) == [None]
+def test_released_rows_replay_with_their_own_weights_and_with_a_chaotic_iteration():
+    rows = [V1 / "published-oampnet.parquet", V1 / "published-amp.parquet"]
+    assert list(mimobench.replay(rows, seed=0, jobs=1).values()) == [None, None]
+
+
+def test_a_chaotic_detector_is_allowed_its_own_unsteadiness_and_no_more():
+    def rounded(seed):
+        honest = invented("mine", 14.5)
+        bursts = 20 * (np.random.default_rng(seed).random(2048) < 0.01)
+        return replace(
+            honest, counts={snr: rows_of(rows["symbol_errors"] + bursts) for snr, rows in honest.counts.items()}
+        )
+
+    stored, found, shaken = rounded(6), rounded(1).counts, rounded(2).counts
+    assert judge(stored, found, [14, 15]) and judge(stored, found, [14, 15], shaken) is None
+    assert "dB on file" in judge(invented("mine", 14.5), found, [14, 15], shaken)
 
 
 @pytest.mark.slow

@@ -25,6 +25,8 @@ from mimobench.signal.llrs import llrs_from_probabilities
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import complex_vector, nearest_index
 
+_UNOPPOSED_LLR = 4.5
+
 
 def search(obs: Observation, k: int, soft: bool, kernel: bool) -> Outputs:
     """The best path (C, V, K), and with `soft` each level's probability (C, V, K, levels) among the survivors."""
@@ -73,7 +75,8 @@ class KBest(Detector):
     level. The second term takes the regularisation out again, so that whole paths are ranked by |y - Hx|^2.
 
     For LLRs the survivors weigh exp(-cost / noise_var). Most bits have no survivor that disagrees, so each level
-    counts with a probability of at least exp(-`floor`).
+    counts with a probability of at least exp(-`floor`). The LLRs are then scaled so that such a bit's is about 4.5,
+    and so a deeper floor means more doubt where the survivors disagree.
     """
 
     card = Card(
@@ -81,7 +84,7 @@ class KBest(Detector):
         paper="Guo and Nilsson 2006",
         differences="Paths are ordered by the MMSE metric. A level that no survivor has gets a floor, not a fixed LLR.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"floor": (2.5, 3.5, 4.5, 5.5, 7.0)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"floor": (4.5, 7.0, 11.0, 16.0)}
 
     k: int = 64
     floor: float = 4.5
@@ -89,13 +92,14 @@ class KBest(Detector):
 
     def __post_init__(self) -> None:
         require_between(1, 65_536, k=self.k)
-        require_between(0, 60, floor=self.floor)
+        require_between(1, 60, floor=self.floor)
 
     def detect(self, obs: Observation) -> Tensor:
         return complex_vector(search(obs, self.k, False, self.kernel)[0])
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        return llrs_from_probabilities(search(obs, self.k, True, self.kernel)[1], math.exp(-self.floor))
+        shares = search(obs, self.k, True, self.kernel)[1]
+        return _UNOPPOSED_LLR / self.floor * llrs_from_probabilities(shares, math.exp(-self.floor))
 
     def multiplications(self, scenario: Scenario) -> float:
         return kbest_multiplications(scenario, self.k)
