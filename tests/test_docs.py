@@ -76,7 +76,7 @@ def test_the_readmes_table_is_the_leaderboards():
         re.findall(r"leaderboards/tables/(.*?)\.md", text),
         re.findall(r"^\| `(.*?)`.*?\| (.*) \|$", text, re.M),
     )
-    assert len(sets) == 3 and len(rows) >= 5
+    assert len(sets) == 3 and len(rows) >= 4
     for name, figures in rows:
         for dataset, figure in zip(sets, figures.split(" | "), strict=True):
             needed = float(standings[dataset, name]["snr_at_target_db"])

@@ -1,9 +1,12 @@
 """The detector that a task is about. Nothing here imports torch or a detector."""
 
+import io
 import linecache
+import marshal
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
+from types import CodeType
 from typing import Any, Protocol
 
 from mimobench.errors import MimobenchError
@@ -58,20 +61,32 @@ def subjects_of(detectors: Any) -> list[Subject]:
         if isinstance(detector, str):
             subjects |= {str(spec): Subject(str(spec), spec) for spec in parse_specs(detector)}
         else:
-            import cloudpickle
-
             instance = detector() if isinstance(detector, type) else detector
             if not hasattr(instance, "detect"):
                 raise MimobenchError(f"{detector!r} is not a detector; give a name or a subclass of mimobench.Detector")
             name = type(instance).__name__
             name += f" #{len(subjects) + 1}" if name in subjects else ""
-            subjects[name] = Subject(name, pickled=cloudpickle.dumps(instance), cells=_cells())
+            subjects[name] = Subject(name, pickled=_pickled(instance), cells=_cells())
     if not subjects:
         raise MimobenchError("no detector was named; give one, as in --detector mmse")
     for subject in subjects.values():
         if subject.spec:
             require_findable(subject.spec)
     return list(subjects.values())
+
+
+def _pickled(instance: Any) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            # cloudpickle would drop the name of a function's cell, and a traceback could not show its source.
+            if isinstance(value, CodeType):
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    Pickler(buffer := io.BytesIO()).dump(instance)
+    return buffer.getvalue()
 
 
 def _cells() -> dict[str, Any]:
