@@ -53,6 +53,7 @@ def test_an_edit_away_from_the_target_fails_too():
     assert "at 11 dB" in judge(edited, {snr_db: rows[:64] for snr_db, rows in honest.counts.items()}, [])
 
 
+@pytest.mark.slow
 def test_a_released_row_replays_and_its_edit_in_late_blocks_does_not(tmp_path):
     honest = mimobench.read_result(V1 / "published-ep.parquet")
     write_result(improved(honest, 0.03), tmp_path / "edited.parquet", force=False)
@@ -60,6 +61,7 @@ def test_a_released_row_replays_and_its_edit_in_late_blocks_does_not(tmp_path):
     assert findings[honest.path] is None and "dB on file" in findings[tmp_path / "edited.parquet"]
 
 
+@pytest.mark.slow
 def test_released_rows_replay_with_their_own_weights_and_with_a_chaotic_iteration():
     rows = [V1 / "published-oampnet.parquet", V1 / "published-amp.parquet"]
     assert list(mimobench.replay(rows, seed=0, jobs=1).values()) == [None, None]

@@ -64,6 +64,7 @@ return x
     return plugin(folder, body, preamble=f"KNOWN = {known}")
 
 
+@pytest.mark.slow
 def test_a_plugin_that_memorised_a_frozen_set_is_flagged(tmp_path):
     made = mimobench.submit(memoriser(tmp_path, [3]), tmp_path / "entry", **OPTIONS)
     assert len(made.flags) == 1 and "at 19 dB" in made.flags[0]
@@ -84,11 +85,13 @@ def test_new_refuses_a_bad_name(tmp_path, name):
         mimobench.new_plugin(name, tmp_path / "new")
 
 
+@pytest.mark.slow
 def test_a_capped_entry_is_provisional_and_submit_says_so_first(tmp_path):
     finished = run("submit", "oamp", "--dataset", NAME, "--max-vectors", 64, "--jobs", 1, "-o", tmp_path / "entry")
     assert "will be provisional" in finished.stderr.splitlines()[0] and "provisional" in finished.stdout
 
 
+@pytest.mark.slow
 def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
     """The author has had the flag left out."""
     monkeypatch.setattr(submission, "suspicions", lambda frozen, twin: [])

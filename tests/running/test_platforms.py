@@ -76,6 +76,7 @@ def test_a_read_only_install_and_home(install, small, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["site"]
 
 
+@pytest.mark.slow
 def test_a_filled_read_only_cache_is_used_as_it_is(empty_cache, tmp_path):
     path = mimobench.open_dataset(SMALL_SET).path
     (tmp_path / "sitecustomize.py").write_text(READ_ONLY)
@@ -93,6 +94,7 @@ def test_a_file_system_without_locks(empty_cache, monkeypatch):
     assert mimobench.open_dataset(SMALL_SET).official
 
 
+@pytest.mark.slow
 def test_nothing_is_deleted_while_a_process_has_it_open(tmp_path, monkeypatch):
     """NFS and Windows would refuse."""
     unlink, refused, deleted = os.unlink, [], []
@@ -110,6 +112,7 @@ def test_nothing_is_deleted_while_a_process_has_it_open(tmp_path, monkeypatch):
     assert "twin.h5" in deleted and any(name.startswith("mimobench-trace") for name in deleted) and refused == []
 
 
+@pytest.mark.slow
 def test_a_launcher_as_the_interpreter(small, tmp_path, monkeypatch):
     """As in a Windows venv, the process that is started is not the one that does the work."""
     (launcher := tmp_path / "launcher").write_text(f'#!/bin/sh\n{sys.executable} "$@"\nexit $?\n')
