@@ -196,7 +196,7 @@ def _score(task: Score, detector: Detector, unit: Unit, block: Block) -> Outcome
     llrs = search = None
     if task.jitter:
         signs = np.random.default_rng(unit.block).integers(2, size=block["y"].shape, dtype=np.int8)
-        block = block | {"y": block["y"] * np.float32([1 - _JITTER, 1 + _JITTER])[signs]}
+        block = block | {"y": block["y"] * np.array([1 - _JITTER, 1 + _JITTER], np.float32)[signs]}
     if type(detector) is InterferenceFreeBound:
         obs = observation(recipe, block | {"H": block.get("H_true", block["H"])}, unit.snr_db, first)
         decided, llrs = detector.given_truth(obs, block["symbols"][first], recipe.noise, task.tally.soft)
