@@ -6,10 +6,13 @@ import torch
 from hypothesis import HealthCheck, settings
 
 import mimobench
+from mimobench.running.supervisor import _KEEP_MEMORY, _ONE_THREAD
 from mimobench.scoring.scorer import open_scorer
 
 # Each test has a cache of its own, and all share the compiled kernels.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "numba"))
+# For pytest-xdist's workers and all that they start, as for mimobench's own.
+os.environ.update(_KEEP_MEMORY | _ONE_THREAD)
 torch.set_num_threads(1)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -19,7 +22,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
-    os.environ.update(MIMOBENCH_HOME=str(tmp_path_factory.mktemp("home")), OMP_NUM_THREADS="1")
+    os.environ.update(MIMOBENCH_HOME=str(tmp_path_factory.mktemp("home")))
     os.environ.pop("MIMOBENCH_MIRROR", None)
 
 

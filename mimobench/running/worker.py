@@ -1,6 +1,7 @@
 """A worker process: reads tasks from standard input and answers on standard output."""
 
 import faulthandler
+import gc
 import linecache
 import logging
 import os
@@ -47,7 +48,8 @@ def main(trace_path: str, parent: str) -> None:
     if hasattr(signal, "SIGUSR1"):
         faulthandler.register(signal.SIGUSR1, trace, all_threads=False)
 
-    # Imported now, while every worker starts, and not by one after the other.
+    # Imported now, while every worker starts, and not by one after the other. Imports make no garbage to collect.
+    gc.disable()
     import numba  # noqa: F401
     import torch
 
@@ -56,6 +58,8 @@ def main(trace_path: str, parent: str) -> None:
     from mimobench.progress import log
     from mimobench.running.subjects import Stale
 
+    gc.freeze()
+    gc.enable()
     log.handlers, log.propagate = [answers], False
     log.setLevel(logging.INFO)
     # The tails of a softmax are subnormal numbers, which are slow and decide nothing.

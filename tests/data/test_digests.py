@@ -52,6 +52,7 @@ def test_catalogue_is_unchanged():
 
 
 @pytest.mark.parametrize("name", FROZEN)
+@pytest.mark.slow
 def test_frozen_set_rebuilds_to_its_digest(name):
     recipe, bank = catalogue()[name].recipe, shipped_bank_of(catalogue()[name].recipe)
     checksums = [block_checksum(make_block(recipe, index, bank)) for index in range(recipe.blocks)]

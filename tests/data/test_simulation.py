@@ -41,6 +41,7 @@ def test_without_sionna_it_names_the_extra(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_wideband_sets_twin_has_fresh_matrices_and_its_entry_replays(tmp_path):
     entry = mimobench.submit("mmse", tmp_path / "entry", dataset="ofdm-uma-64x32-qam16", max_vectors=2048, jobs=1)
     (twin,) = json.loads((entry.path / "entry.json").read_text())["twins"]

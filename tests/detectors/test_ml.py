@@ -51,6 +51,7 @@ def test_lookahead_bounds_lose_nothing_at_full_size(monkeypatch):
 
 @pytest.mark.parametrize(("channel", "snr_db"), [("rayleigh", 13), ("correlated", 17)])
 @pytest.mark.slow
+@pytest.mark.long
 def test_equals_gurobi_at_full_size(channel, snr_db):
     gurobi = load_detector("ml-gurobi")
     if reason := gurobi.decline(Scenario(rx=64, tx=32, qam=16)):
@@ -91,6 +92,7 @@ def test_very_low_snr_is_certified_and_a_channel_of_rank_one_is_given_up_early()
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_ctrl_c_stops_a_search():
     code = (
         "from support import *; import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"

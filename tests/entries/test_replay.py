@@ -62,6 +62,7 @@ def test_a_released_row_replays_and_its_edit_in_late_blocks_does_not(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_released_rows_replay_with_their_own_weights_and_with_a_chaotic_iteration():
     rows = [V1 / "published-oampnet.parquet", V1 / "published-amp.parquet"]
     assert list(mimobench.replay(rows, seed=0, jobs=1).values()) == [None, None]
@@ -81,6 +82,7 @@ def test_a_chaotic_detector_is_allowed_its_own_unsteadiness_and_no_more():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_honest_row_replays_on_another_kind_of_processor(tmp_path):
     older = {"ATEN_CPU_CAPABILITY": "avx2", "MKL_ENABLE_INSTRUCTIONS": "AVX2", "NUMBA_CPU_NAME": "generic"}
     finished = run("replay", V1 / "published-lama.parquet", "--jobs", 1, env=older)

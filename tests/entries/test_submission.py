@@ -86,6 +86,7 @@ def test_new_refuses_a_bad_name(tmp_path, name):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_capped_entry_is_provisional_and_submit_says_so_first(tmp_path):
     finished = run("submit", "oamp", "--dataset", NAME, "--max-vectors", 64, "--jobs", 1, "-o", tmp_path / "entry")
     assert "will be provisional" in finished.stderr.splitlines()[0] and "provisional" in finished.stdout

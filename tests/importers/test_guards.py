@@ -132,6 +132,7 @@ def test_the_source_is_never_replaced(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_two_gigabyte_export_imports_in_under_one(tmp_path):
     piece = np.random.default_rng(0).normal(size=(1024, 64, 32, 2)).view(complex)[..., 0]
     with h5py.File(tmp_path / "big.h5", "w") as file:

@@ -35,6 +35,7 @@ def errors(scorer, name, small, **request):
 
 
 @pytest.mark.parametrize(("file", "at_import"), [("gain.npy", True), ("gain.h5", False), ("gain.safetensors", False)])
+@pytest.mark.slow
 def test_a_changed_checkpoint_is_scored_afresh_and_never_spliced(scorer, small, tmp_path, file, at_import):
     write, read = READERS[file]
     preamble = "import h5py, pathlib, safetensors.numpy\nHERE = pathlib.Path(__file__).parent\n"

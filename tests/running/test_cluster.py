@@ -57,6 +57,7 @@ def counts(printed):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_counts_equal_the_local_runs_also_when_a_worker_is_killed(cluster, small, tmp_path):
     (address, workers), desk = cluster, tmp_path / "desk"
     desk.mkdir()

@@ -65,6 +65,7 @@ def test_an_upgrade_that_changes_only_a_shared_file_compiles_anew(install, tmp_p
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_read_only_install_and_home(install, small, tmp_path):
     folder, env = install
     (folder / "sitecustomize.py").write_text(READ_ONLY)

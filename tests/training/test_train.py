@@ -36,6 +36,7 @@ def same_tensors(first, second):
         ("amic-net", "", 100),
     ],
 )
+@pytest.mark.slow
 def test_a_short_training_lowers_the_error(tmp_path, name, options, steps):
     obs, sent = draw(16, channels=512, vectors=16, rx=8, tx=4, channel="correlated")
     wrong = []
@@ -93,6 +94,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["default", "paper"])
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, recipe):
     arguments = [
         "train",

@@ -18,6 +18,7 @@ class Mine(Detector):
 """
 
 
+@pytest.mark.slow
 def test_a_plugin_is_tuned_on_fresh_clean_draws(tmp_path):
     (tmp_path / "mine.py").write_text(SOURCE)
     tuned = mimobench.tune(f"{tmp_path}/mine.py[spare=1]", "csi15-64x32-qam16", max_vectors=256, jobs=1)

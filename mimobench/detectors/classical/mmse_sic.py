@@ -60,7 +60,7 @@ class MMSESIC(Detector):
             variances.scatter_(2, place, (variance[:, None, None] / gain).clamp_max(1e30).expand_as(mean))
             means.addcmul_(levels[nearest_index(mean / gain, levels)] - mean, influence[:, None])
         # A singular channel with no noise leaves estimates that mean nothing, and may overflow.
-        return estimates.nan_to_num().clamp(-1e6, 1e6), variances.nan_to_num(1e30)
+        return estimates.nan_to_num().clamp(-1e3, 1e3), variances.nan_to_num(1e30)
 
     def multiplications(self, scenario: Scenario) -> float:
         users = 2 * scenario.tx
