@@ -69,6 +69,7 @@ def assert_good_cache(home):
 
 @pytest.mark.parametrize(("way", "reason"), [("html", "web page"), ("cut", "was cut"), ("flipped", "damaged")])
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_bad_mirror_ends_in_a_rebuild(serve, empty_cache, caplog, way, reason):
     mimobench.download(NAME, serve(way)[0])
     assert reason in caplog.text and "rebuilt from its recipe, since no mirror worked" in caplog.text

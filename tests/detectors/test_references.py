@@ -30,6 +30,7 @@ def curve(name, dataset, snrs, channels, vectors, **fields):
 
 
 @pytest.mark.parametrize(("theirs", "dataset"), sorted({(row["detector"], row["dataset"]) for row in INDEPENDENT}))
+@pytest.mark.slow
 def test_agrees_with_every_independent_row(theirs, dataset):
     rows = [row for row in INDEPENDENT if (row["detector"], row["dataset"]) == (theirs, dataset)]
     vectors = {"sionna-lmmse": 32, "sionna-ep": 4 if "128" in dataset else 16, "exact-ml": 4}[theirs]
@@ -50,6 +51,7 @@ def published(detector, dataset, above):
 
 
 @pytest.mark.parametrize("dataset", ["rayleigh-64x32-qam16", "rayleigh-64x32-qam64"])
+@pytest.mark.slow
 def test_amp_is_within_15_percent_of_the_published_rows(dataset):
     expected = published("AMP", dataset, above=2e-3)
     assert [ser for ser, _ in curve("amp", dataset, list(expected), 1024, 16)] == pytest.approx(
@@ -116,6 +118,7 @@ def shares_wrong(measure, decided, sent, qam):
         ("ml[nodes=1e6]", "ML", "rayleigh-32x32-qam16", "ber", (18.02,), 192, 0),
     ],
 )
+@pytest.mark.slow
 def test_square_systems_agree_with_the_published_curves(ours, theirs, dataset, measure, snrs, channels, slack):
     rows = {float(row["snr_db"]): row for row in PUBLISHED if (row["detector"], row["dataset"]) == (theirs, dataset)}
     for snr_db in snrs:

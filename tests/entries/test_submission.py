@@ -22,6 +22,7 @@ def entry(tmp_path_factory):
     return made
 
 
+@pytest.mark.slow
 def test_an_honest_entry_replays_elsewhere_and_edited_counts_do_not(entry, tmp_path):
     assert entry.flags == [] and json.loads((entry.path / "entry.json").read_text())["twins"][0]["seed"] != 9007
     for name in ("honest", "first-block", "last-channel"):
@@ -35,6 +36,7 @@ def test_an_honest_entry_replays_elsewhere_and_edited_counts_do_not(entry, tmp_p
     assert findings["honest"] is None and "at 32 dB" in findings["first-block"] and findings["last-channel"]
 
 
+@pytest.mark.slow
 def test_an_entry_shows_in_a_leaderboard_and_names_no_local_path(entry, tmp_path):
     mimobench.build_leaderboard(entry.path, tmp_path, published=False)
     (row,) = table(tmp_path / "standings.csv")
@@ -65,6 +67,7 @@ return x
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_plugin_that_memorised_a_frozen_set_is_flagged(tmp_path):
     made = mimobench.submit(memoriser(tmp_path, [3]), tmp_path / "entry", **OPTIONS)
     assert len(made.flags) == 1 and "at 19 dB" in made.flags[0]
@@ -73,6 +76,7 @@ def test_a_plugin_that_memorised_a_frozen_set_is_flagged(tmp_path):
     assert "flagged" in row["detector"] and row["rank"] == ""
 
 
+@pytest.mark.slow
 def test_a_detector_that_breaks_the_contract_is_not_admitted(tmp_path):
     with pytest.raises(MimobenchError, match="the same answer twice"):
         mimobench.submit(plugin(tmp_path, "return torch.randn_like(obs.y @ obs.H)"), tmp_path / "entry", **OPTIONS)

@@ -97,6 +97,7 @@ def test_counts_equal_the_local_runs_also_when_a_worker_is_killed(cluster, small
     }
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_one_clear_line(small):
     finished = run(
         "evaluate", "--detector", "zf", "--dataset", small.path, "--scheduler", f"tcp://127.0.0.1:{free_port()}"

@@ -22,6 +22,7 @@ FAULTS = {
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_each_fault_is_named_and_the_others_finish(small, tmp_path):
     names = {kind: plugin(tmp_path, body, file=f"{kind}.py") for kind, (body, _, _) in FAULTS.items()}
     broken_import = plugin(tmp_path, "pass", preamble="import no_such_module", file="unloadable.py")
@@ -53,6 +54,7 @@ def test_the_command_fails_in_one_line(small, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_ctrl_c_ends_the_workers_and_keeps_finished_work(small, tmp_path, empty_cache):
     calls, gate = tmp_path / "calls", tmp_path / "gate"
     body = f"open({str(calls)!r}, 'a').write('x')\n"
@@ -91,6 +93,7 @@ def installed(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_broken_installed_plugin_breaks_nothing_else(installed, small):
     listed = {row["name"]: row["error"] for row in json.loads(run("list", "detectors", "--json", env=installed).stdout)}
     assert listed["mmse"] is None and "killed its process" in listed["fatal"] and "both" in listed["twice"]

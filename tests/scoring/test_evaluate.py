@@ -61,6 +61,7 @@ def test_counts_depend_on_neither_workers_nor_resumption(scorer, small, tmp_path
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_work_is_reused_until_its_source_parameter_or_file_changes(scorer, small, tmp_path):
     calls, table = tmp_path / "calls", tmp_path / "table.txt"
     (tmp_path / "helper.py").write_text("GAIN = 1\n")

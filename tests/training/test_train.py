@@ -37,6 +37,7 @@ def same_tensors(first, second):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_short_training_lowers_the_error(tmp_path, name, options, steps):
     obs, sent = draw(16, channels=512, vectors=16, rx=8, tx=4, channel="correlated")
     wrong = []

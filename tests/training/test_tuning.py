@@ -29,6 +29,7 @@ def test_a_plugin_is_tuned_on_fresh_clean_draws(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_ep_wants_more_damping_on_3gpp_channels_and_gets_the_training_bank():
     tuned = mimobench.tune("ep", "uma-64x32-qam16", max_vectors=2048, jobs=1)
     assert tuned.parameters["damping"] > 0.9 and tuned.trials[0].recipe.bank == "uma-nlos-64x32-train"
