@@ -78,6 +78,8 @@ def test_evaluate_on_real_channels_says_which_weights_it_used():
     assert "Weights: channelnet-mlp-uma-qam16, trained on bank uma-nlos-64x32-train" in finished.stdout
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_check_reports_each_finding(tmp_path):
     finished = run("check", plugin(tmp_path, "obs.H.mul_(1.01)\nreturn obs.y @ obs.H.conj()"))
     assert (
@@ -118,6 +120,8 @@ def test_a_home_folder_and_lmmse_from_python(small, monkeypatch):
     assert type(mimobench.load_detector("lmmse")) is type(mimobench.load_detector("mmse"))
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_debug_stops_at_a_breakpoint_and_shows_the_traceback(small, tmp_path):
     name = plugin(tmp_path, "breakpoint()\nreturn 1 / 0")
     finished = run("evaluate", "--detector", name, "--dataset", small.path, "--debug", input="p obs.H.shape\nc\n")
@@ -125,6 +129,8 @@ def test_debug_stops_at_a_breakpoint_and_shows_the_traceback(small, tmp_path):
     assert finished.returncode == 1 and "return 1 / 0" in finished.stderr
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_list_and_a_repeated_evaluate_start_neither_torch_nor_a_worker(small):
     arguments = ["evaluate", "--detector", "zf,channelnet-mlp", "--dataset", str(small.path), "--snr", "4"]
     code = (

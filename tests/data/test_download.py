@@ -76,6 +76,8 @@ def test_a_bad_mirror_ends_in_a_rebuild(serve, empty_cache, caplog, way, reason)
     assert_good_cache(empty_cache)
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_404_then_a_good_mirror(serve, empty_cache, caplog, monkeypatch):
     (missing, asked), (good, _) = serve("404"), serve("good")
     monkeypatch.setenv("MIMOBENCH_MIRROR", good)
@@ -107,6 +109,8 @@ def test_a_date_in_retry_after_is_waited_for_and_a_zenodo_record_is_understood(s
     assert pauses == [12] and asked[1] == f"/records/123/files/{NAME}.h5"
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_two_processes_fetch_once(serve, empty_cache):
     address, asked = serve("good")
     processes = [subprocess.Popen([*COMMAND, "download", NAME, "--mirror", address]) for _ in range(2)]
@@ -122,6 +126,8 @@ def test_another_set_under_the_name_is_refused(small, tmp_path, empty_cache, cap
         downloading._receive(str(tmp_path), downloading.frozen_set(NAME), tmp_path / "partial")
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_damaged_cache_is_reported_and_then_mended_from_a_folder(folder, empty_cache):
     path = mimobench.download(NAME, folder).path
     with path.open("r+b") as stream:

@@ -53,6 +53,8 @@ def test_works_as_a_torch_dataset(tmp_path, suffix, workers):
     assert np.array_equal(dataset[-1]["symbols"], expected["symbols"][-1])
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_missing_zarr_chunk_is_noticed(tmp_path):
     dataset = make(tmp_path, ".zarr")
     shutil.rmtree(dataset.path / "y" / "c" / "0" / "1")
@@ -134,6 +136,8 @@ def test_a_failed_write_is_one_line_and_leaves_nothing(tmp_path, suffix):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_killed_generate_leaves_no_file_that_passes_for_whole(tmp_path):
     with subprocess.Popen([*COMMAND, "generate", "--channels", "20000", "-o", tmp_path / "set.h5"]) as process:
         while process.poll() is None and not any(path.stat().st_size > 1e6 for path in tmp_path.iterdir()):

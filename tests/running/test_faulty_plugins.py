@@ -46,6 +46,8 @@ def test_each_fault_is_named_and_the_others_finish(small, tmp_path):
     assert good.points[0].ser < meddled.points[0].ser
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_fails_in_one_line(small, tmp_path):
     name = plugin(tmp_path, "raise ValueError('first\\nsecond')")
     assert_one_line_error(

@@ -126,6 +126,8 @@ def test_a_launcher_as_the_interpreter(small, tmp_path, monkeypatch):
         assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_package_that_shadows_the_standard_library_harms_no_worker(small, tmp_path, monkeypatch):
     (tmp_path / "enum.py").write_text("raise ImportError('a backport')")
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])

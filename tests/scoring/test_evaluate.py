@@ -50,6 +50,8 @@ def test_a_point_stops_at_the_first_block_with_enough(scorer, small):
     assert {point.vectors for point in score(scorer, "zf", small, max_vectors=1210).points} == {1200}
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_counts_depend_on_neither_workers_nor_resumption(scorer, small, tmp_path, empty_cache):
     noisy = "torch.randn(obs.y.shape, dtype=obs.y.dtype, generator=torch.Generator().manual_seed(obs.seed))"
     name = plugin(tmp_path, f"return (obs.y + 0.05 * {noisy}) @ torch.linalg.pinv(obs.H).mT")
@@ -86,6 +88,8 @@ def test_work_is_reused_until_its_source_parameter_or_file_changes(scorer, small
     assert not rescored(bystander)
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_changed_weights_are_scored_afresh(scorer, small, tmp_path):
     results = []
     for steps in (1, 40):
@@ -94,6 +98,8 @@ def test_changed_weights_are_scored_afresh(scorer, small, tmp_path):
     assert not same_counts(*results)
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_no_errors_is_a_bound_and_json_has_the_fixed_keys(tmp_path):
     dataset = mimobench.generate(output=tmp_path / "quiet.zarr", rx=8, tx=2, snr="60", channels=8)
     arguments = ("evaluate", "--detector", "zf,detnet", "--dataset", dataset.path, "--jobs", 1)
