@@ -44,7 +44,9 @@ def install(requirement: str) -> None:
         pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt", "--editable"]
         if subprocess.call([*pip, requirement], cwd=ROOT):
             sys.exit("Error: pip could not install mimobench; see its message above, and run this again")
-        stamp.touch()
+        # The development install includes the plain one.
+        for done in (stamp, ENVIRONMENT / ".installed"):
+            done.touch()
 
 
 def main(task: str = "", *arguments: str) -> int:

@@ -26,6 +26,7 @@ from mimobench.scoring.result import Provisional, Result
 from mimobench.scoring.result_files import result_path, write_result
 from mimobench.scoring.scorer import Scorer, open_scorer
 from mimobench.scoring.stopping import channels_to_stop
+from mimobench.scoring.tasks import Description
 from mimobench.training.tuning import tune_with
 
 RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langevin")
@@ -99,9 +100,13 @@ class Board:
     def score(self, detector: str, request: Request) -> Result:
         return self.scorer.score(subjects_of(detector)[0], self.dataset, replace(request, mention_reuse=False))
 
-    def minutes_a_channel(self, detector: str, snr_db: float, least: int = 1) -> float:
-        """From ever larger samples, of which the first only loads and compiles."""
-        recipe, channels, spent = self.dataset.recipe, 1, 0.0
+    def describe(self, detector: str) -> Description:
+        return self.scorer.describe(subjects_of(detector)[0], self.dataset)
+
+    def minutes_a_channel(self, detector: str, snr_db: float | None = None, least: int = 1) -> float:
+        """At `snr_db` or the middle point, from ever larger samples, of which the first only loads and compiles."""
+        recipe, channels = self.dataset.recipe, 1
+        snr_db = recipe.snr_db[len(recipe.snr_db) // 2] if snr_db is None else snr_db
         measure = "rate" if Request().goal(self.dataset).measure.soft else None
         while True:
             request = Request([snr_db], full=True, max_vectors=channels * recipe.vectors, measure=measure)
@@ -129,11 +134,11 @@ class Board:
         return request if cost * channels_needed(self.score(detector, capped)) <= RANKED else capped
 
     def tuned(self, detector: str) -> str:
-        goal, grid = Request().goal(self.dataset), self.dataset.recipe.snr_db
-        values = self.scorer.describe(subjects_of(detector)[0], self.dataset).record["tuning"]
+        goal = Request().goal(self.dataset)
+        values = self.describe(detector).record["tuning"]
         if list(values) == ["floor"] and not goal.measure.soft:  # it shapes the LLRs alone
             return detector
-        cost = self.minutes_a_channel(detector, grid[len(grid) // 2]) * math.prod(map(len, values.values()))
+        cost = self.minutes_a_channel(detector) * math.prod(map(len, values.values()))
         vectors = min(32_768, max(2048, self.vectors_for(TUNING, cost)))
         return tune_with(self.scorer, subjects_of(detector)[0], self.dataset.name, goal, vectors).detector
 
@@ -143,10 +148,8 @@ class Board:
         start, name = grid.index(min(guide.counts)), f"ml[nodes={NODE_BUDGETS[0]}]"
         cost = self.minutes_a_channel(name, grid[start], least=16)
         for larger in (*(f"ml[nodes={nodes}]" for nodes in NODE_BUDGETS[1:]), "ml"):
-            # The upper point is far cheaper than the lower one.
-            if (more := self.minutes_a_channel(larger, grid[start], least=16)) * channels_needed(
-                guide
-            ) / 2 > RANKED / 2:
+            more = self.minutes_a_channel(larger, grid[start], least=16)
+            if more * channels_needed(guide) > RANKED:
                 break
             name, cost = larger, more
         while True:
@@ -156,29 +159,26 @@ class Board:
             start -= 1
 
     def result(self, row: Row) -> Result:
-        request, grid = Request(csi_aware=row.csi_aware), self.dataset.recipe.snr_db
-        if self.scorer.describe(subjects_of(row.detector)[0], self.dataset).declined:
+        request = Request(csi_aware=row.csi_aware)
+        if self.describe(row.detector).declined:
             return self.score(row.detector, request)
         if row.detector == "ml":
             return self.sphere_decoder()
         name = self.tuned(row.detector) if row.tuned else row.detector
-        return self.score(name, self.affordable(name, self.minutes_a_channel(name, grid[len(grid) // 2]), request))
+        return self.score(name, self.affordable(name, self.minutes_a_channel(name), request))
 
     def is_current(self, path: Path) -> bool:
         """Whether the file has the weights, or the refusal, that its detector would have today."""
         if not path.exists():
             return False
         stored = mimobench.read_result(path)
-        now = self.scorer.describe(subjects_of(stored.detector)[0], self.dataset)
+        now = self.describe(stored.detector)
         return (stored.weights, stored.record.get("declined")) == (now.record["weights"] or {}, now.declined)
 
     def enter_langevin(self) -> None:
-        name, grid = self.dataset.name, self.dataset.recipe.snr_db
-        if (
-            not (ENTRY / f"{name}.parquet").exists()
-            and not self.scorer.describe(subjects_of("langevin")[0], self.dataset).declined
-        ):
-            request = self.affordable("langevin", self.minutes_a_channel("langevin", grid[len(grid) // 2]), Request())
+        name = self.dataset.name
+        if not (ENTRY / f"{name}.parquet").exists() and not self.describe("langevin").declined:
+            request = self.affordable("langevin", self.minutes_a_channel("langevin"), Request())
             options = {"near_target": request.near_target, "max_vectors": request.max_vectors}
             mimobench.submit("langevin", ENTRY, dataset=name, jobs=self.scorer.pool.capacity, **options)  # type: ignore[arg-type]
 
