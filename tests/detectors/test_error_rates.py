@@ -21,6 +21,8 @@ TABLE = FIXTURES / "expected-errors.csv"
 BUILT_IN = {name: points[0].load() for name, points in registered().items() if is_ours(name)}
 # The bound has a closed form, and Gurobi is held to `ml`.
 UNTRAINED = [name for name, cls in BUILT_IN.items() if not hasattr(cls, "recipes") and cls._kind == "detector"]
+# A wrong step can end at as good an answer: LAMA's does, with its Onsager term times 0.7. The way there shows it.
+UNTRAINED += [f"{name}[iterations=5]" for name in UNTRAINED if getattr(BUILT_IN[name], "iterations", 0) > 5]
 SLOW = ("ep-robust", "mmnet", "amp-gnn", "gepnet")
 
 
@@ -46,7 +48,7 @@ def symbol_errors(name):
         obs, sent = draws_of(weights.scenario, weights.record["snr_db"][0], 2048 if spec.startswith(SLOW) else 8192)
     else:
         spec, sizes = name, {"rx": 4, "tx": 3} if name == "map" else {}
-        obs, sent = draw(12, 8 if name in SLOW else 32 if name == "ml" else 128, 8, seed=3, **sizes)
+        obs, sent = draw(12, 8 if name.startswith(SLOW) else 32 if name == "ml" else 128, 8, seed=3, **sizes)
     return int((decide(spec, obs) != sent).sum())
 
 
