@@ -64,6 +64,8 @@ class TrainableDetector(Detector):
 
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": TrainingRecipe()}
     tied_to_size: ClassVar[bool] = False
+    # The parameters in which the weights that start a run may differ. `_adapted` makes their tensors fit.
+    _adaptable: ClassVar[tuple[str, ...]] = ()
 
     weights: str = ""
 
@@ -78,6 +80,9 @@ class TrainableDetector(Detector):
 
     def initialise(self, network: Any, scenario: Scenario) -> None:
         """Give a new network a better start than a random one. A recipe may leave this out."""
+
+    def _adapted(self, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
+        return tensors
 
     def loss(self, network: Any, batch: Batch) -> Tensor:
         return nn.functional.mse_loss(network(batch.H, batch.y, batch.noise_var), batch.x)
@@ -98,7 +103,16 @@ class TrainableDetector(Detector):
         weights = weights_for(self, scenario)
         if weights is None:
             raise MimobenchError(f"no shipped weights fit {scenario}; make some with `mimobench train`")
-        self.network = load_into(self.build(scenario), weights).to(device).eval()
+        self.network = self._load(self.build(scenario), weights).to(device).eval()
+
+    def _load(self, network: nn.Module, weights: Weights) -> nn.Module:
+        try:
+            network.load_state_dict(self._adapted(weights.tensors()))
+        except RuntimeError as error:
+            raise MimobenchError(
+                f"the tensors of {weights.path} do not fit the network, which must have changed since; train it again"
+            ) from error
+        return network
 
     def detect(self, obs: Observation) -> Tensor:
         return complex_vector(_in_pieces(self.estimate, self.network, obs))
@@ -138,13 +152,3 @@ def _in_pieces(method: Callable[..., Tensor], network: nn.Module, obs: Observati
         outputs = [method(network, H, part, part.new_full((*part.shape[:2], 1), obs.noise_var / 2)) for part in parts]
         rows.append(torch.cat(outputs, 1))
     return torch.cat(rows)
-
-
-def load_into(network: nn.Module, weights: Weights) -> nn.Module:
-    try:
-        network.load_state_dict(weights.tensors())
-    except RuntimeError as error:
-        raise MimobenchError(
-            f"the tensors of {weights.path} do not fit the network, which must have changed since; train it again"
-        ) from error
-    return network

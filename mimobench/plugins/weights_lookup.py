@@ -88,12 +88,15 @@ def known_to_work(weights: Weights, scenario: Scenario) -> bool:
     )
 
 
-def weights_for(detector: Any, scenario: Scenario) -> Weights | None:
-    """The file that the detector names, or else the nearest of its own for this kind of channel and modulation."""
+def weights_for(detector: Any, scenario: Scenario, free: tuple[str, ...] = ()) -> Weights | None:
+    """The file that the detector names, or else the nearest of its own for this kind of channel and modulation.
+
+    A named file may differ from the detector in the parameters `free`.
+    """
     own = _own_weights(detector)
     if detector.weights:
         weights = _named(detector.weights, shipped_weights() | own)
-        if fault := _misfit(detector, scenario, weights):
+        if fault := _misfit(detector, scenario, weights, free):
             raise MimobenchError(f"the weights {detector.weights} {fault}")
         return weights
     fitting = [
@@ -131,7 +134,7 @@ def _named(name: str, known: dict[str, Weights]) -> Weights:
     raise unknown_name("weights", name, known, "Give an existing file, or a name from `mimobench list weights`.")
 
 
-def _misfit(detector: Any, scenario: Scenario, weights: Weights) -> str | None:
+def _misfit(detector: Any, scenario: Scenario, weights: Weights, free: tuple[str, ...] = ()) -> str | None:
     trained, remedy = weights.scenario, "make fitting ones with `mimobench train`"
     if weights.record["detector"] != type(detector).__name__:
         return f"belong to {weights.record['detector']}, not {type(detector).__name__}; {remedy}"
@@ -142,7 +145,7 @@ def _misfit(detector: Any, scenario: Scenario, weights: Weights) -> str | None:
     ours = architecture_of(detector)
     # A parameter that the file does not name came later, and had its default then.
     theirs = {name: getattr(type(detector), name, value) for name, value in ours.items()} | weights.record["parameters"]
-    if different := [f"{key}={value}" for key, value in theirs.items() if ours.get(key) != value]:
+    if different := [f"{key}={value}" for key, value in theirs.items() if key not in free and ours.get(key) != value]:
         return f"were trained with other parameters; add {','.join(different)} in the brackets"
     return None
 

@@ -18,7 +18,7 @@ from mimobench.plugins.devices import require_device
 from mimobench.plugins.loading import load_detector
 from mimobench.plugins.scenario import Scenario, condition_flags, scenario_record
 from mimobench.plugins.spec import Spec
-from mimobench.plugins.trainable import TrainableDetector, load_into
+from mimobench.plugins.trainable import TrainableDetector
 from mimobench.plugins.weights import read_weights, write_weights
 from mimobench.plugins.weights_lookup import architecture_of, weights_for
 from mimobench.progress import log
@@ -72,7 +72,7 @@ def train(
     require_device(device)
     condition = condition_for(dataset, channel, snr, rx=rx, tx=tx, qam=qam, power_spread=power_spread, rho=rho, **model)
     scenario = condition.training.scenario
-    start = weights_for(subject, scenario) if subject.weights else None
+    start = weights_for(subject, scenario, subject._adaptable) if subject.weights else None
     path = local_path(output or f"{name or type(subject).__name__}.safetensors")
     refuse_overwrite(path, force)
     settings = {
@@ -91,7 +91,7 @@ def train(
         torch.manual_seed(stream_seed(seed, "start"))
         network = subject.build(scenario)
         if start:
-            load_into(network, start)
+            subject._load(network, start)
         elif plan.informed_start:
             subject.initialise(network, scenario)
         checkpoint = path.with_name(path.name + ".checkpoint")

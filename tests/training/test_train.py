@@ -187,3 +187,14 @@ def test_a_users_bank_is_split_by_drop_and_scaled(tmp_path):
 def test_bad_requests(tmp_path, detector, options, message):
     with pytest.raises(MimobenchError, match=message):
         mimobench.train(detector, tmp_path / "w", **options)
+
+
+def test_a_deeper_channelnet_starts_with_each_iteration_repeated(tmp_path):
+    shallow = mimobench.train("channelnet-mlp[iterations=4]", tmp_path / "shallow", steps=1, **TINY)
+    spec = f"channelnet-mlp[iterations=7,weights={shallow}]"
+    deep = mimobench.train(spec, tmp_path / "deep", steps=1, rate=1e-9, **TINY)
+    before, after = (read_weights(path).tensors() for path in (shallow, deep))
+    for name, stack in before.items():
+        assert torch.allclose(after[name], stack.repeat_interleave(2, 0) if len(stack) > 1 else stack, atol=1e-7)
+    with pytest.raises(MimobenchError, match="add iterations=4"):
+        mimobench.load_detector(spec).prepare(read_weights(shallow).scenario)

@@ -32,6 +32,7 @@ class ChannelNetMLP(TrainableDetector):
         " ours.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": QUICK, "clipped": CLIPPED, "paper": PAPER}
+    _adaptable: ClassVar[tuple[str, ...]] = ("iterations",)
 
     features: int = 10
     iterations: int = 20
@@ -75,6 +76,15 @@ class ChannelNetMLP(TrainableDetector):
             hidden[:, : max(stairs, 2)], output[:, :, : max(stairs, 2)] = 0, 0
             hidden[:, :2, 0], hidden[:, :2, -1] = 1, torch.tensor([outer, -outer])
             output[:, :, 0], output[:, :, 1], output[:, :, -1] = 1, -1, -outer
+
+    def _adapted(self, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Repeat each iteration in place. A deep network trained from the start stalls: its gradients are chaotic."""
+        count = self.iterations - 1
+        return tensors | {
+            name: stack[torch.arange(count) * len(stack) // count]
+            for name, stack in tensors.items()
+            if name.startswith(("transmit.", "receive."))
+        }
 
     def loss(self, network: ChannelNet, batch: Batch) -> Tensor:
         if self.kernel and batch.H.is_cpu:
