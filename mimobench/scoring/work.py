@@ -35,6 +35,7 @@ from mimobench.signal.snr import from_decibels
 _JITTER = 2.0**-21
 _prepared: dict[Any, Detector] = {}
 _bank = lru_cache(1)(shipped_bank_of)
+_points = lru_cache(1)(lambda order: Qam(order).points)
 _dataset = lru_cache(1)(lambda path, changed: Dataset(path))
 
 
@@ -49,7 +50,7 @@ def observation(
     if not math.isclose(power, 1):
         y, H = y / math.sqrt(power), H / math.sqrt(power)
     noise_var = recipe.noise_var[point] / power + fields.pop("extra_noise", 0.0)
-    constellation = torch.tensor(Qam(recipe.qam).points, device=device)
+    constellation = torch.tensor(_points(recipe.qam), device=device)
     return Observation(y=y, H=H, noise_var=noise_var, constellation=constellation, **fields)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Context, Decimal, InvalidOperation, localcontext
+from functools import lru_cache
 from typing import TypeAlias
 
 from mimobench.errors import MimobenchError
@@ -12,6 +13,7 @@ MAX_DECIBELS = 200
 SnrList: TypeAlias = str | float | Iterable[float]
 
 
+@lru_cache(MAX_POINTS)
 def from_decibels(decibels: float) -> float:
     """10^(dB/10), in decimal arithmetic because the C library's `pow` differs between machines."""
     with localcontext(Context(prec=40)):
