@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import mimobench
 from mimobench import MimobenchError, Scenario, load_detector
 from mimobench.data.catalogue import catalogue
 from mimobench.plugins.scenario import scenario_of
-from mimobench.plugins.weights_lookup import shipped_weights, weights_for
+from mimobench.plugins.weights_lookup import index_entry, shipped_weights, weights_for
 from mimobench.training.draws import Draws, stream
 from support import decide, draw, estimates
 
@@ -150,23 +151,26 @@ def test_online_training_lowers_mmnets_error():
     assert trained < untrained / 2
 
 
-ALL = [name for name, entry in catalogue().items() if entry.suite == "paper"]
+PAPER = [name for name, entry in catalogue().items() if entry.suite == "paper"]
 COVERAGE = {
-    **dict.fromkeys(["channelnet-mlp", "oampnet", "amp-gnn"], ALL),
-    "channelnet-conv": [name for name in ALL if name.startswith(("correlated", "um"))],
+    **dict.fromkeys(["oampnet", "oampnet[parameters=4]"], catalogue()),
+    "channelnet-mlp": [*PAPER, "coded-rayleigh-64x32-qam16"],
+    "channelnet-conv": [name for name in PAPER if name.startswith(("correlated", "um"))],
+    "amp-gnn": PAPER,
     **{name: ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"] for name in ("detnet", "re-mimo")},
-    **{name: [name for name in ALL if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
+    **{name: [name for name in PAPER if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
 }
 
 
 @pytest.mark.parametrize("name", COVERAGE)
-def test_weights_follow_the_documented_rule(name):
+def test_each_set_gets_the_weights_of_its_own_condition(name):
     for dataset in COVERAGE[name]:
-        family = {"correlated": "correlated", "uma": "uma", "umi": "uma"}.get(dataset.split("-")[0], "rayleigh")
+        condition = re.sub("^(csi..|laplace|student-t)", "rayleigh", dataset).replace("umi", "uma")
+        if (name, dataset) != ("amp-gnn", "correlated-128x64-qam16"):
+            condition = re.sub("-(64x32|128x64)", "", condition)
         weights = weights_for(load_detector(name), scenario_of(catalogue()[dataset].recipe))
-        if (name, dataset) == ("amp-gnn", "correlated-128x64-qam16"):
-            family += "-128x64"
-        assert weights.path.stem == f"{name}-{family}-{dataset.split('-')[-1]}"
+        assert weights.path.stem.removesuffix("-v2") == f"{name.replace('[parameters=4]', '-p4')}-{condition}"
+        assert not index_entry(weights).get("replaced")
 
 
 def test_shipped_weights_have_a_whole_record_and_never_saw_a_test_bank():
