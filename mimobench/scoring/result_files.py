@@ -50,9 +50,8 @@ def write_result(result: Result, path: Path, force: bool) -> None:
     rows = np.concatenate(list(result.counts.values()) or [as_rows(dict.fromkeys(PLACES, np.zeros(0, int)))])
     snr_db = np.repeat(np.array(list(result.counts), float), [len(counts) for counts in result.counts.values()])
     columns = {"snr_db": snr_db, "vectors": np.full(len(rows), result.shape.vectors, np.int32)}
-    for name in rows.dtype.names or ():
-        columns[name] = pa.array(list(rows[name]), pa.list_(pa.int32())) if rows[name].ndim > 1 else rows[name]
-    table, sink = pa.table(columns), pa.BufferOutputStream()
+    columns |= {name: rows[name] for name in rows.dtype.names or ()}
+    table, sink = pa.table({name: _column(values) for name, values in columns.items()}), pa.BufferOutputStream()
     encodings = dict.fromkeys(PLACES, "DELTA_BINARY_PACKED")
     encodings |= {name: "BYTE_STREAM_SPLIT" for name in table.column_names if table[name].type == pa.float32()}
     plain = [name for name in table.column_names if name not in encodings]
@@ -82,7 +81,7 @@ def read_result(source: PathLike) -> Result:
                 raise ValueError(f"it has over {MAX_ROWS:,} rows")
             table = file.read(use_threads=False)
         rows = as_rows({name: _values(table[name]) for name in table.column_names if name in _KNOWN})
-        snr_db = table["snr_db"].to_numpy()
+        snr_db = _values(table["snr_db"])
         _settle_dataset(record["dataset"])
         result = Result(record, {float(snr): rows[snr_db == snr] for snr in np.unique(snr_db)}, path)
         _require_possible(result)
@@ -93,9 +92,15 @@ def read_result(source: PathLike) -> Result:
     return result
 
 
+# Numbers cross as plain buffers: pyarrow's own conversions import pandas, which is a sixth of a repeated run.
+def _column(values: np.ndarray) -> Any:
+    if values.ndim > 1:
+        return pa.array(list(values), pa.list_(pa.int32()))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(values.copy())])
+
+
 def _values(column: Any) -> np.ndarray:
-    values = column.to_numpy()
-    return np.stack(values) if values.dtype == object else values
+    return np.stack(column.to_numpy()) if pa.types.is_list(column.type) else np.from_dlpack(column.combine_chunks())
 
 
 def _settle_dataset(dataset: dict[str, Any]) -> None:

@@ -137,7 +137,7 @@ def test_list_and_a_repeated_evaluate_start_neither_torch_nor_a_worker(small):
         "import sys\nfrom mimobench.cli import cli\n"
         "sys.addaudithook(lambda event, given: event == 'subprocess.Popen' and print(given))\n"
         f"for arguments in ({arguments}, ['list']): cli.main(arguments, standalone_mode=False)\n"
-        "print(sorted({'torch', 'numba'} & set(sys.modules)))"
+        "print(sorted({'torch', 'numba', 'pandas'} & set(sys.modules)))"
     )
     assert run(*arguments, "--jobs", 1).returncode == 0
     printed = subprocess.check_output([sys.executable, "-c", code], text=True)

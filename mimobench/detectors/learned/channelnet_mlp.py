@@ -40,7 +40,8 @@ class ChannelNetMLP(TrainableDetector):
     kernel: bool = True
 
     def __post_init__(self) -> None:
-        require_between(2, 256, features=self.features, iterations=self.iterations)
+        require_between(2, 256, features=self.features)
+        require_between(2, 512, iterations=self.iterations)
 
     def build(self, scenario: Scenario) -> ChannelNet:
         return ChannelNet(scenario.levels, self.features, self.iterations, self._taps(), self.activation == "relu")
