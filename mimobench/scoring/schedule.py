@@ -17,7 +17,7 @@ from mimobench.scoring.stopping import Progress
 from mimobench.scoring.tasks import Outcome, Scored, Unit
 
 # Quick units travel together, up to this long a task, and only once a few have shown that they are quick.
-_TASK_SECONDS, _MOST_UNITS, _SHARE_OF_FINISHED = 0.15, 64, 4
+_TASK_SECONDS, _MOST_UNITS, _SHARE_OF_FINISHED = 0.5, 64, 8
 
 
 def units_of(recipe: Recipe, snr_db: float, channels: int) -> list[Unit]:
