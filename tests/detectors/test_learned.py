@@ -154,8 +154,8 @@ def test_online_training_lowers_mmnets_error():
 PAPER = [name for name, entry in catalogue().items() if entry.suite == "paper"]
 COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]"], catalogue()),
-    "channelnet-mlp": [name for name in catalogue() if name in PAPER or name.startswith("coded") or "32x32" in name],
-    "channelnet-conv": [name for name in catalogue() if name.startswith(("correlated", "um", "coded-uma"))],
+    "channelnet-mlp": [name for name in catalogue() if re.search("64x32|128x64|32x32", name)],
+    "channelnet-conv": [name for name in catalogue() if re.search("correlated|um[ai]-", name)],
     "amp-gnn": PAPER,
     **{name: ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"] for name in ("detnet", "re-mimo")},
     **{name: [name for name in PAPER if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
