@@ -46,6 +46,17 @@ def test_checkpoint_resumes(tmp_path):
     assert record["steps"] == 20 and record["processor_seconds"] > used
 
 
+def test_checkpoint_serves_as_weights(tmp_path):
+    spec, saved = f"amic-net[layers=3,weights={V1 / 'run.checkpoint'}]", read_weights(V1 / "run.checkpoint")
+    detector, scenario = mimobench.load_detector(spec), saved.scenario
+    detector.prepare(scenario)
+    tensors = detector.network.state_dict()
+    assert all(tensor.equal(saved.tensors()[f"network/{name}"]) for name, tensor in tensors.items())
+    assert detector.describe_weights(scenario)["count"] == sum(tensor.numel() for tensor in tensors.values())
+    record = read_weights(mimobench.train(spec, tmp_path / "more", rx=8, tx=4, steps=1)).record
+    assert record["started_from"] == saved.record
+
+
 def test_entry(tmp_path):
     mimobench.build_leaderboard(V1 / "entry", tmp_path, published=False)
     assert table(tmp_path / "standings.csv")[0]["status"] == "provisional"

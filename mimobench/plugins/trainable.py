@@ -107,7 +107,7 @@ class TrainableDetector(Detector):
 
     def _load(self, network: nn.Module, weights: Weights) -> nn.Module:
         try:
-            network.load_state_dict(self._adapted(weights.tensors()))
+            network.load_state_dict(self._adapted(weights.network_tensors()))
         except RuntimeError as error:
             raise MimobenchError(
                 f"the tensors of {weights.path} do not fit the network, which must have changed since; train it again"
@@ -133,7 +133,7 @@ class TrainableDetector(Detector):
             "digest": file_digest(weights.path),
             "trained_on": weights.describe(),
             "vectors": weights.total("vectors"),
-            "count": sum(tensor.numel() for tensor in weights.tensors().values()),
+            "count": sum(tensor.numel() for tensor in weights.network_tensors().values()),
             **({} if known_to_work(weights, scenario) else {"trained_for": str(weights.scenario)}),
             **({"study": True} if index_entry(weights).get("study") else {}),
         }

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 FORMAT_VERSION = 1
+# In a checkpoint, the names of the network's tensors start with this.
+NETWORK = "network/"
 _REQUIRED = {"detector", "parameters", "scenario", "snr_db", "vectors", "processor_seconds"}
 
 
@@ -35,6 +37,12 @@ class Weights:
         import safetensors.torch
 
         return safetensors.torch.load(self.path.read_bytes())
+
+    def network_tensors(self) -> dict[str, "Tensor"]:
+        """Without the optimiser's, which a checkpoint holds too."""
+        tensors = self.tensors()
+        inner = {name.removeprefix(NETWORK): tensor for name, tensor in tensors.items() if name.startswith(NETWORK)}
+        return inner or tensors
 
     def total(self, key: str) -> float:
         """A budget figure, with that of the weights that this run started from."""
