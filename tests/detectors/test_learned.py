@@ -173,6 +173,15 @@ def test_each_set_gets_the_weights_of_its_own_condition(name):
         assert not index_entry(weights).get("replaced")
 
 
+@pytest.mark.parametrize(("qam", "snr_db", "gap_db"), [(4, 6, 0.3), (256, 26, 1)])
+def test_channelnet_is_close_to_ep_at_the_modulations_that_no_board_has(qam, snr_db, gap_db):
+    def errors(name, snr_db):
+        obs, sent = draw(snr_db, channels=256, vectors=8, qam=qam, seed=4)
+        return (decide(name, obs) != sent).sum()
+
+    assert 0 < errors("channelnet-mlp", snr_db + gap_db) < errors("ep", snr_db)
+
+
 def test_shipped_weights_have_a_whole_record_and_never_saw_a_test_bank():
     test_banks = {entry.recipe.bank_digest for entry in catalogue().values()} - {None}
     for weights in shipped_weights().values():
