@@ -42,7 +42,7 @@ def _own_weights(detector: Any) -> dict[str, Weights]:
 
 
 def index_entry(weights: Weights) -> dict[str, Any]:
-    """What the index beside a file says of it: `works_on`, and whether it is a `study` or has been `replaced`."""
+    """What the index beside a file says of it: `works_on`, `nowhere_else`, `study` and `replaced`."""
     index = weights.path.with_name(INDEX)
     return _read_index(index, index.stat().st_mtime_ns).get(weights.path.stem, {}) if index.is_file() else {}
 
@@ -102,7 +102,9 @@ def weights_for(detector: Any, scenario: Scenario, free: tuple[str, ...] = ()) -
     fitting = [
         weights
         for weights in own.values()
-        if weights.scenario.channel == scenario.channel and not _misfit(detector, scenario, weights)
+        if weights.scenario.channel == scenario.channel
+        and not _misfit(detector, scenario, weights)
+        and (not index_entry(weights).get("nowhere_else") or known_to_work(weights, scenario))
     ]
     return min(fitting, key=lambda weights: _remoteness(weights, scenario), default=None)
 

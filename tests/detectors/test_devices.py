@@ -51,20 +51,19 @@ class PretendedDevice(TorchFunctionMode):
         return output
 
 
-NAMES = [name for name in registered() if is_ours(name) and name not in ("bound", "ml-gurobi", "gepnet")]
+NAMES = [name for name in registered() if is_ours(name) and name not in ("bound", "ml-gurobi")]
 
 
 @pytest.mark.parametrize("name", [*NAMES, "langevin"])
 def test_a_detector_decides_as_it_does_on_the_processor(name):
-    sizes = {} if name in ("detnet", "re-mimo") else {"rx": 6, "tx": 3}
-    channel = "correlated" if name == "channelnet-conv" else "rayleigh"
-    obs, _ = draw(10, 2, 2, channel=channel, **sizes)
+    rx, tx = {"detnet": (64, 32), "re-mimo": (64, 32), "gepnet": (8, 8)}.get(name, (6, 3))
+    obs, _ = draw(10, 2, 2, rx=rx, tx=tx)
     detector = (
         Langevin(trajectories=2, steps=2)
         if name == "langevin"
         else load_detector("mmnet[steps=2]" if name == "mmnet" else name)
     )
-    expected = decide(detector, obs, channel=channel)
+    expected = decide(detector, obs)
     if network := getattr(detector, "network", None):
         for tensor in (*network.parameters(), *network.buffers()):
             tensor.away = True

@@ -156,6 +156,7 @@ COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp"], catalogue()),
     "channelnet-conv": [name for name in catalogue() if re.search("correlated|um[ai]-", name)],
     "amp-gnn": PAPER,
+    "gepnet": ["rayleigh-8x8-qam16"],
     **{name: ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"] for name in ("detnet", "re-mimo")},
     **{name: [name for name in PAPER if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
 }
@@ -179,6 +180,12 @@ def test_channelnet_is_close_to_ep_at_the_modulations_that_no_board_has(qam, snr
         return (decide(name, obs) != sent).sum()
 
     assert 0 < errors("channelnet-mlp", snr_db + gap_db) < errors("ep", snr_db)
+
+
+def test_gepnet_leaves_its_own_size_only_with_weights_that_are_named():
+    scenario = Scenario(rx=32, tx=32, qam=16)
+    assert "no shipped weights fit" in load_detector("gepnet").decline(scenario)
+    assert load_detector("gepnet[weights=gepnet-rayleigh-8x8-qam16]").decline(scenario) is None
 
 
 def test_shipped_weights_have_a_whole_record_and_never_saw_a_test_bank():

@@ -84,8 +84,8 @@ def four_by_four():
 SOFT = [row["name"] for row in mimobench.list_detectors() if row["package"] == "mimobench" and row["soft"]]
 
 
-@pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", "bound", "re-mimo", "gepnet")])
+@pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", "bound", "re-mimo")])
 def test_no_detector_has_a_higher_rate_than_map(four_by_four, name):
     obs, sent, oracle = four_by_four
-    name = {"channelnet-conv": "channelnet-conv[weights=channelnet-conv-correlated-qam16]"}.get(name, name)
+    name = "gepnet[weights=gepnet-rayleigh-8x8-qam16]" if name == "gepnet" else name
     assert rates(llrs(name, obs), sent)[0] < rates(oracle, sent)[0] + 0.003

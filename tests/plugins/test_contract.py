@@ -6,7 +6,7 @@ import torch
 from mimobench_langevin import Langevin
 from mimobench_numpy_pic import ParallelCancellation
 
-from mimobench import Card, Detector, MimobenchError, load_detector, train
+from mimobench import Card, Detector, MimobenchError, load_detector
 from mimobench.plugins.checks import CHANNELS, VECTORS, run_checks
 from mimobench.plugins.registry import registered
 from support import decide, draw, scenario_for
@@ -24,14 +24,11 @@ def failures(make, snr_db=10, **fields):
 
 
 @pytest.mark.parametrize("name", [name for name in registered() if name not in ("bound", "ml-gurobi")])
-def test_installed_detectors_keep_the_contract(name, tmp_path):
-    fields = {"channel": "correlated", "snr_db": 15} if name == "channelnet-conv" else {"snr_db": 12}
-    fields |= {"rx": 4, "tx": 3} if name == "map" else {}
-    fields |= {"rx": 16, "tx": 8} if name in ("amp-gnn", "gepnet", "ep-robust", "mmnet") else {}
+def test_installed_detectors_keep_the_contract(name):
+    fields = {"map": {"rx": 4, "tx": 3}, "gepnet": {"rx": 8, "tx": 8, "snr_db": 17}}.get(name, {})
+    fields |= {"rx": 16, "tx": 8} if name in ("amp-gnn", "ep-robust", "mmnet") else {}
     spec = "mmnet[steps=2]" if name == "mmnet" else name
-    if name == "gepnet":
-        spec = f"gepnet[iterations=2,weights={train('gepnet[iterations=2]', tmp_path / 'w', rx=8, tx=4, steps=30)}]"
-    assert failures(lambda: load_detector(spec), **fields) == {}
+    assert failures(lambda: load_detector(spec), **{"snr_db": 12} | fields) == {}
 
 
 @pytest.mark.parametrize("make", [ParallelCancellation, lambda: Langevin(trajectories=2, steps=3)])

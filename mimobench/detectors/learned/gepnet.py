@@ -89,11 +89,11 @@ class GEPNet(TrainableDetector):
         summary="Expectation propagation with a graph neural network as its denoiser",
         paper="Kosasih et al. 2022; released code: GNN-based-MIMO-Detection/GNN-based-MIMO-Detection",
         differences="The network is the published one, with its inputs scaled by constants. The default recipe has "
-        "SOAP, a loss on every iteration and one number of users, and sees a small share of the authors' 49 million "
-        "vectors; `--recipe paper` is theirs.",
+        "SOAP, a loss on every iteration and one number of users. The shipped weights, for 8 x 8, saw 1.7 million "
+        "vectors, where the authors' saw 49 million; `--recipe paper` is theirs.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
-        "default": TrainingRecipe(steps=40_000, channels=64, vectors=1, rate=3e-3),
+        "default": TrainingRecipe(steps=26_000, channels=64, vectors=1, rate=3e-3),
         "paper": AuthorsRecipe(
             steps=49_000_000 // 128,
             channels=128,
