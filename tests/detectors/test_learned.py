@@ -153,8 +153,7 @@ def test_online_training_lowers_mmnets_error():
 
 PAPER = [name for name, entry in catalogue().items() if entry.suite == "paper"]
 COVERAGE = {
-    **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp"], catalogue()),
-    "channelnet-conv": [name for name in catalogue() if re.search("correlated|um[ai]-", name)],
+    **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], catalogue()),
     "amp-gnn": PAPER,
     "gepnet": ["rayleigh-8x8-qam16"],
     **{name: ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"] for name in ("detnet", "re-mimo")},
