@@ -53,7 +53,9 @@ def condition(recipe: Recipe) -> str:
     """All that a reader must know of a set to read a figure from it."""
     noise = f"{NOISES[recipe.noise].title} noise"
     csi = "exact CSI" if recipe.csi_snr_db is None else f"CSI error {recipe.csi_snr_db:g} dB down"
-    return f"{scenario_of(recipe)}, {csi}, {noise}"
+    size = f"{recipe.rx}x{recipe.tx}"
+    scenario = str(scenario_of(recipe)).replace(f"-{size} {size}", f"-{size}")  # a bank's name may end in its size
+    return f"{scenario}, {csi}, {noise}"
 
 
 def citation(result: Result) -> str:
