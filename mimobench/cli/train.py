@@ -23,6 +23,7 @@ from mimobench.plugins.spec import Spec
 @click.option("--channels", type=int, help="Channels in a batch.")
 @click.option("--vectors", type=int, help="Vectors on each channel of a batch.")
 @click.option("--rate", type=float, help="Peak learning rate.")
+@click.option("--binary-places", type=int, metavar="N", help="Round the finished weights, for a smaller file.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--jobs", type=int, default=1, show_default=True, help="Threads.")
 @options.device

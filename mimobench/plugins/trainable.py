@@ -1,8 +1,8 @@
 """The contract of a detector that `mimobench train` can train."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
@@ -66,6 +66,8 @@ class TrainableDetector(Detector):
     tied_to_size: ClassVar[bool] = False
     # The parameters in which the weights that start a run may differ. `_adapted` makes their tensors fit.
     _adaptable: ClassVar[tuple[str, ...]] = ()
+    # The parameters that, left at None, are those of the weights; with their values for a new network.
+    _inherited: ClassVar[dict[str, int]] = {}
 
     weights: str = ""
 
@@ -83,6 +85,15 @@ class TrainableDetector(Detector):
 
     def _adapted(self, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
         return tensors
+
+    def _settled(self, weights: Weights | None) -> Self:
+        if not self._inherited:
+            return self
+        values = self._inherited | (weights.record["parameters"] if weights else {})
+        return replace(self, **{name: getattr(self, name) or values[name] for name in self._inherited})  # type: ignore[arg-type]
+
+    def _as_scored(self, scenario: Scenario) -> Self:
+        return self._settled(weights_for(self, scenario)) if self._inherited else self
 
     def loss(self, network: Any, batch: Batch) -> Tensor:
         return nn.functional.mse_loss(network(batch.H, batch.y, batch.noise_var), batch.x)
@@ -103,7 +114,7 @@ class TrainableDetector(Detector):
         weights = weights_for(self, scenario)
         if weights is None:
             raise MimobenchError(f"no shipped weights fit {scenario}; make some with `mimobench train`")
-        self.network = self._load(self.build(scenario), weights).to(device).eval()
+        self.network = self._load(self._settled(weights).build(scenario), weights).to(device).eval()
 
     def _load(self, network: nn.Module, weights: Weights) -> nn.Module:
         try:
@@ -120,7 +131,7 @@ class TrainableDetector(Detector):
     def multiplications(self, scenario: Scenario) -> float | None:
         """Those of the network's matrix products and factorisations, counted as it runs."""
         with torch.random.fork_rng(devices=[]):
-            network, shape = self.build(scenario), (1, 2 * scenario.rx, 2 * scenario.tx)
+            network, shape = self._as_scored(scenario).build(scenario), (1, 2 * scenario.rx, 2 * scenario.tx)
             H = torch.randn(shape) / shape[1] ** 0.5
             return count_multiplications(lambda: network(H, torch.ones(1, 1, shape[1]), torch.ones(1, 1, 1)))
 

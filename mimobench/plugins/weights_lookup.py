@@ -146,7 +146,9 @@ def _misfit(detector: Any, scenario: Scenario, weights: Weights, free: tuple[str
         return f"are for {trained.rx}x{trained.tx} and the data are {scenario.rx}x{scenario.tx}; {remedy}"
     ours = architecture_of(detector)
     # A parameter that the file does not name came later, and had its default then.
-    theirs = {name: getattr(type(detector), name, value) for name, value in ours.items()} | weights.record["parameters"]
+    defaults = {name: getattr(type(detector), name, value) for name, value in ours.items()} | detector._inherited
+    theirs = defaults | weights.record["parameters"]
+    free += tuple(name for name in detector._inherited if ours[name] is None)
     if different := [f"{key}={value}" for key, value in theirs.items() if key not in free and ours.get(key) != value]:
         return f"were trained with other parameters; add {','.join(different)} in the brackets"
     return None

@@ -47,6 +47,7 @@ def train(
     channels: int | None = None,
     vectors: int | None = None,
     rate: float | None = None,
+    binary_places: int | None = None,
     seed: int = 0,
     device: str = "cpu",
     jobs: int = 1,
@@ -56,6 +57,7 @@ def train(
     """Train on fresh draws of the condition of `dataset`, and return the path of the weights.
 
     A detector that names `weights` starts from them. The same call resumes a run that was cut short.
+    With `binary_places`, the finished weights are rounded to so many and stored in 16 bits, which compresses well.
     """
     subject = load_detector(detector) if isinstance(detector, str) else detector
     name = Spec.parse(detector).class_name if isinstance(detector, str) else type(subject).__name__
@@ -67,12 +69,15 @@ def train(
     for flag, value in (changes | {"minutes": minutes, "jobs": jobs}).items():
         if value is not None and not 0 < value < math.inf:
             raise MimobenchError(f"--{flag} {value} is impossible; give a positive number")
+    if binary_places is not None and not 1 <= binary_places <= 24:
+        raise MimobenchError(f"--binary-places {binary_places} is out of range; give 1 to 24")
     plan = replace(subject.recipes[recipe], **{key: value for key, value in changes.items() if value is not None})
     require_batch_size(plan.channels, plan.vectors)
     require_device(device)
     condition = condition_for(dataset, channel, snr, rx=rx, tx=tx, qam=qam, power_spread=power_spread, rho=rho, **model)
     scenario = condition.training.scenario
     start = weights_for(subject, scenario, subject._adaptable) if subject.weights else None
+    subject = subject._settled(start)
     path = local_path(output or f"{name or type(subject).__name__}.safetensors")
     refuse_overwrite(path, force)
     settings = {
@@ -101,10 +106,21 @@ def train(
         log.info("Training %s on %s", name, scenario)
         run.finish()
     record["versions"] = {"mimobench": __version__, "torch": torch.__version__}
+    tensors = network.state_dict()
+    if binary_places:
+        record["binary_places"] = binary_places
+        tensors = {key: _rounded(tensor, binary_places) for key, tensor in tensors.items()}
     record["command"] = _command(str(detector) if isinstance(detector, str) else name, scenario, record, path)
-    write_weights(path, network.state_dict(), record)
+    write_weights(path, tensors, record)
     checkpoint.unlink(missing_ok=True)
     return path
+
+
+def _rounded(tensor: torch.Tensor, places: int) -> torch.Tensor:
+    if not tensor.is_floating_point():
+        return tensor
+    half = ((tensor * 2**places).round() / 2**places + 0.0).half()  # adding zero leaves one zero, not two
+    return half if half.isfinite().all() else tensor
 
 
 @contextmanager
@@ -145,6 +161,7 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
         "recipe": recipe["name"],
         **record["budget"],
         **{key: recipe[key] for key in ("channels", "vectors", "rate")},
+        "binary-places": record.get("binary_places"),
         "seed": record["seed"],
         "output": path.name,
     }

@@ -30,7 +30,7 @@ def spec_of(name):
     record = shipped_weights()[name].record
     (detector,) = (key for key, cls in BUILT_IN.items() if cls.__name__ == record["detector"])
     settings = architecture_of(load_detector(detector)) | record["parameters"] | {"weights": name}
-    return f"{detector}[{','.join(f'{key}={value}' for key, value in settings.items())}]"
+    return f"{detector}[{','.join(f'{key}={value}' for key, value in settings.items() if value is not None)}]"
 
 
 @cache

@@ -198,3 +198,34 @@ def test_a_deeper_channelnet_starts_with_each_iteration_repeated(tmp_path):
         assert torch.allclose(after[name], stack.repeat_interleave(2, 0) if len(stack) > 1 else stack, atol=1e-7)
     with pytest.raises(MimobenchError, match="add iterations=4"):
         mimobench.load_detector(spec).prepare(read_weights(shallow).scenario)
+
+
+@pytest.mark.parametrize(("name", "depth"), [("detnet", "layers"), ("re-mimo", "blocks")])
+def test_a_compact_network_takes_the_depth_and_the_cost_of_its_weights(tmp_path, name, depth):
+    scenario, (obs, _) = Scenario(rx=8, tx=4, qam=16), draw(14, 2, 2, rx=8, tx=4)
+    first = mimobench.train(f"{name}[{depth}=3]", tmp_path / "first.safetensors", steps=1, **TINY)
+    path = mimobench.train(f"{name}[weights={first}]", tmp_path / "second.safetensors", steps=1, **TINY)
+    assert read_weights(path).record["parameters"][depth] == 3
+    silent, told = f"{name}[weights={path}]", f"{name}[{depth}=3,weights={path}]"
+    assert (decide(silent, obs) == decide(told, obs)).all()
+    costs = [load_detector(spec).multiplications(scenario) for spec in (silent, f"{name}[{depth}=3]", name)]
+    assert costs[0] == costs[1] < costs[2]
+    with pytest.raises(MimobenchError, match=f"add {depth}=3"):
+        load_detector(f"{name}[{depth}=10,weights={path}]").prepare(scenario)
+    with pytest.raises(MimobenchError, match=f"add {depth}=10"):
+        load_detector(f"{name}[{depth}=3,weights={name}-rayleigh-qam16]").prepare(Scenario(rx=64, tx=32, qam=16))
+    with pytest.raises(MimobenchError, match=f"leave out {depth}"):
+        load_detector(f"{name}[size=published,{depth}=3]")
+
+
+def test_rounded_weights_are_within_half_a_step_and_half_the_size(tmp_path):
+    plain, rounded = (
+        read_weights(mimobench.train("detnet", tmp_path / f"{places}.st", steps=2, binary_places=places, **TINY))
+        for places in (None, 8)
+    )
+    for name, tensor in rounded.tensors().items():
+        assert torch.equal(tensor.float() * 256, (plain.tensors()[name] * 256).round())
+    assert rounded.path.stat().st_size < 0.55 * plain.path.stat().st_size
+    assert "--binary-places 8" in rounded.record["command"] and "binary" not in plain.record["command"]
+    with pytest.raises(MimobenchError, match="give 1 to 24"):
+        mimobench.train("detnet", tmp_path / "none.st", binary_places=0, **TINY)

@@ -9,7 +9,7 @@ from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.errors import MimobenchError
 from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario
+from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
 COMPACT_LAYERS = 10
@@ -45,14 +45,14 @@ class DetNet(TrainableDetector):
         z = relu(W1 [H'y, x, Gx, v] + c1);   x = a x + (1 - a) psi(W2 z + c2);   v = a v + (1 - a)(W3 z + c3)
 
     where psi is a clip with a learned knee. Published: 3 Nt layers, 8K hidden units, v of 2K and a = 0.9.
-    Compact: 10 layers, 5K hidden units, v of K/8 and a = 0.1.
+    Compact: 5K hidden units, v of K/8 and a = 0.1, with the `layers` of its weights, or 10 for a new network.
     """
 
     card = Card(
         summary="Unfolded projected gradient descent with dense layers",
         paper="Samuel et al. 2017; released code: neevsamuel/DeepMIMODetection",
         needs_noise_var=False,
-        differences="What ships is compact: 10 layers and 0.9 M weights, where the authors have 96 and 25 M. It "
+        differences="What ships is compact: 10 to 30 narrow layers, where the authors have 96 with 25 M weights. It "
         "starts as gradient descent with a soft slicer, which does much of its work, and is trained "
         "with SOAP. It says little about the published network.",
     )
@@ -71,18 +71,26 @@ class DetNet(TrainableDetector):
         ),
     }
     tied_to_size: ClassVar[bool] = True
+    _inherited: ClassVar[dict[str, int]] = {"layers": COMPACT_LAYERS}
 
     size: Literal["compact", "published"] = "compact"
+    layers: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.layers is not None:
+            require_between(2, 512, layers=self.layers)
+        if self.size == "published" and self.layers not in (None, COMPACT_LAYERS):
+            raise MimobenchError("size=published has its authors' depth; leave out layers")
 
     def _shape(self, scenario: Scenario) -> tuple[int, int, int, int]:
         """K, layers, hidden units and the length of v."""
         users = 2 * scenario.tx
         if self.size == "published":
             return users, 3 * scenario.tx, 8 * users, 2 * users
-        return users, COMPACT_LAYERS, 5 * users, users // 8
+        return users, self.layers or COMPACT_LAYERS, 5 * users, users // 8
 
     def build(self, scenario: Scenario) -> DetNetwork:
-        if self.multiplications(scenario) > MAX_WEIGHTS:
+        if self._count(scenario) > MAX_WEIGHTS:
             raise MimobenchError(
                 f"detnet is limited to {MAX_WEIGHTS:,} weights, and {scenario} needs more; use a smaller size"
             )
@@ -124,6 +132,9 @@ class DetNet(TrainableDetector):
         return network(H, y, noise_var)[-1]
 
     def multiplications(self, scenario: Scenario) -> float:
+        return self._as_scored(scenario)._count(scenario)
+
+    def _count(self, scenario: Scenario) -> float:
         users, layers, hidden, memory = self._shape(scenario)
         return gram_multiplications(scenario) + layers * (users**2 + hidden * (4 * users + 2 * memory))
 

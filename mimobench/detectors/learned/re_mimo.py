@@ -7,11 +7,13 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
+from mimobench.errors import MimobenchError
 from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario
+from mimobench.plugins.contract import Scenario, require_between
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
+COMPACT_BLOCKS = 10
 _MATCHED_SCALE = 3.0
 
 
@@ -96,14 +98,15 @@ class REMIMO(TrainableDetector):
     logits, their channel column and the residual y - Hx, and then predicts new logits.
 
     Published: width 512, 8 heads, 12 blocks (16 for 64-QAM and correlated channels). Narrow: width 32, 2 heads,
-    10 blocks. Compact: as narrow, but a token gets the matched filter's output h'(y - Hx) / |h|^2, its estimate
-    and |h|^2 in place of the raw column and residual, whose product takes a GPU's budget to learn.
+    and the `blocks` of its weights, or 10 for a new network. Compact: as narrow, but a token gets the matched
+    filter's output h'(y - Hx) / |h|^2, its estimate and |h|^2 in place of the raw column and residual, whose product
+    takes a GPU's budget to learn.
     """
 
     card = Card(
         summary="A recurrent, permutation-equivariant transformer over the users",
         paper="Pratik et al. 2020; released code: krpratik/RE-MIMO",
-        differences="What ships is compact: width 32 and 0.2 M weights, where the authors have 512 and 58 M. It "
+        differences="What ships is compact: width 32 and 0.3 M weights at most, against 512 and 58 M. It "
         "is given each user's matched-filter output, which the published network has to learn from "
         "the raw residual and channel column. It says little about that network, in either direction.",
     )
@@ -112,12 +115,20 @@ class REMIMO(TrainableDetector):
         "paper": TrainingRecipe(steps=650_000, channels=256, vectors=1, optimizer="adam", rate=1e-4, decay_factor=1),
     }
     tied_to_size: ClassVar[bool] = True
+    _inherited: ClassVar[dict[str, int]] = {"blocks": COMPACT_BLOCKS}
 
     size: Literal["compact", "narrow", "published"] = "compact"
+    blocks: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.blocks is not None:
+            require_between(1, 128, blocks=self.blocks)
+        if self.size == "published" and self.blocks not in (None, COMPACT_BLOCKS):
+            raise MimobenchError("size=published has its authors' depth; leave out blocks")
 
     def build(self, scenario: Scenario) -> REMIMONetwork:
         if self.size != "published":
-            return REMIMONetwork(scenario, 32, 10, 2, matched=self.size == "compact")
+            return REMIMONetwork(scenario, 32, self.blocks or COMPACT_BLOCKS, 2, matched=self.size == "compact")
         easy = scenario.channel == "rayleigh" and scenario.qam <= 16
         return REMIMONetwork(scenario, 512, 12 if easy else 16, 8, matched=False)
 
