@@ -11,17 +11,18 @@ from mimobench.detectors.classical.common import Outputs, gram_multiplications, 
 from mimobench.detectors.classical.ep import ep_multiplications, propagate, rising_weights
 from mimobench.detectors.classical.kbest import kbest_multiplications, plain_search
 from mimobench.detectors.classical.kbest_kernel import compiled_kbest
+from mimobench.detectors.classical.mmse_pic import cancellation
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.plugins.devices import widened
 from mimobench.signal.llrs import llrs_from_probabilities
 from mimobench.signal.qam import Qam
 
-# All fitted on training draws of the narrowband coded sets' conditions, near a rate of 0.8.
-_ITERATIONS, _DAMPING = 6, 0.6
+# All fitted on training draws, mostly of the narrowband coded sets' conditions near a rate of 0.8.
+_ITERATIONS, _DAMPING, _FLOOR, _PASSES = 2, 0.2, 0.1, 4
 _GUIDE_FLOOR = 0.5
-_TRUST, _DISTRUST = 3.1, 18.0
-_MIXTURE_SCALE, _EP_SCALE, _EP_LIMIT = 0.9, -0.14, 12.0
+_TRUST, _DISTRUST, _MIXTURE_SCALE = 5.35, 20.0, 0.77
+_UNSURE, _APART, _CANCELLING_SCALE = 0.06, 0.02, 0.6
 # Among dense levels a posterior is as wide as its cavity, and rounding alone would decide whether its prior moves.
 _MARGIN = 1e-3
 
@@ -32,15 +33,18 @@ class ListEP(Detector):
     1. One step of EP gives each component a Gaussian prior, with a posterior variance of at least half its cavity's.
     2. K-best prunes with those priors in place of the MMSE one, in an order of the vector's own. That gives the rate
        of a plain list four times as long. The priors cancel from the cost of a whole path.
-    3. With p the list's level probabilities, q those of six averaged EP iterations, and d the mean of 1 - sum p^2:
+    3. Let p be the list's level probabilities, q those of two averaged EP iterations, and r those of `mmse-pic`.
+       With d the mean of 1 - sum p^2, and g that of sum (q - r)^2:
 
-        w = sigmoid(3.1 - 18 d);   LLR = 0.9 LLR(w p + (1 - w) q) - 0.14 clip(LLR(q), 12)
+        w = sigmoid(5.35 - 20 d);   a = min(1, d / 0.06)^2 / (1 + (g / 0.02)^2)
+        LLR = 0.77 (1 - a) LLR(w p + (1 - w) q) + 0.6 a LLR(r)
 
-    A list that is unsure holds little of the posterior, so it gets less weight. Decisions are the LLRs' signs.
+    A list that is unsure holds little of the posterior, so it gets less weight. Cancellation is then better than
+    either if the channel is well conditioned, which shows in its agreeing with EP. Decisions are the LLRs' signs.
     """
 
     card = Card(
-        summary="A K-best list searched around EP's beliefs, mixed with EP where the list is thin",
+        summary="A K-best list searched around EP's beliefs, mixed with EP and cancellation where the list is thin",
         authors=("The mimobench authors",),
         differences="It is our own, and has no paper. Its few constants were fitted on training draws.",
     )
@@ -52,11 +56,14 @@ class ListEP(Detector):
         require_between(1, 65_536, k=self.k)
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        averaged = propagate(obs, rising_weights(_ITERATIONS), _DAMPING, self.kernel, margin=_MARGIN)[1]
+        averaged = propagate(obs, rising_weights(_ITERATIONS), _DAMPING, self.kernel, floor=_FLOOR, margin=_MARGIN)[1]
+        cancelled = cancellation(obs, _PASSES, self.kernel).to(averaged)
         listed = self._list(obs)[1].to(averaged)
         doubt = (1 - listed.square().sum(3, keepdim=True)).mean(2, keepdim=True)
         mixture = llrs_from_probabilities(averaged.lerp(listed, (_TRUST - _DISTRUST * doubt).sigmoid()))
-        return _MIXTURE_SCALE * mixture + _EP_SCALE * llrs_from_probabilities(averaged).clamp(-_EP_LIMIT, _EP_LIMIT)
+        apart = (averaged - cancelled).square().sum(3, keepdim=True).mean(2, keepdim=True)
+        share = (doubt / _UNSURE).clamp(0, 1).square() / (1 + (apart / _APART).square())
+        return (_MIXTURE_SCALE * mixture).lerp(_CANCELLING_SCALE * llrs_from_probabilities(cancelled), share)
 
     def _guide(self, obs: Observation) -> Tensor:
         return torch.stack(propagate(obs, np.zeros(1), 0, self.kernel, floor=_GUIDE_FLOOR, margin=_MARGIN)[2:], 2)

@@ -11,6 +11,11 @@ from mimobench.plugins.contract import Detector, Observation, Scenario, require_
 from mimobench.signal.llrs import llrs_from_probabilities
 
 
+def cancellation(obs: Observation, passes: int, kernel: bool) -> Tensor:
+    """The last pass's level probabilities."""
+    return propagate(obs, np.eye(1, passes, passes - 1)[0], 0, kernel, cancelling=True)[1]
+
+
 class MMSEPIC(Detector):
     """With G = H'H, b = H'y and s the noise variance of a real component; from m = 0 and v = 1/2, a pass is
 
@@ -37,8 +42,7 @@ class MMSEPIC(Detector):
         return propagate(obs, np.zeros(self.iterations), 0, self.kernel, cancelling=True)[0]
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        last_alone = np.eye(1, self.iterations, self.iterations - 1)[0]
-        return llrs_from_probabilities(propagate(obs, last_alone, 0, self.kernel, cancelling=True)[1])
+        return llrs_from_probabilities(cancellation(obs, self.iterations, self.kernel))
 
     def multiplications(self, scenario: Scenario) -> float:
         return ep_multiplications(scenario, self.iterations)
