@@ -140,4 +140,7 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
     if result.record.get("self_reported") or (result.record.get("certifies") and recipe.channel != "rayleigh"):
         return {}
     rows = (row for table in timings for row in table["rows"])
-    return next((row for row in rows if (row["detector"], row["rx"], row["tx"], row["qam"]) == wanted), {})
+    fitting = (row for row in rows if (row["detector"], row["rx"], row["tx"], row["qam"]) == wanted)
+    timing: dict[str, Any] = next(fitting, {})
+    # A network may take its depth from its weights, so the one that was timed may be another.
+    return {} if result.weights and timing.get("multiplications") != _multiplications(result)[0] else timing

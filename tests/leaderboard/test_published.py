@@ -52,3 +52,13 @@ def test_nothing_beats_the_bound(collection, surprises):
 
 def test_every_surprise_is_explained(surprises):
     assert [(name, found.result.label, found.kind) for name, found in surprises if not found.explanation] == []
+
+
+def test_a_deeper_network_does_not_borrow_the_speed_of_the_one_that_was_timed(collection):
+    speeds = {
+        board.sample.dataset: row.speed
+        for board in make_boards(collection)
+        for row in board.rows
+        if row.result.detector == "re-mimo"
+    }
+    assert speeds["rayleigh-64x32-qam16"] and speeds["correlated-64x32-qam16"] is None
