@@ -52,7 +52,7 @@ class DetNet(TrainableDetector):
         summary="Unfolded projected gradient descent with dense layers",
         paper="Samuel et al. 2017; released code: neevsamuel/DeepMIMODetection",
         needs_noise_var=False,
-        differences="What ships is compact: 10 narrow layers, where the authors have 96 with 25 M weights. It "
+        differences="What ships is compact: 10 or 30 narrow layers, where the authors have 96 with 25 M weights. It "
         "starts as gradient descent with a soft slicer, which does much of its work, and is trained "
         "with SOAP. It says little about the published network.",
     )
