@@ -145,6 +145,20 @@ def test_published_forms_give_gradients_to_every_parameter(spec):
     assert all(gradient.isfinite().all() and gradient.any() for gradient in gradients)
 
 
+def test_detnet_with_momentum_starts_as_the_heavy_ball_in_a_box():
+    scenario = Scenario(rx=8, tx=4, qam=16, channel="correlated")
+    (detector, network), batch = new_network("detnet[layers=12,momentum=true]", scenario), small_batch(scenario)
+    with torch.no_grad():
+        network.hidden.zero_(), network.output.zero_()
+        detector.initialise(network, scenario)
+        got = detector.estimate(network, batch.H, batch.y, batch.noise_var)
+    x = before = torch.zeros_like(got)
+    for _ in range(12):
+        moved = x + 0.55 * (batch.y - x @ batch.H.mT) @ batch.H + 0.85 * (x - before)
+        x, before = 0.9 * moved.clamp(-3 / 10**0.5, 3 / 10**0.5) + 0.1 * x, 0.9 * x + 0.1 * before
+    assert torch.allclose(got, x, atol=1e-3)
+
+
 def test_online_training_lowers_mmnets_error():
     obs, sent = draw(18, channels=2, vectors=200, rx=8, tx=4)
     untrained, trained = ((decide(f"mmnet[size=published,steps={steps}]", obs) != sent).mean() for steps in (0, 250))

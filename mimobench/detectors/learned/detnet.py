@@ -46,6 +46,7 @@ class DetNet(TrainableDetector):
 
     where psi is a clip with a learned knee. Published: 3 Nt layers, 8K hidden units, v of 2K and a = 0.9.
     Compact: 5K hidden units, v of K/8 and a = 0.1, with the `layers` of its weights, or 10 for a new network.
+    With `momentum` it has 6K hidden units and v of K, which starts as the previous x.
     """
 
     card = Card(
@@ -53,8 +54,8 @@ class DetNet(TrainableDetector):
         paper="Samuel et al. 2017; released code: neevsamuel/DeepMIMODetection",
         needs_noise_var=False,
         differences="What ships is compact: 10 or 30 narrow layers, where the authors have 96 with 25 M weights. It "
-        "starts as gradient descent with a soft slicer, which does much of its work, and is trained "
-        "with SOAP. It says little about the published network.",
+        "starts as gradient descent with a soft slicer or with momentum, which does much of its work, and is "
+        "trained with SOAP. It says little about the published network.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=1000, channels=32, vectors=16, rate=2e-4),
@@ -71,23 +72,25 @@ class DetNet(TrainableDetector):
         ),
     }
     tied_to_size: ClassVar[bool] = True
-    _inherited: ClassVar[dict[str, int]] = {"layers": COMPACT_LAYERS}
+    _inherited: ClassVar[dict[str, int]] = {"layers": COMPACT_LAYERS, "momentum": False}
 
     size: Literal["compact", "published"] = "compact"
     layers: int | None = None
+    momentum: bool | None = None
 
     def __post_init__(self) -> None:
         if self.layers is not None:
             require_between(2, 512, layers=self.layers)
-        if self.size == "published" and self.layers not in (None, COMPACT_LAYERS):
-            raise MimobenchError("size=published has its authors' depth; leave out layers")
+        if self.size == "published" and (self.momentum or self.layers not in (None, COMPACT_LAYERS)):
+            raise MimobenchError("size=published has its authors' depth and memory; leave out layers and momentum")
 
     def _shape(self, scenario: Scenario) -> tuple[int, int, int, int]:
         """K, layers, hidden units and the length of v."""
         users = 2 * scenario.tx
         if self.size == "published":
             return users, 3 * scenario.tx, 8 * users, 2 * users
-        return users, self.layers or COMPACT_LAYERS, 5 * users, users // 8
+        hidden, memory = (6 * users, users) if self.momentum else (5 * users, users // 8)
+        return users, self.layers or COMPACT_LAYERS, hidden, memory
 
     def build(self, scenario: Scenario) -> DetNetwork:
         if self._count(scenario) > MAX_WEIGHTS:
@@ -99,26 +102,39 @@ class DetNet(TrainableDetector):
         kept, limit = (0.9, max(outer, 1.0)) if self.size == "published" else (0.1, outer)
         return DetNetwork(*self._shape(scenario), kept, limit)
 
+    def _start(self, scenario: Scenario, layer: int) -> tuple[float, float]:
+        """A layer's step and momentum. Other channels have twice Rayleigh's largest eigenvalue."""
+        if self.momentum:
+            return (0.9, 0.5) if scenario.channel == "rayleigh" else (0.55, 0.85)
+        return ((0.55, 0.9) if scenario.channel == "rayleigh" else (0.2, 0.5))[layer % 2], 0
+
     @torch.no_grad()
     def initialise(self, network: DetNetwork, scenario: Scenario) -> None:
         """Start as projected gradient descent. Up to 16-QAM, the projection sharpens into a staircase."""
         users, layers, identity = network.users, len(network.knee), torch.eye(network.users)
         levels = scenario.levels if scenario.qam <= 16 else scenario.levels[[0, -1]]
         half = float(levels[1] - levels[0]) / 2
+        # On an ill-conditioned channel, a staircase traps what momentum would carry further.
+        sharpens = scenario.qam <= 16 and (scenario.channel == "rayleigh" or not self.momentum)
         network.knee.fill_(network.outer)
         for matrix in (network.hidden, network.output):
-            matrix.mul_(0.1)
+            matrix.mul_(0.01 if self.momentum else 0.1)  # momentum amplifies what is random in the start
         for layer, (hidden, output) in enumerate(zip(network.hidden, network.output, strict=True)):
-            step = (0.55, 0.9)[layer % 2] if scenario.channel == "rayleigh" else (0.2, 0.5)[layer % 2]
-            ramp = half * (1 - 0.4 * layer / layers) if scenario.qam <= 16 else half
+            step, push = self._start(scenario, layer)
+            descent = torch.kron(torch.tensor([step, 1 + push, -step, -push][: 4 if push else 3]), identity)
+            ramp = half * (1 - 0.4 * layer / layers) if sharpens else half
             # A unit for each corner of the staircase but the last, which psi makes.
             corners = ((levels[:-1] + half)[:, None] + torch.tensor([-ramp, ramp])).flatten()[:-1]
             for index, corner in enumerate(corners):
                 units = slice(index * users, (index + 1) * users)
-                hidden[units, : 3 * users] += torch.cat([step * identity, identity, -step * identity], 1)
+                hidden[units, : descent.shape[1]] += descent
                 hidden[units, -1] = -corner
                 output[:users, units] += (-1) ** index * half / ramp * identity
             output[:users, -1] = levels[0]
+            if self.momentum:  # the last K units carry x, raised above the ReLU's corner, into v
+                hidden[-users:, users : 2 * users] += identity
+                output[users:, -users - 1 : -1] += identity
+                hidden[-users:, -1], output[users:, -1] = network.outer, -network.outer
 
     def loss(self, network: DetNetwork, batch: Batch) -> Tensor:
         """Layer j's squared error over that of zero forcing, weighted by ln j."""
