@@ -190,21 +190,27 @@ def channels_needed(trial: Result) -> int:
     )
 
 
+def files_of(name: str) -> dict[str, str]:
+    """Read anew for each row, since another run may be scoring other detectors."""
+    index = RESULTS / name / INDEX
+    return json.loads(index.read_bytes()) if index.exists() else {}
+
+
 def fill(board: Board, wanted: list[str], again: bool) -> None:
     name = board.dataset.name
-    index, rows = RESULTS / name / INDEX, rows_of(name)
-    files = json.loads(index.read_bytes()) if index.exists() else {}
+    rows = rows_of(name)
     for row in rows:
         if wanted and Spec.parse(row.detector).name not in wanted:
             continue
+        files = files_of(name)
         if again or str(row) not in files or not board.is_current(RESULTS / name / files[str(row)]):
             result = board.result(row)
             write_result(result, path := result_path(RESULTS, result), force=True)
-            files[str(row)] = path.name
-            write_text(index, json.dumps(files, indent=1, sort_keys=True) + "\n")
+            files = files_of(name) | {str(row): path.name}
+            write_text(RESULTS / name / INDEX, json.dumps(files, indent=1, sort_keys=True) + "\n")
             unranked = result.provisional and f", provisional: {result.provisional}"
             log.info("%s: %s%s", name, result.detector, ", skipped" if result.skipped else unranked or "")
-    if files.keys() >= set(map(str, rows)):
+    if (files := files_of(name)).keys() >= set(map(str, rows)):
         for path in set((RESULTS / name).glob("*.parquet")) - {RESULTS / name / files[str(row)] for row in rows}:
             path.unlink()
     if not wanted or "langevin" in wanted:

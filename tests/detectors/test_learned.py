@@ -170,7 +170,8 @@ COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], catalogue()),
     "amp-gnn": PAPER,
     "gepnet": ["rayleigh-8x8-qam16"],
-    **{name: ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"] for name in ("detnet", "re-mimo")},
+    "detnet": ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"],
+    "re-mimo": ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16", "uma-64x32-qam16"],
     **{name: [name for name in PAPER if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
 }
 
