@@ -170,8 +170,9 @@ COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], catalogue()),
     "amp-gnn": PAPER,
     "gepnet": ["rayleigh-8x8-qam16"],
-    "detnet": ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16"],
-    "re-mimo": ["rayleigh-64x32-qam16", "correlated-64x32-qam16", "csi15-64x32-qam16", "uma-64x32-qam16"],
+    **dict.fromkeys(
+        ["detnet", "re-mimo"], [f"{kind}-64x32-qam16" for kind in ("rayleigh", "correlated", "csi15", "uma")]
+    ),
     **{name: [name for name in PAPER if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
 }
 
