@@ -166,13 +166,13 @@ def test_online_training_lowers_mmnets_error():
 
 
 PAPER = [name for name, entry in catalogue().items() if entry.suite == "paper"]
+COMPACT_SETS = [f"{kind}-64x32-qam16" for kind in ("rayleigh", "correlated", "csi15", "uma")]
 COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], catalogue()),
     "amp-gnn": PAPER,
     "gepnet": ["rayleigh-8x8-qam16"],
-    **dict.fromkeys(
-        ["detnet", "re-mimo"], [f"{kind}-64x32-qam16" for kind in ("rayleigh", "correlated", "csi15", "uma")]
-    ),
+    "detnet": COMPACT_SETS,
+    "re-mimo": COMPACT_SETS,
     **{name: [name for name in PAPER if name.startswith("rayleigh")] for name in ("mmnet-iid", "amic-net")},
 }
 
