@@ -33,7 +33,7 @@ RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langev
 # In each set's folder: the file of each row, since its name holds the values that were chosen.
 INDEX = "rows.json"
 # Processor minutes for one row on one set.
-WHOLE_CURVE, TRIAL, RANKED, TUNING = 2, 2, 20, 2
+WHOLE_CURVE, TRIAL, RANKED, TUNING, TIMING = 2, 2, 20, 2, 0.25
 NODE_BUDGETS = (10**5, 10**6, 10**7)
 
 BUILT_IN = {row["name"]: row for row in mimobench.list_detectors() if row["package"] == "mimobench"}
@@ -104,7 +104,10 @@ class Board:
         return self.scorer.describe(subjects_of(detector)[0], self.dataset)
 
     def minutes_a_channel(self, detector: str, snr_db: float | None = None, least: int = 1) -> float:
-        """At `snr_db` or the middle point, from ever larger samples, of which the first only loads and compiles."""
+        """At `snr_db` or the middle point, from ever larger samples, of which the first only loads and compiles.
+
+        The last has more than `least` channels, unless a smaller one was slow already.
+        """
         recipe, channels = self.dataset.recipe, 1
         snr_db = recipe.snr_db[len(recipe.snr_db) // 2] if snr_db is None else snr_db
         measure = "rate" if Request().goal(self.dataset).measure.soft else None
@@ -113,7 +116,7 @@ class Board:
             before = processor_minutes()
             self.scorer.score(subjects_of(detector)[0], self.dataset, request, reuse=False)
             spent = processor_minutes() - before
-            if channels >= recipe.channels or (channels > least and spent > 0.01):
+            if channels >= recipe.channels or (channels > 1 and spent > (0.01 if channels > least else TIMING)):
                 return max(spent, 1e-4) / channels
             channels = min(4 * channels, recipe.channels)
 
