@@ -147,7 +147,8 @@ class Board:
 
     def sphere_decoder(self) -> Result:
         """Its cost soars as the SNR falls. So it starts where a wide K-best crosses, with all the nodes it can."""
-        grid, guide = self.dataset.recipe.snr_db, self.score("kbest[k=512]", Request(near_target=True))
+        grid = self.dataset.recipe.snr_db
+        guide = self.score("kbest[k=512]", Request(near_target=True, figure_only=True))
         start, name = grid.index(min(guide.counts)), f"ml[nodes={NODE_BUDGETS[0]}]"
         cost = self.minutes_a_channel(name, grid[start], least=16)
         for larger in (*(f"ml[nodes={nodes}]" for nodes in NODE_BUDGETS[1:]), "ml"):

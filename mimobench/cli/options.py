@@ -23,7 +23,7 @@ max_vectors = click.option(
     "--max-vectors", type=click.IntRange(1), metavar="N", help="Score at most N vectors a point."
 )
 near_target = click.option(
-    "--near-target", is_flag=True, help="Find the two points around the target cheaply, and score only those."
+    "--near-target", is_flag=True, help="Find the points around the target cheaply, and score only those."
 )
 fresh = click.option("--fresh", is_flag=True, help="Reuse no finished work.")
 per_user = click.option("--per-user", is_flag=True, help="Count each user's symbol errors too.")

@@ -37,6 +37,7 @@ class Request:
     per_user: bool = False
     fresh: bool = False
     mention_reuse: bool = True
+    figure_only: bool = False  # near the target, add no point for the sake of the interval
 
     def goal(self, dataset: Dataset) -> Goal:
         return goal_for(dataset.digest, self.measure, self.target, self.code_rate)

@@ -1,5 +1,6 @@
 """Score one detector on one dataset, with workers that outlive the call."""
 
+import math
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
@@ -19,6 +20,7 @@ from mimobench.running.pool import DEFAULT_TIMEOUT, Executor, InProcess, LocalPo
 from mimobench.running.subjects import Subject
 from mimobench.running.supervisor import Answer
 from mimobench.scoring.counting import Tally, shape_of
+from mimobench.scoring.crossing import find_crossing
 from mimobench.scoring.descriptions import remembered
 from mimobench.scoring.request import Request, chosen_points
 from mimobench.scoring.result import Result
@@ -167,7 +169,21 @@ class Job:
             plans.append(self._plan(points[low]))
             if reached(plans[-1]) == (step > 0):
                 break
-        return plans[::step]
+        rough = self.request.max_vectors or self.request.figure_only
+        return plans[::step] if rough else self._widen(plans[::step], points)
+
+    def _widen(self, plans: list[PointPlan], points: tuple[float, ...]) -> list[PointPlan]:
+        """Add neighbours for as long as the crossing's interval runs past the points that were scored."""
+        goal, shape = self.request.goal(self.dataset), shape_of(self.dataset.recipe, self.tally.by_vector)
+        while crossing := find_crossing({plan.units[0].snr_db: self.counts_of(plan) for plan in plans}, goal, shape):
+            first, last = map(points.index, crossing.scored)
+            if crossing.low == -math.inf and first > 0:
+                plans = self.run([self._plan(points[first - 1])]) + plans
+            elif crossing.high == math.inf and last + 1 < len(points):
+                plans = plans + self.run([self._plan(points[last + 1])])
+            else:
+                break
+        return plans
 
     def _mention_reuse(self, plans: list[PointPlan]) -> None:
         used = [unit for plan in plans for unit in plan.units[: len(plan.taken)]]

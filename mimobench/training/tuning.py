@@ -85,7 +85,7 @@ def tune_with(
     recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels, noise="gaussian", csi_snr_db=None)
     record = remembered(Describe(subject, recipe), scorer.pool.call).record
     candidates, trials = _candidates(subject, record["tuning"], record["parameters"]), list[Result]()
-    request = Request(near_target=True, mention_reuse=False, **goal.as_dict())
+    request = Request(near_target=True, figure_only=True, mention_reuse=False, **goal.as_dict())
     with tempfile.TemporaryDirectory(dir=scratch("tuning")) as folder:
         write_dataset(recipe, Path(folder, "draws.h5"), "fresh draws", bank)
         with closing(Dataset(Path(folder, "draws.h5"))) as draws:

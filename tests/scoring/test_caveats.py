@@ -1,5 +1,7 @@
 """What must be said beside a number."""
 
+import math
+
 import h5py
 import numpy as np
 import pytest
@@ -90,6 +92,14 @@ def test_near_target_gives_the_whole_curves_figure_from_two_points(here, small):
         whole, near = (score(here, "zf", small, target=target, near_target=near) for near in (False, True))
         assert near.crossing.snr_db == whole.crossing.snr_db and near.provisional is None
         assert len(near.counts) <= 3 < len(whole.counts)
+
+
+def test_near_target_gives_the_whole_curves_interval_where_that_passes_a_point(here, small):
+    middle = score(here, "zf", small).points[3]
+    for target in (middle.ser * 0.99, middle.ser * 1.01):
+        whole, near = (score(here, "zf", small, target=target, near_target=near).crossing for near in (False, True))
+        assert whole.low < middle.snr_db < whole.high < math.inf
+        assert (near.low, near.snr_db, near.high) == (whole.low, whole.snr_db, whole.high)
 
 
 def test_a_count_of_multiplications_says_its_basis(here, small):
