@@ -22,6 +22,7 @@ from mimobench.running.supervisor import Answer
 from mimobench.scoring.counting import Tally, shape_of
 from mimobench.scoring.crossing import find_crossing
 from mimobench.scoring.descriptions import remembered
+from mimobench.scoring.measures.base import Shape
 from mimobench.scoring.request import Request, chosen_points
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import dataset_record
@@ -74,6 +75,10 @@ class Job:
     journal: Journal
     scored: set[Unit] = field(default_factory=set)
     jitter: bool = False
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.dataset.recipe, self.tally.by_vector)
 
     def result(self) -> Result:
         subject, dataset, request, facts = self.subject, self.dataset, self.request, dict(self.description.record)
@@ -147,12 +152,12 @@ class Job:
 
     def _plan(self, snr_db: float) -> PointPlan:
         recipe, measure = self.dataset.recipe, self.request.goal(self.dataset).measure
-        progress = None if self.request.full else Progress(measure, shape_of(recipe, self.tally.by_vector))
+        progress = None if self.request.full else Progress(measure, self.shape)
         return PointPlan(units_of(recipe, snr_db, self.request.channels(self.dataset)), progress)
 
     def _near_target(self, points: tuple[float, ...]) -> list[PointPlan]:
         """Bisect on each point's first block, then score in full from there until two neighbours bracket the target."""
-        goal, shape = self.request.goal(self.dataset), shape_of(self.dataset.recipe, self.tally.by_vector)
+        goal, shape = self.request.goal(self.dataset), self.shape
 
         def reached(plan: PointPlan) -> bool:
             estimate = goal.measure.estimate(self.counts_of(self.run([plan])[0]), shape)
@@ -174,7 +179,7 @@ class Job:
 
     def _widen(self, plans: list[PointPlan], points: tuple[float, ...]) -> list[PointPlan]:
         """Add neighbours for as long as the crossing's interval runs past the points that were scored."""
-        goal, shape = self.request.goal(self.dataset), shape_of(self.dataset.recipe, self.tally.by_vector)
+        goal, shape = self.request.goal(self.dataset), self.shape
         while crossing := find_crossing({plan.units[0].snr_db: self.counts_of(plan) for plan in plans}, goal, shape):
             first, last = map(points.index, crossing.scored)
             if crossing.low == -math.inf and first > 0:
