@@ -33,7 +33,7 @@ def _against(
     ]
 
 
-_CLAIMS = {
+COMPARISONS = {
     "near-ml": _against(SMALL, MLP, ["ml"], -NEAR_DB, ["ep", "kbest"])
     + _against(RAYLEIGH[2:], MLP, [], 0, ["ml", "ep", "kbest"]),
     "level": _against(RAYLEIGH, MLP, LEARNED, -LEVEL_DB, ["oampnet[parameters=4]"]),
@@ -64,9 +64,15 @@ _CLAIMS = {
 
 
 def judge_claims(results: list[Result]) -> list[Claim]:
-    """A claim with no results to judge it by is left out."""
+    """A claim with no results to judge it by is left out, and one that lacks some cannot hold."""
     claims = []
-    for name, comparisons in _CLAIMS.items():
-        if findings := [finding for comparison in comparisons if (finding := comparison.judge(results))]:
-            claims.append(Claim(name, overall([finding.verdict for finding in findings]), findings))
+    for name, comparisons in COMPARISONS.items():
+        judged = {comparison: comparison.judge(results) for comparison in comparisons}
+        verdicts = [
+            finding.verdict if finding else Verdict.UNDECIDED
+            for comparison, finding in judged.items()
+            if comparison.least is not None
+        ]
+        if findings := list(filter(None, judged.values())):
+            claims.append(Claim(name, overall(verdicts), findings))
     return claims

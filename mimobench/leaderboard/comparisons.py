@@ -60,7 +60,6 @@ class Comparison:
 
 
 def overall(verdicts: list[Verdict | None]) -> Verdict:
-    judged = set(filter(None, verdicts))
-    return (
-        Verdict.FAILS if Verdict.FAILS in judged else Verdict.HOLDS if judged == {Verdict.HOLDS} else Verdict.UNDECIDED
-    )
+    if Verdict.FAILS in verdicts:
+        return Verdict.FAILS
+    return Verdict.HOLDS if set(verdicts) == {Verdict.HOLDS} else Verdict.UNDECIDED

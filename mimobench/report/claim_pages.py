@@ -9,7 +9,7 @@ from mimobench.leaderboard.claims import Claim, judge_claims
 from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Finding
 from mimobench.leaderboard.complexity_claim import PAPER_COUNTS, ComplexityClaim, judge_complexity
-from mimobench.leaderboard.ranking import is_study
+from mimobench.leaderboard.ranking import base_name, is_study
 from mimobench.report import wording
 from mimobench.report.text import ABSENT, amount, ratio
 from mimobench.scoring.result import Result
@@ -34,11 +34,19 @@ def claim_sections(collection: Collection) -> list[Section]:
 
 
 def _section(claim: Claim, title: str, test: str) -> Section:
-    budgets = [finding.first.weights["vectors"] for finding in claim.findings if "vectors" in finding.first.weights]
-    low, high = (amount(pick(budgets, default=None)) for pick in (min, max))
-    span = low if low == high else f"{low} to {high}"
-    caveat = f"Caveat: the first detectors were trained on {span} vectors, and the paper's ChannelNets on 1.2 G."
-    return Section(title, test, claim.verdict, [[_HEADING, *map(_row, claim.findings)]], caveat if budgets else "")
+    judged = [result for finding in claim.findings if finding.verdict for result in (finding.first, finding.second)]
+    return Section(title, test, claim.verdict, [[_HEADING, *map(_row, claim.findings)]], _caveat(judged))
+
+
+def _caveat(results: list[Result]) -> str:
+    budgets: dict[str, set[int]] = {}
+    for result in results:
+        if "vectors" in result.weights:
+            budgets.setdefault(base_name(result), set()).add(result.weights["vectors"])
+    spans = [
+        f"{name} {' to '.join(dict.fromkeys([amount(min(seen)), amount(max(seen))]))}" for name, seen in budgets.items()
+    ]
+    return f"Caveat: the paper's ChannelNets had 1.2 G training vectors. Ours: {', '.join(spans)}." if spans else ""
 
 
 def _row(finding: Finding) -> list[str]:

@@ -5,6 +5,7 @@ import pytest
 from mimobench.data.catalogue import catalogue
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
+from mimobench.leaderboard.claims import COMPARISONS
 from mimobench.leaderboard.collection import collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.registry import registered
@@ -42,6 +43,12 @@ def test_rows_were_scored_with_the_weights_that_ship(collection):
 def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection):
     current = {name for name, weights in shipped_weights().items() if not index_entry(weights).get("replaced")}
     assert {result.weights.get("name") for result in collection.results} & shipped_weights().keys() == current
+
+
+@UNFINISHED
+def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
+    judged = [each for comparisons in COMPARISONS.values() for each in comparisons if each.least is not None]
+    assert [each for each in judged if not each.judge(collection.results)] == []
 
 
 def test_nothing_beats_the_bound(collection, surprises):
