@@ -140,9 +140,9 @@ def open_variable(path: Path, var: str | None, axes: str | None, picks: dict[str
 def _assumptions(variable: Variable, axes_given: bool) -> Iterator[str]:
     outer, inner = (" x ".join(name or "1" for name in names) for names in (variable.outer, variable.inner))
     if isinstance(variable.node, Cells):
-        yield f"read as {outer} entries of {inner}; --axes says otherwise"
+        yield f"read as {outer} entries of {inner}; --axes changes that"
     elif not axes_given:
-        yield f"read as {inner}, as the file's own metadata say; --axes says otherwise"
+        yield f"read as {inner}, as the file's own metadata say; --axes changes that"
     if not (variable.entry.is_complex or "part" in variable.inner):
         yield f"'{variable.name}' is real; an imaginary part is joined by --var REAL,IMAG or an axis called part"
     for axis, pick in variable.picks.items():
@@ -190,7 +190,7 @@ class Joined:
                         "join files of one size, or choose the axis with --join"
                     )
         self.facts["join"] = self.axis
-        self.notes.append(f"joined {len(paths)} files as {self.axis}s, in the order given; --join says otherwise")
+        self.notes.append(f"joined {len(paths)} files as {self.axis}s, in the order given; --join changes that")
 
     def length(self, axis: str) -> int:
         return (sum if axis == self.axis else max)(lengths[axis] for lengths in self._lengths)
