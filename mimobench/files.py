@@ -15,7 +15,7 @@ import tempfile
 import threading
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -111,6 +111,24 @@ def written_whole(path: Path) -> Iterator[Path]:
             _replace(partial, path)
         finally:
             remove(partial)
+
+
+@contextmanager
+def one_at_a_time(path: Path) -> Iterator[None]:
+    """Files are renamed into place, so they stay whole on a file system without locks, which does without."""
+    from filelock import FileLock
+
+    # A failure to lock looks like a wait for someone else, except on a file that nobody else knows.
+    probe = path.with_name(f".{socket.gethostname()}-{os.getpid()}.lock")
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            try:
+                with FileLock(probe, timeout=0):
+                    pass
+            finally:
+                probe.unlink(missing_ok=True)
+            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
+        yield
 
 
 def make_folder(folder: Path) -> None:

@@ -1,16 +1,14 @@
 """Frozen sets in the cache folder. A file gets its name there only once its digest has been checked."""
 
-import os
-import socket
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from mimobench.data.catalogue import DEFAULT_SET, FrozenSet, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.writing import write_frozen
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, home, local_path, scratch
+from mimobench.files import PathLike, home, local_path, one_at_a_time, scratch
 from mimobench.progress import log
 
 
@@ -38,7 +36,7 @@ def ensure_cached(entry: FrozenSet, fill: Callable[[Path], None]) -> Dataset:
     if dataset := _whole(cached_path(entry), entry):
         return dataset
     path = scratch("datasets") / cached_path(entry).name
-    with _one_at_a_time(path):
+    with one_at_a_time(path):
         if dataset := _whole(path, entry):
             return dataset
         if cached_path(entry).exists():
@@ -51,24 +49,6 @@ def _whole(path: Path, entry: FrozenSet) -> Dataset | None:
     with suppress(MimobenchError):
         return open_checked(path, entry) if path.exists() else None
     return None
-
-
-@contextmanager
-def _one_at_a_time(path: Path) -> Iterator[None]:
-    """The lock only saves work, since the file is renamed into place. So a file system without locks does without."""
-    from filelock import FileLock
-
-    # A failure to lock looks like a wait for someone else, except on a file that nobody else knows.
-    probe = path.with_name(f".{socket.gethostname()}-{os.getpid()}.lock")
-    with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):
-            try:
-                with FileLock(probe, timeout=0):
-                    pass
-            finally:
-                probe.unlink(missing_ok=True)
-            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
-        yield
 
 
 def open_unchecked(source: PathLike | Dataset) -> Dataset | None:

@@ -1,6 +1,7 @@
 """Check and score a detector, and write the entry that goes into a pull request."""
 
 import shutil
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ from mimobench.files import (
     file_digest,
     local_path,
     make_folder,
+    one_at_a_time,
     refuse_overwrite,
+    scratch,
     written_whole,
 )
 from mimobench.plugins.faults import slug
@@ -74,29 +77,36 @@ def submit(
     path = local_path(output or Path("entries") / slug(spec.class_name.lower() or Path(spec.name).stem))
     if path.exists() and not (path / ENTRY_FILE).exists():
         raise MimobenchError(f"{path} is not an entry, so it will not be replaced; choose another name with -o")
-    earlier = read_entry(path) if path.exists() and not force else None
-    if earlier and earlier["counts_digests"].keys() >= set(names):
+    if path.exists() and not force and read_entry(path)["counts_digests"].keys() >= set(names):
         refuse_overwrite(path, force)
     _warn_of_cap(names, max_vectors)
     request = Request(max_vectors=max_vectors, near_target=near_target, fresh=fresh)
-    entry = Entry(path, flags=earlier["flags"] if earlier else [])
-    twins, files = earlier["twins"] if earlier else [], dict[str, str]()
-    with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
-        _admit(scorer, subject)
-        kept = _still_valid(scorer, subject, path, earlier) if earlier else []
-        for name in (name for name in names if name not in [result.dataset for result in kept]):
-            job = scorer.job(subject, open_dataset(name), request)
-            entry.results.append(result := job.result())
-            files |= _files_of(job.description.files, job.journal.files, Path(job.description.root))
-            log.info("%s: %s", name, result.skipped or "scored; now its twin")
-            if result.counts:
-                twin = score_twin(scorer, subject, result, list(result.counts))
-                twins.append(_twin_record(name, twin))
-                entry.flags.extend(suspicions(result, twin))
-    if not any(result.counts for result in entry.results):
-        raise MimobenchError(f"{subject.name} declined every set: {entry.results[0].skipped}")
-    _write(entry, kept, subject, files, twins)
+    entry, twins, files = Entry(path), list[Any](), dict[str, str]()
+    with ExitStack() as writing:
+        with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
+            _admit(scorer, subject)
+            with _one_writer():
+                kept = [] if force else _still_valid(scorer, subject, path)
+            for name in (name for name in names if name not in [result.dataset for result in kept]):
+                job = scorer.job(subject, open_dataset(name), request)
+                entry.results.append(result := job.result())
+                files |= _files_of(job.description.files, job.journal.files, Path(job.description.root))
+                log.info("%s: %s", name, result.skipped or "scored; now its twin")
+                if result.counts:
+                    twin = score_twin(scorer, subject, result, list(result.counts))
+                    twins.append(_twin_record(name, twin))
+                    entry.flags.extend(suspicions(result, twin))
+            if not any(result.counts for result in entry.results):
+                raise MimobenchError(f"{subject.name} declined every set: {entry.results[0].skipped}")
+            writing.enter_context(_one_writer())
+            # Read again, since another run may have added sets meanwhile.
+            kept = [] if force else _still_valid(scorer, subject, path)
+        _write(entry, kept, subject, files, twins)
     return entry
+
+
+def _one_writer() -> AbstractContextManager[None]:
+    return one_at_a_time(scratch("locks") / "entries")
 
 
 def _frozen_name(source: str | Dataset) -> str:
@@ -124,7 +134,7 @@ def _admit(scorer: Scorer, subject: Subject) -> None:
             raise MimobenchError(f"detector {subject.name} fails the check '{title}': it {failure}")
 
 
-def _still_valid(scorer: Scorer, subject: Subject, path: Path, earlier: dict[str, Any]) -> list[Result]:
+def _still_valid(scorer: Scorer, subject: Subject, path: Path) -> list[Result]:
     """The entry's results, if the detector is still the one that gave them. A skip gets a second chance."""
     results = [result for result in map(read_result, sorted(path.glob("*.parquet"))) if result.counts]
     for result in results:
@@ -140,7 +150,7 @@ def _still_valid(scorer: Scorer, subject: Subject, path: Path, earlier: dict[str
                 for name, state in then.get("data_files", {}).items()
                 if (beside := Path(description.root, name)).is_file()
             ),
-            earlier["counts_digests"].get(result.dataset) == counts_digest(result),
+            read_entry(path)["counts_digests"].get(result.dataset) == counts_digest(result),
         ]
         if not all(same):
             raise MimobenchError(
@@ -164,7 +174,10 @@ def _twin_record(name: str, twin: Result) -> dict[str, Any]:
 
 def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, str], twins: list[Any]) -> None:
     assert subject.spec is not None
-    portable = _portable(subject.spec, files)
+    portable, scored = _portable(subject.spec, files), {result.dataset for result in entry.results}
+    earlier = read_entry(entry.path) if kept else {"counts_digests": {}, "flags": [], "twins": []}
+    entry.flags[:0] = earlier["flags"]
+    twins = [twin for twin in earlier["twins"] if twin["dataset"] not in scored] + twins
     with written_whole(entry.path) as partial:
         if kept:
             shutil.copytree(entry.path, partial)
@@ -174,13 +187,12 @@ def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, 
         _time(subject, portable, entry.results, partial / _TIMES)
         for result in entry.results:
             _relabel(result, portable, subject.name)
-        entry.results[:0] = kept
+        entry.results[:0] = [result for result in kept if result.dataset not in scored]
         for result in entry.results:
             result.record["flagged"] = bool(entry.flags)
             write_result(result, partial / f"{result.dataset}.parquet", force=True)
             result.path = entry.path / f"{result.dataset}.parquet"
-        digests = read_entry(partial)["counts_digests"] if kept else {}
-        digests |= {result.dataset: counts_digest(result) for result in entry.results}
+        digests = earlier["counts_digests"] | {result.dataset: counts_digest(result) for result in entry.results}
         card = entry.results[-1].record["detector"]["card"]
         write_entry(
             partial,

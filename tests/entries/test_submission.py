@@ -102,3 +102,22 @@ def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
     monkeypatch.setattr(submission, "suspicions", lambda frozen, twin: [])
     made = mimobench.submit(memoriser(tmp_path, range(13)), tmp_path / "entry", **OPTIONS | {"max_vectors": 1024})
     assert "new twin" in mimobench.replay(made.path, jobs=1)[made.results[0].path]
+
+
+@pytest.mark.slow
+def test_a_set_that_another_run_adds_meanwhile_keeps_its_twin_and_its_flag(tmp_path, monkeypatch):
+    other, options = "rayleigh-8x8-qam16", OPTIONS | {"max_vectors": 64}
+
+    def suspicions(frozen, twin):
+        if frozen.dataset == NAME:
+            mimobench.submit("zf", tmp_path / "entry", **options | {"dataset": other})
+        return [] if frozen.dataset == NAME else ["too good"]
+
+    monkeypatch.setattr(submission, "suspicions", suspicions)
+    monkeypatch.setattr(submission, "_admit", lambda scorer, subject: None)
+    monkeypatch.setattr(submission, "_time", lambda *arguments: None)
+    made = mimobench.submit("zf", tmp_path / "entry", **options)
+    stored = json.loads((made.path / "entry.json").read_text())
+    assert list(stored["counts_digests"]) == [twin["dataset"] for twin in stored["twins"]] == [other, NAME]
+    assert stored["flags"] == made.flags == ["too good"]
+    assert [mimobench.read_result(path).record["flagged"] for path in made.path.glob("*.parquet")] == [True, True]
