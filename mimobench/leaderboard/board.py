@@ -72,6 +72,12 @@ class Board:
         return self.best.result.crossing.minus(bound) if bound and self.best and self.best.result.crossing else None
 
     @property
+    def is_level_with_ml(self) -> bool:
+        """ML makes the fewest wrong vectors, so it leaves little for other decisions to gain. LLRs may gain more."""
+        level = (row for row in self.ranked if row.gap and row.gap.value <= SOLVED_DB)
+        return not self.sample.goal.measure.soft and any(is_ml_at_target(row.result) for row in level)
+
+    @property
     def solved(self) -> bool:
         return self.room is not None and self.room.value <= SOLVED_DB
 

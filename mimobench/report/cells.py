@@ -58,7 +58,8 @@ def room(board: Board) -> str:
     if board.room is None:
         return "unknown"
     amount = wording.difference(board.room)
-    return amount if amount == "unknown" else f"{amount} dB"
+    caveat = ", but the best is level with certified ML" * (board.is_level_with_ml and not board.solved)
+    return (amount if amount == "unknown" else f"{amount} dB") + caveat
 
 
 def label(row: Row) -> str:

@@ -7,13 +7,12 @@ from typing import Any
 from mimobench.leaderboard.board import Board
 from mimobench.leaderboard.ranking import competes, family, is_learned
 from mimobench.report import cells, text, wording
+from mimobench.report.labels import Box, place_labels
 from mimobench.report.styles import featured, quoted_style, styles_for
 
 WIDTH, HEIGHT = 640, 460
 LEFT, RIGHT, TOP, BOTTOM = 76, 620, 14, 400
 _LOWEST_RATE = 1e-6
-_LETTER, _LINE = 6.9, 14  # the room that a label takes
-Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ def cost_chart(board: Board) -> dict[str, Any] | None:
         Scale(min(needs) - margin, max(needs) + margin, BOTTOM, TOP),
     )
     front: list[tuple[float, float]] = []
-    points = []
+    points: list[dict[str, Any]] = []
     for name, (cost, need, row) in sorted(rows.items(), key=lambda entry: (*entry[1][:2], entry[0])):
         if leads := bool(row.rank and (not front or y(need) > front[-1][1])):
             front += [*([(x(cost), front[-1][1])] if front else []), (x(cost), y(need))]
@@ -131,35 +130,13 @@ def cost_chart(board: Board) -> dict[str, Any] | None:
                 "hollow": not row.rank,
             }
         )
-    _place_labels(points)
+    front += [(RIGHT, front[-1][1])] if front else []
+    points.sort(key=lambda point: (not point["leads"], -point["y"]))
+    names = [((point["x"], point["y"]), point["name"]) for point in points]
+    labels = place_labels(names, front, Box(LEFT, 0, WIDTH, BOTTOM))
     return {
-        "points": points,
-        "front": [*front, (RIGHT, front[-1][1])] if front else [],
+        "points": [point | {"label": label} for point, label in zip(points, labels, strict=True)],
+        "front": front,
         "x_ticks": x.decades(),
         "y_ticks": y.ticks(),
     }
-
-
-def _place_labels(points: list[dict[str, Any]]) -> None:
-    """The front chooses first. A point with no free place around it keeps its name for the tooltip alone."""
-    taken: list[Box] = [(point["x"] - 5, point["y"] - 5, point["x"] + 5, point["y"] + 5) for point in points]
-    for point in sorted(points, key=lambda point: (not point["leads"], not point["learned"], -point["y"])):
-        width = _LETTER * len(point["name"])
-        beside = [(side, down - _LINE / 2) for down in (0, 9, -9) for side in (8, -8 - width)]
-        around = [(side, down) for down in (6, -6 - _LINE) for side in (-width / 2, -width, 0)]
-        for across, down in (around[1:2] if point["leads"] else []) + beside + around:
-            box = (point["x"] + across, point["y"] + down, point["x"] + across + width, point["y"] + down + _LINE)
-            if (
-                box[0] > LEFT
-                and box[2] < WIDTH
-                and box[1] > 0
-                and box[3] < BOTTOM
-                and not any(_overlap(box, other) for other in taken)
-            ):
-                taken.append(box)
-                point["label_at"] = (round((box[0] + box[2]) / 2, 1), round(box[3] - 3, 1))
-                break
-
-
-def _overlap(first: Box, second: Box) -> bool:
-    return first[0] < second[2] and second[0] < first[2] and first[1] < second[3] and second[1] < first[3]

@@ -51,6 +51,13 @@ def test_a_set_is_solved_within_a_tenth_of_a_decibel_of_its_bound(tmp_path, boun
     assert ("**solved**" in (tmp_path / "out/README.md").read_text()) == solved
 
 
+@pytest.mark.parametrize(("ml_db", "uncertified", "level"), [(14.5, 0, True), (14.5, 1, False), (15, 0, False)])
+def test_room_that_certified_ml_does_not_take_is_marked(tmp_path, ml_db, uncertified, level):
+    ml = invented("ml", ml_db, uncertified=uncertified)
+    build(tmp_path, invented("a", 14.5), ml, invented("bound", 13, kind="reference"))
+    assert ("dB, but the best is level with certified ML" in (tmp_path / "out/README.md").read_text()) == level
+
+
 def test_a_curve_that_does_not_cross_gives_a_one_sided_lead():
     lead = invented("never", 25).crossing.minus(invented("whole", 15).crossing)
     assert lead.low == pytest.approx(3, abs=0.2) and lead.high == np.inf
