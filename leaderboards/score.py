@@ -7,6 +7,7 @@ gets follows from its measured speed alone.
 import json
 import math
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,9 +19,12 @@ import psutil
 import mimobench
 from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import write_text
+from mimobench.leaderboard.collection import collect
+from mimobench.leaderboard.ranking import base_name, competes
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log, show_notices
 from mimobench.running.subjects import subjects_of
+from mimobench.scoring.complexity import read_complexity, write_complexity
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Provisional, Result
 from mimobench.scoring.result_files import result_path, write_result
@@ -236,6 +240,22 @@ def time_detectors() -> None:
             mimobench.complexity(detectors, sizes=sizes, qam=qam, output=path, force=True)
 
 
+def time_other_rows() -> None:
+    """Those that the tables above lack: at tuned values, or of another size."""
+    collection = collect([], published=True)
+    rows = [row for table in collection.timings for row in table["rows"]]
+    timed = {(row["detector"], row["qam"], row["rx"], row["tx"]) for row in rows}
+    missing = defaultdict[tuple[int, int, int], set[str]](set)
+    for result in collection.results:
+        shape = (result.recipe.qam, result.recipe.rx, result.recipe.tx)
+        if competes(result) and base_name(result) in BUILT_IN and (result.detector, *shape) not in timed:
+            missing[shape].add(result.detector)
+    for (qam, rx, tx), names in sorted(missing.items()):
+        path = RESULTS / f"complexity-rows-qam{qam}.json"
+        earlier = read_complexity(path)["rows"] if path.exists() else []
+        write_complexity(earlier + mimobench.complexity(sorted(names), sizes=[f"{rx}x{tx}"], qam=qam), path)
+
+
 @click.command(help=__doc__)
 @click.option("--dataset", default="all", help="Sets or suites, as a comma list.")
 @click.option("--detector", default="", help="Names without parameters, as a comma list.  [default: all]")
@@ -249,6 +269,7 @@ def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
             fill(Board(scorer, mimobench.open_dataset(name)), detector.split(",") if detector else [], again)
     if (dataset, detector) == ("all", ""):
         time_detectors()
+        time_other_rows()
         mimobench.build_leaderboard(output="leaderboards", force=True)
     else:
         log.info("Rebuild the pages with `mimobench leaderboard -o leaderboards --force`.")

@@ -57,6 +57,8 @@ def test_every_published_page_fits_a_phone_and_its_links_lead_somewhere(page):
         seen.add(name := waiting.pop())
         page.goto((SITE / name).as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, name
-        assert page.locator("[id^=series-]:not(.off)").count() <= 8, name
+        shown = page.evaluate("[...document.querySelectorAll('.legend input')].map(box => box.checked)")
+        assert page.locator("[id^=series-]:not(.off)").count() == sum(shown) <= 8, name
+        assert shown == sorted(shown, reverse=True), name
         waiting |= set(page.evaluate("[...document.links].map(link => link.pathname.split('/').pop())")) - seen
     assert seen == {path.name for path in SITE.glob("*.html")}
