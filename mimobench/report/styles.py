@@ -42,6 +42,7 @@ _KNOWN = {
     "ep-robust": Style(_PURPLE, _DOTTED, "o"),
     "mmse-sic": Style(_SKY, _DASHED, "s"),
     "kbest[k=512]": Style(_PURPLE, _DASHED, "D"),
+    "kbest[k=8]": Style(_SKY, _DASHED, "D"),
 }
 MOST_CURVES = 8
 _LANDMARKS = ("bound", "mmse", "ep", "channelnet-mlp", "channelnet-conv")
