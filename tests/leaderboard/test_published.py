@@ -45,7 +45,6 @@ def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection):
     assert {result.weights.get("name") for result in collection.results} & shipped_weights().keys() == current
 
 
-@UNFINISHED
 def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
     judged = [each for comparisons in COMPARISONS.values() for each in comparisons if each.least is not None]
     assert [each for each in judged if not each.judge(collection.results)] == []
