@@ -8,7 +8,7 @@ from mimobench.leaderboard.board import Board
 from mimobench.leaderboard.ranking import competes, family, is_learned
 from mimobench.report import cells, text, wording
 from mimobench.report.labels import Box, place_labels
-from mimobench.report.styles import featured, quoted_style, styles_for
+from mimobench.report.styles import LANDMARKS, featured, quoted_style, styles_for
 
 WIDTH, HEIGHT = 640, 460
 LEFT, RIGHT, TOP, BOTTOM = 76, 620, 14, 400
@@ -131,7 +131,7 @@ def cost_chart(board: Board) -> dict[str, Any] | None:
             }
         )
     front += [(RIGHT, front[-1][1])] if front else []
-    points.sort(key=lambda point: (not point["leads"], -point["y"]))
+    points.sort(key=lambda point: (not point["leads"], point["name"].removesuffix(" *") not in LANDMARKS, -point["y"]))
     names = [((point["x"], point["y"]), point["name"]) for point in points]
     labels = place_labels(names, front, Box(LEFT, 0, WIDTH, BOTTOM))
     return {

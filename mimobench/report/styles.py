@@ -45,7 +45,7 @@ _KNOWN = {
     "kbest[k=8]": Style(_SKY, _DASHED, "D"),
 }
 MOST_CURVES = 8
-_LANDMARKS = ("bound", "mmse", "ep", "channelnet-mlp", "channelnet-conv")
+LANDMARKS = ("bound", "mmse", "ep", "channelnet-mlp", "channelnet-conv")
 _COLOURS = (_PURPLE, _BLUE, _VERMILION, _GREEN, _ORANGE, _SKY, _BLACK)
 
 
@@ -71,7 +71,7 @@ def quoted_style(index: int) -> Style:
 def featured(results: list[Result]) -> list[Result]:
     """From a board's rows in order: the landmarks, and then the leaders, one row for each detector."""
     fair = [result for result in results if competes(result) or result.is_bound]
-    marks = [next(r for r in fair if family(r) == name) for name in _LANDMARKS if name in map(family, fair)]
+    marks = [next(r for r in fair if family(r) == name) for name in LANDMARKS if name in map(family, fair)]
     leaders = {base_name(result): result for result in reversed(fair)}
     others = [result for result in fair if result in leaders.values() and result not in marks]
     chosen = marks + others[: MOST_CURVES - len(marks)]
