@@ -47,6 +47,7 @@ _KNOWN = {
 MOST_CURVES = 8
 LANDMARKS = ("bound", "mmse", "ep", "channelnet-mlp", "channelnet-conv")
 _COLOURS = (_PURPLE, _BLUE, _VERMILION, _GREEN, _ORANGE, _SKY, _BLACK)
+_OTHER_MARKERS = "sDvPo^X"  # no built-in detector has one of these in the colour at its place
 
 
 def styles_for(results: list[Result]) -> list[Style]:
@@ -57,7 +58,7 @@ def styles_for(results: list[Result]) -> list[Style]:
         style = _KNOWN.get(family(result))
         if style is None or style in styles or result.record.get("csi_aware"):
             style, others = (
-                Style(_COLOURS[others % 7], (6, 2, 1.2, 2), "Dov^sPX"[(others + others // 7) % 7]),
+                Style(_COLOURS[others % 7], (6, 2, 1.2, 2), _OTHER_MARKERS[(others + others // 7) % 7]),
                 others + 1,
             )
         styles.append(style)
