@@ -70,7 +70,9 @@ def _complexity_section(claim: ComplexityClaim, title: str, test: str) -> Sectio
     sizes = [f"{row['rx']} x {row['tx']}" for row in by_detector["mmse"]]
     counts = [["Multiplications (the paper's)", *sizes]]
     times = [["Milliseconds for 256 vectors, inference / training", *sizes]]
-    for name, rows in by_detector.items():
+    for name, rows in sorted(by_detector.items()):
+        if not any(row.get("multiplications") or row.get("inference_ms") for row in rows):
+            continue
         label = name + (f" ({rows[0]['qualifier']})" if rows[0].get("qualifier") else "")
         ours = [amount(row.get("multiplications")) for row in rows]
         theirs = [f" ({amount(1e7 * count)})" for count in PAPER_COUNTS.get(name, ())] or [""] * len(rows)
