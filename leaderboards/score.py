@@ -19,12 +19,12 @@ import psutil
 import mimobench
 from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import write_text
-from mimobench.leaderboard.collection import collect
+from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import base_name, competes
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log, show_notices
 from mimobench.running.subjects import subjects_of
-from mimobench.scoring.complexity import read_complexity, write_complexity
+from mimobench.scoring.complexity import read_complexity
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Provisional, Result
 from mimobench.scoring.result_files import result_path, write_result
@@ -34,6 +34,8 @@ from mimobench.scoring.tasks import Description
 from mimobench.training.tuning import tune_with
 
 RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langevin")
+# A board takes a speed from the first table that has it, and this name sorts after those of `time_rows`.
+PAPERS_TABLE = RESULTS / "complexity-qam64.json"
 # In each set's folder: the file of each row, since its name holds the values that were chosen.
 INDEX = "rows.json"
 # Processor minutes for one row on one set.
@@ -153,18 +155,21 @@ class Board:
         """Its cost soars as the SNR falls. So it starts where a wide K-best crosses, with all the nodes it can."""
         grid = self.dataset.recipe.snr_db
         guide = self.score("kbest[k=512]", Request(near_target=True, figure_only=True))
-        start, name = grid.index(min(guide.counts)), f"ml[nodes={NODE_BUDGETS[0]}]"
-        cost = self.minutes_a_channel(name, grid[start], least=16)
-        for larger in (*(f"ml[nodes={nodes}]" for nodes in NODE_BUDGETS[1:]), "ml"):
-            more = self.minutes_a_channel(larger, grid[start], least=16)
-            if more * channels_needed(guide) > RANKED:
+        start, costs = grid.index(min(guide.counts)), dict[str, float]()
+        for name in (*(f"ml[nodes={nodes}]" for nodes in NODE_BUDGETS), "ml"):
+            cost = self.minutes_a_channel(name, grid[start], least=16)
+            if costs and cost * channels_needed(guide) > RANKED:
                 break
-            name, cost = larger, more
+            costs[name] = cost
+        name, cost = costs.popitem()
         while True:
             result = self.score(name, self.affordable(name, cost, Request(grid[start:])))
-            if not start or result.provisional != Provisional.ALREADY_REACHED:
+            if start and result.provisional == Provisional.ALREADY_REACHED:
+                start -= 1
+            elif costs and result.provisional == Provisional.TOO_FEW:  # a rank is worth more than nodes
+                name, cost = costs.popitem()
+            else:
                 return result
-            start -= 1
 
     def result(self, row: Row) -> Result:
         request = Request(csi_aware=row.csi_aware)
@@ -225,35 +230,24 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
         board.enter_langevin()
 
 
-def time_detectors() -> None:
-    """Times differ from run to run, so they are taken only for a table that lacks a detector."""
-    names = [
-        name for name in dict.fromkeys([*PLAIN, *TUNED, "ml", *other_channelnets("uma-64x32-qam16")]) if name != "bound"
-    ]
-    tables = {
-        16: (["8x8", "32x32", "64x32", "128x64"], names),
-        64: (["64x32", "128x64", "256x128"], [*names, "detnet[size=published]", "re-mimo[size=published]"]),
-    }
-    for qam, (sizes, detectors) in tables.items():
-        path = RESULTS / f"complexity-qam{qam}.json"
-        if not path.exists() or {row["detector"] for row in json.loads(path.read_bytes())["rows"]} != set(detectors):
-            mimobench.complexity(detectors, sizes=sizes, qam=qam, output=path, force=True)
+def time_the_papers_table() -> None:
+    """Times differ from run to run, so they are taken only if the table lacks a detector."""
+    names = {*PLAIN, *TUNED, "ml", "detnet[size=published]", "re-mimo[size=published]"} - {"bound"}
+    names |= set(other_channelnets("uma-64x32-qam16"))
+    if not PAPERS_TABLE.exists() or {row["detector"] for row in read_complexity(PAPERS_TABLE)["rows"]} != names:
+        mimobench.complexity(sorted(names), output=PAPERS_TABLE, force=True)
 
 
-def time_other_rows() -> None:
-    """Those that the tables above lack: at tuned values, or of another size."""
-    collection = collect([], published=True)
-    rows = [row for table in collection.timings for row in table["rows"]]
-    timed = {(row["detector"], row["qam"], row["rx"], row["tx"]) for row in rows}
-    missing = defaultdict[tuple[int, int, int], set[str]](set)
-    for result in collection.results:
-        shape = (result.recipe.qam, result.recipe.rx, result.recipe.tx)
-        if competes(result) and base_name(result) in BUILT_IN and (result.detector, *shape) not in timed:
-            missing[shape].add(result.detector)
-    for (qam, rx, tx), names in sorted(missing.items()):
-        path = RESULTS / f"complexity-rows-qam{qam}.json"
-        earlier = read_complexity(path)["rows"] if path.exists() else []
-        write_complexity(earlier + mimobench.complexity(sorted(names), sizes=[f"{rx}x{tx}"], qam=qam), path)
+def time_rows() -> None:
+    """All the rows of one size in one run, since times from different runs do not compare."""
+    wanted = defaultdict[tuple[int, str], set[str]](set)
+    for result in published_results():
+        if competes(result) and base_name(result) in BUILT_IN:
+            wanted[result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"].add(result.detector)
+    for (qam, size), names in sorted(wanted.items()):
+        path = RESULTS / f"complexity-{size}-qam{qam}.json"
+        if not path.exists() or not names <= {row["detector"] for row in read_complexity(path)["rows"]}:
+            mimobench.complexity(sorted(names), sizes=[size], qam=qam, output=path, force=True)
 
 
 @click.command(help=__doc__)
@@ -268,8 +262,8 @@ def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
         for name in expand_suites(dataset.split(",")):
             fill(Board(scorer, mimobench.open_dataset(name)), detector.split(",") if detector else [], again)
     if (dataset, detector) == ("all", ""):
-        time_detectors()
-        time_other_rows()
+        time_the_papers_table()
+        time_rows()
         mimobench.build_leaderboard(output="leaderboards", force=True)
     else:
         log.info("Rebuild the pages with `mimobench leaderboard -o leaderboards --force`.")
