@@ -83,9 +83,11 @@ def _texts(collection: Collection, boards: list[Board], published: bool) -> dict
     for board in boards:
         suites[board.frozen.suite if board.frozen and board.is_published_goal else "other"].append(board)
     charted = [board for board in boards if charts.cost_chart(board)]
+    lead = min(charted, key=lambda board: cells.title(board) not in _LEADING_SETS, default=None)
     shared = {
         "suites": {suite: members for suite, members in suites.items() if members},
-        "lead": min(charted, key=lambda board: cells.title(board) not in _LEADING_SETS, default=None),
+        "lead": lead,
+        "news": cells.what_is_open(lead, boards),
         "claims": claim_sections(collection) if published else [],
         "detectors": detector_pages(boards),
     }

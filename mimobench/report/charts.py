@@ -1,6 +1,7 @@
 """The geometry of the site's charts, which are SVG."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,7 +119,7 @@ def cost_chart(board: Board) -> dict[str, Any] | None:
         if leads := bool(row.rank and (not front or y(need) > front[-1][1])):
             front += [*([(x(cost), front[-1][1])] if front else []), (x(cost), y(need))]
         note = f"{cells.label(row)}: {need:.2f} dB, {text.amount(row.multiplications)}"
-        name += " *" * bool(row.result.weights.get("trained_for"))
+        name = re.sub(r"(?<=[\[,])(\w)\w+=", r"\1=", name) + " *" * bool(row.result.weights.get("trained_for"))
         points.append(
             {
                 "x": x(cost),

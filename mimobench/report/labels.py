@@ -55,7 +55,7 @@ def place_labels(names: list[tuple[Point, str]], line: list[Point], frame: Box) 
 
 
 def _width(name: str) -> float:
-    """Roughly, in Arial of size 12."""
+    """Roughly, in Arial of size 12. The chart fits the name to this width, whatever font draws it."""
     return 2 + sum(3.6 if letter in "fijlrt[]-.* " else 10.4 if letter in "mw" else 6.8 for letter in name)
 
 

@@ -13,6 +13,14 @@ pytestmark = pytest.mark.slow
 AWKWARD = ["<script>alert(1)</script>", "a|b", "a_b%", "=1+1", "_$\\frac$"]
 SITE = ROOT / "leaderboards" / "site"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+CLASHING_NAMES = """
+[...document.querySelectorAll('.tag')].filter((tag, _, tags) => {
+  const box = tag.getBBox(), meets = other => other.x < box.x + box.width && box.x < other.x + other.width
+    && Math.abs(other.y - box.y) < 12;
+  return box.x + box.width > tag.ownerSVGElement.viewBox.baseVal.width
+    || tags.some(other => other !== tag && meets(other.getBBox()));
+}).map(tag => tag.textContent)
+"""
 
 
 @pytest.fixture
@@ -57,6 +65,7 @@ def test_every_published_page_fits_a_phone_and_its_links_lead_somewhere(page):
         seen.add(name := waiting.pop())
         page.goto((SITE / name).as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, name
+        assert page.evaluate(CLASHING_NAMES) == [], name
         shown = page.evaluate("[...document.querySelectorAll('.legend input')].map(box => box.checked)")
         assert page.locator("[id^=series-]:not(.off)").count() == sum(shown) <= 8, name
         assert shown == sorted(shown, reverse=True), name

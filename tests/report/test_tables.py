@@ -48,7 +48,18 @@ def test_ranks_gaps_and_room(tmp_path):
 @pytest.mark.parametrize(("bound_db", "solved"), [(14.45, True), (14.2, False), (5, False)])
 def test_a_set_is_solved_within_a_tenth_of_a_decibel_of_its_bound(tmp_path, bound_db, solved):
     build(tmp_path, invented("a", 14.5), invented("bound", bound_db, kind="reference"))
-    assert ("**solved**" in (tmp_path / "out/README.md").read_text()) == solved
+    front = (tmp_path / "out/README.md").read_text()
+    assert ("**solved**" in front) == (f"Solved, 1 of 1 sets: {SET.name}." in front) == solved
+
+
+@pytest.mark.parametrize(("learned_db", "trails"), [(16, [pytest.approx(2, abs=0.1)]), (14, []), (13, [])])
+def test_the_front_page_says_how_far_the_best_learned_detector_trails(tmp_path, learned_db, trails):
+    learned = invented("net", learned_db, seed=1)
+    learned.record["detector"]["card"] = {"training": "an hour"}
+    build(tmp_path, invented("a", 14), learned)
+    for page in ("README.md", "site/index.html"):
+        said = re.findall(r"best learned detector trails \w+ by (\S+) dB", (tmp_path / "out" / page).read_text())
+        assert list(map(float, said)) == trails
 
 
 @pytest.mark.parametrize(("ml_db", "uncertified", "level"), [(14.5, 0, True), (14.5, 1, False), (15, 0, False)])
