@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"), key=lambda pa
 
 def requirement(source, folder):
     if source == "git":
-        return f"mimobench[sionna,dask] @ git+{ROOT.as_uri()}"
+        return f"mimobench[sionna,dask] @ git+file://localhost{ROOT}"
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT], check=True)
     return f"{next(folder.glob('*.whl'))}[sionna,dask]"
 
