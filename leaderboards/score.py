@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import click
 import psutil
@@ -34,8 +35,6 @@ from mimobench.scoring.tasks import Description
 from mimobench.training.tuning import tune_with
 
 RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langevin")
-# A board takes a speed from the first table that has it, and this name sorts after those of `time_rows`.
-PAPERS_TABLE = RESULTS / "complexity-qam64.json"
 # In each set's folder: the file of each row, since its name holds the values that were chosen.
 INDEX = "rows.json"
 # Processor minutes for one row on one set.
@@ -230,24 +229,26 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
         board.enter_langevin()
 
 
+def time_together(table: str, names: set[str], **options: Any) -> None:
+    """Times differ from run to run, so they are taken only if the table lacks a detector, and then all anew."""
+    path = RESULTS / f"complexity-{table}.json"
+    if not path.exists() or not names <= {row["detector"] for row in read_complexity(path)["rows"]}:
+        log.info("Timing %d detectors for %s.", len(names), path)
+        mimobench.complexity(sorted(names), output=path, force=True, **options)
+
+
 def time_the_papers_table() -> None:
-    """Times differ from run to run, so they are taken only if the table lacks a detector."""
     names = {*PLAIN, *TUNED, "ml", "detnet[size=published]", "re-mimo[size=published]"} - {"bound"}
-    names |= set(other_channelnets("uma-64x32-qam16"))
-    if not PAPERS_TABLE.exists() or {row["detector"] for row in read_complexity(PAPERS_TABLE)["rows"]} != names:
-        mimobench.complexity(sorted(names), output=PAPERS_TABLE, force=True)
+    time_together("qam64", names | set(other_channelnets("uma-64x32-qam16")))
 
 
 def time_rows() -> None:
-    """All the rows of one size in one run, since times from different runs do not compare."""
     wanted = defaultdict[tuple[int, str], set[str]](set)
     for result in published_results():
         if competes(result) and base_name(result) in BUILT_IN:
             wanted[result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"].add(result.detector)
     for (qam, size), names in sorted(wanted.items()):
-        path = RESULTS / f"complexity-{size}-qam{qam}.json"
-        if not path.exists() or not names <= {row["detector"] for row in read_complexity(path)["rows"]}:
-            mimobench.complexity(sorted(names), sizes=[size], qam=qam, output=path, force=True)
+        time_together(f"{size}-qam{qam}", names, sizes=[size], qam=qam)
 
 
 @click.command(help=__doc__)

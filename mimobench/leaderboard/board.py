@@ -66,6 +66,15 @@ class Board:
         return next((row for row in counted if (row.multiplications or 0) <= CHEAP_FACTOR * unit), None)
 
     @property
+    def ahead_of_learned(self) -> list[tuple[Row, Difference]]:
+        """The best cheap row and the best row, where the best learned one clearly trails them, and by how much."""
+        if not self.best_learned or not (learned := self.best_learned.result.crossing):
+            return []
+        rivals = filter(None, (self.best_cheap, self.best))
+        gaps = [(row, learned.minus(row.result.crossing)) for row in rivals if row.result.crossing]
+        return [(row, gap) for row, gap in gaps if gap.low > SOLVED_DB]
+
+    @property
     def room(self) -> Difference | None:
         """From the best row down to a bound that holds. If that lies below the set's first point, see `low`."""
         bound = next((row.result.crossing for row in self.rows if row.result.is_bound), None)
@@ -97,9 +106,9 @@ def _board(results: list[Result], collection: Collection) -> Board:
         sorted((result for result in results if result.counts), key=standing),
     )
     best = next(iter(ranks)).crossing if ranks else None
-    rows = []
+    rows, timings = [], _timings(scored, collection.timings)
     for result in scored:
-        crossing, timing = result.crossing, _timing(result, collection.timings)
+        crossing, timing = result.crossing, _timing(result, timings)
         gap = crossing.minus(best) if best and crossing and crossing.found else None
         rows.append(
             Row(
@@ -139,14 +148,20 @@ def _multiplications(result: Result) -> tuple[float | None, str | None]:
     return measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))], "measured"
 
 
+def _timings(results: list[Result], tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Those of these results, first from the run that timed most of them, since runs differ."""
+    wanted = {(result.detector, result.recipe.rx, result.recipe.tx, result.recipe.qam) for result in results}
+    runs = (
+        [row for row in table["rows"] if (row["detector"], row["rx"], row["tx"], row["qam"]) in wanted]
+        for table in tables
+    )
+    return [row for run in sorted(runs, key=len, reverse=True) for row in run]
+
+
 def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
-    recipe = result.recipe
-    wanted = (result.detector, recipe.rx, recipe.tx, recipe.qam)
     # The speed of a search on one kind of channel says nothing about another.
-    if result.record.get("self_reported") or (result.record.get("certifies") and recipe.channel != "rayleigh"):
+    if result.record.get("self_reported") or (result.record.get("certifies") and result.recipe.channel != "rayleigh"):
         return {}
-    rows = (row for table in timings for row in table["rows"])
-    fitting = (row for row in rows if (row["detector"], row["rx"], row["tx"], row["qam"]) == wanted)
-    timing: dict[str, Any] = next(fitting, {})
+    timing = next((row for row in timings if row["detector"] == result.detector), {})
     # A network may take its depth from its weights, so the one that was timed may be another.
     return {} if result.weights and timing.get("multiplications") != _multiplications(result)[0] else timing

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mimobench.leaderboard.board import SOLVED_DB, Board, Row
+from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.collection import Quoted
 from mimobench.leaderboard.ranking import competes, family, is_ml_at_target
 from mimobench.leaderboard.surprises import BELOW_BOUND, RISES, WORSE_THAN_MMSE, Surprise
@@ -64,11 +64,9 @@ def room(board: Board) -> str:
 
 def what_is_open(lead: Board | None, boards: list[Board]) -> str:
     sentences = []
-    if lead and lead.best_learned and (learned := lead.best_learned.result.crossing):
-        rivals = [row.result for row in (lead.best_cheap, lead.best) if row]
-        gaps = {family(rival): learned.minus(rival.crossing) for rival in rivals if rival.crossing}
-        if trails := [f"{name} by {wording.difference(gap)} dB" for name, gap in gaps.items() if gap.low > SOLVED_DB]:
-            sentences.append(f"On {title(lead)} the best learned detector trails {' and '.join(trails)}.")
+    if lead and (gaps := {family(row.result): gap for row, gap in lead.ahead_of_learned}):
+        trails = " and ".join(f"{name} by {wording.difference(gap)} dB" for name, gap in gaps.items())
+        sentences.append(f"On {title(lead)} the best learned detector trails {trails}.")
     if solved := [title(board) for board in boards if board.solved]:
         sentences.append(f"Solved, {len(solved)} of {len(boards)} sets: {', '.join(solved)}.")
     return " ".join(sentences)

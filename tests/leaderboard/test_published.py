@@ -6,7 +6,7 @@ from mimobench.data.catalogue import catalogue
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.claims import COMPARISONS
-from mimobench.leaderboard.collection import collect
+from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.registry import registered
 from mimobench.plugins.weights_lookup import index_entry, shipped_weights
@@ -72,3 +72,15 @@ def test_a_deeper_network_does_not_borrow_the_speed_of_the_one_that_was_timed(co
         if row.result.detector == "re-mimo"
     }
     assert speeds["rayleigh-64x32-qam16"] and speeds["correlated-64x32-qam16"] is None
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_speeds_come_from_the_run_that_timed_most_of_the_board(collection, order):
+    def run(speed, *names, qam=16):
+        return {"rows": [{"detector": name, "rx": 8, "tx": 8, "qam": qam, "speed": speed} for name in names]}
+
+    runs = [run(1, "ep", "zf"), run(2, "ep", "kbest", "amp"), run(3, "ep", "kbest", "amp", "zf", qam=64)]
+    results = [result for result in collection.results if result.dataset == "rayleigh-8x8-qam16"]
+    (board,) = make_boards(Collection(results, timings=runs[::order]))
+    speeds = {row.result.detector: row.speed for row in board.rows if row.speed}
+    assert speeds == {"ep": 2, "kbest": 2, "amp": 2, "zf": 1}
