@@ -158,3 +158,9 @@ def plugin(folder, body, name="Mine", preamble="", file="mine.py", method="detec
     imports = "import os, time, torch, numpy as np\nfrom mimobench import *\n"
     (folder / file).write_text(f"{imports}{preamble}\nclass {name}(Detector):\n    def {method}(self, obs):\n{lines}\n")
     return f"{folder / file}:{name}"
+
+
+def build_wheel(folder):
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT], check=True)
+    (wheel,) = folder.glob("*.whl")
+    return wheel

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import mimobench
-from support import ROOT, table
+from support import build_wheel, table
 
 pytestmark = pytest.mark.slow
 
@@ -26,8 +26,7 @@ sys.addaudithook(refuse)
 
 
 def test_wheel_then_a_trainable_plugin_from_new_to_a_leaderboard(tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
-    (wheel,) = tmp_path.glob("*.whl")
+    wheel = build_wheel(tmp_path)
     assert wheel.stat().st_size < 70e6 and any(name.endswith("NOTICE.md") for name in zipfile.ZipFile(wheel).namelist())
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
     # The libraries are borrowed, to save downloading them. The checkout is not: .pth files in there are not read.

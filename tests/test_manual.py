@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from mimobench.data.catalogue import catalogue
-from support import FIXTURES, ROOT, octave
+from support import FIXTURES, ROOT, build_wheel, octave
 
 pytestmark = [pytest.mark.slow, pytest.mark.long]
 
@@ -20,8 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"), key=lambda pa
 def requirement(source, folder):
     if source == "git":
         return f"mimobench[sionna,dask] @ git+file://localhost{ROOT}"
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT], check=True)
-    return f"{next(folder.glob('*.whl'))}[sionna,dask]"
+    return f"{build_wheel(folder)}[sionna,dask]"
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
