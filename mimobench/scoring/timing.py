@@ -22,7 +22,6 @@ from mimobench.signal.real import nearest_index, real_matrix, real_vector
 BATCH = 256
 _SECONDS = 0.4
 _LONGEST_SECONDS = 7.0
-_MOST_REPEATS = 5
 
 
 def time_task(task: Time) -> dict[str, Any]:
@@ -71,7 +70,7 @@ def time_task(task: Time) -> dict[str, Any]:
 
 
 def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
-    """Processor time for `BATCH` vectors: the best of a few runs. A slow detector gets a smaller batch, scaled up."""
+    """Processor time for `BATCH` vectors: the best of repeated runs. A slow detector gets a smaller batch, scaled up."""
 
     def timed(run: Callable[[], Any]) -> float:
         start = time.process_time()
@@ -87,5 +86,8 @@ def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
         if count == BATCH or proportional or seconds > _LONGEST_SECONDS:
             break
         count, previous = 4 * count, seconds
-    repeats = min(_MOST_REPEATS, int(2 * _SECONDS / max(seconds, 1e-6)))
-    return 1e3 * BATCH / count * min([seconds, *(timed(run) for _ in range(repeats))])
+    # A quick detector gets many runs, since a few in a row can all fall in one disturbance.
+    end = time.process_time() + 2 * _SECONDS
+    while time.process_time() + seconds < end:
+        seconds = min(seconds, timed(run))
+    return 1e3 * BATCH / count * seconds
