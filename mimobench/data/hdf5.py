@@ -29,15 +29,15 @@ def is_hdf5(path: Path) -> bool:
     return False
 
 
-def open_hdf5(path: Path) -> h5py.File:
+def open_hdf5(path: Path, **options: Any) -> h5py.File:
     try:
         try:
-            return h5py.File(path, "r")
+            return h5py.File(path, "r", **options)
         except OSError as error:
             # Some cluster file systems have no locks.
             if "lock" not in str(error):
                 raise
-            return h5py.File(path, "r", locking=False)
+            return h5py.File(path, "r", locking=False, **options)
     except READ_ERRORS as error:
         raise MimobenchError(
             f"{path} is truncated or damaged ({one_line(error)}); copy, export or generate it again"

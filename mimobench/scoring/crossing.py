@@ -85,12 +85,17 @@ class Crossing:
     def draws(self, rows: int) -> np.ndarray:
         """The crossing on the first `rows` channels, then its bootstrap replicates, on the line through the bracket."""
         if rows not in self._draws:
-            shortfalls = []
-            for counts in self.bracket.values():
-                groups = counts["unit"][:rows] % _GROUPS
-                sums = [np.bincount(groups, values) for values in self.goal.measure.outcomes(counts[:rows], self.shape)]
-                failures, trials = np.array(sums) @ _weights()[: len(sums[0])]
-                shortfalls.append(_shortfall(failures, trials, self.goal))
+            sums = np.array(
+                [
+                    np.bincount(counts["unit"][:rows] % _GROUPS, values, _GROUPS)
+                    for counts in self.bracket.values()
+                    for values in self.goal.measure.outcomes(counts[:rows], self.shape)
+                ]
+            )
+            # One product for both points, over the groups in use: reading the weights is the cost.
+            used = 1 + np.flatnonzero(sums.any(0)).max(initial=0)
+            totals = (sums[:, :used] @ _weights()[:used]).reshape(2, 2, -1)
+            shortfalls = [_shortfall(failures, trials, self.goal) for failures, trials in totals]
             left, right = self.bracket
             self._draws[rows] = np.clip(_on_line(left, right, *shortfalls), left - MAX_GAP_DB, right + MAX_GAP_DB)
         return self._draws[rows]

@@ -40,7 +40,8 @@ def create(path: Path, recipe: Recipe) -> Iterator[Hdf5Writer]:
 
 class Hdf5Reader:
     def __init__(self, path: Path) -> None:
-        self._file = open_hdf5(path)
+        # A block is a whole chunk, and is read once. HDF5's chunk cache would only copy it.
+        self._file = open_hdf5(path, rdcc_nbytes=0)
         self.attributes = {key: plain(value) for key, value in self._file.attrs.items()}
 
     def shape(self, name: str) -> tuple[int, ...]:
