@@ -70,7 +70,7 @@ def time_task(task: Time) -> dict[str, Any]:
 
 
 def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
-    """Processor time for `BATCH` vectors: the best of repeated runs. A slow detector gets a smaller batch, scaled up."""
+    """Processor time for `BATCH` vectors: the best of its runs. A slow detector gets a smaller batch, scaled up."""
 
     def timed(run: Callable[[], Any]) -> float:
         start = time.process_time()
