@@ -10,7 +10,7 @@ from mimobench.plugins.weights import read_weights
 from mimobench.scoring.complexity import read_complexity
 from support import FIXTURES, decide, draw, table, whole
 
-V1 = FIXTURES / "stored-v1"
+V1, SECOND = FIXTURES / "stored-v1", FIXTURES / "stored-0.2"
 
 
 @pytest.mark.parametrize("name", ["dataset.h5", "dataset.zarr", "dataset.mat"])
@@ -78,3 +78,41 @@ def test_released_rows_rank(tmp_path):
     mimobench.build_leaderboard(V1.glob("published-[eo]*.parquet"), tmp_path, published=False)
     rows = [(row["detector"], row["rank"], float(row["snr_at_target_db"])) for row in table(tmp_path / "standings.csv")]
     assert rows == [("ep", "1", pytest.approx(14.89, abs=0.006)), ("oampnet", "1", pytest.approx(22.99, abs=0.005))]
+
+
+@pytest.mark.parametrize("name", ["dataset.h5", "dataset.zarr", "dataset.mat"])
+def test_a_dataset_of_the_second_release(name):
+    dataset = mimobench.open_dataset(SECOND / name)
+    assert dataset.digest[:16] == "3dc12ecba5ecbcde"
+    assert all(np.array_equal(dataset.block(0)[key], values) for key, values in whole(dataset.recipe).items())
+
+
+def test_a_simulated_bank_of_the_second_release(tmp_path):
+    again = mimobench.generate(output=tmp_path / "x.h5", channel=SECOND / "bank.h5", snr="10", vectors=2)
+    assert again.digest in mimobench.verify(SECOND / "from-bank.h5")
+
+
+def test_a_soft_result_and_a_complexity_table_of_the_second_release():
+    points = mimobench.read_result(SECOND / "result.parquet").points
+    assert [point.symbol_errors for point in points] == [7, 2]
+    figures = [figure for point in points for figure in (point.rate, point.rate_as_given, point.llr_scale)]
+    assert figures == pytest.approx([0.6614, 0.6604, 1.0779, 0.7911, 0.7904, 1.057], abs=1e-4)
+    assert [row["multiplications"] for row in read_complexity(SECOND / "complexity.json")["rows"]] == [613, 554]
+
+
+def test_a_checkpoint_of_the_second_release_ends_in_the_weights_that_it_gave_then(tmp_path, caplog):
+    shutil.copy(SECOND / "run.checkpoint", tmp_path)
+    options = {"channel": "rician", "rx": 8, "tx": 4, "snr": "10:16", "steps": 24}
+    with caplog.at_level("INFO", "mimobench"):
+        finished = read_weights(mimobench.train("oampnet[layers=3]", tmp_path / "run", **options)).tensors()
+    assert "Resuming from step 12" in caplog.text
+    for name, tensor in read_weights(SECOND / "weights.safetensors").tensors().items():
+        assert finished[name].tolist() == pytest.approx(tensor.tolist(), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_an_entry_with_soft_outputs_ranks_and_replays_by_its_own_rule(tmp_path):
+    mimobench.build_leaderboard(SECOND / "entry", tmp_path, published=False)
+    needed = [float(row["snr_at_target_db"]) for row in table(tmp_path / "standings.csv")]
+    assert needed == pytest.approx([19.92, 24.55], abs=0.005)
+    assert list(mimobench.replay(SECOND / "entry", quick=True, jobs=1, seed=0).values()) == [None, None]
