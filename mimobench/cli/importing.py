@@ -27,12 +27,19 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
     "--snapshot", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
 )
 @click.option("--users", type=int, metavar="N", help="Make each N consecutive users one matrix.")
+@click.option("--shuffle", type=int, metavar="SEED", help="Draw the groups of --users at random.")
 @click.option("--join", metavar="drop|user", help="What several files are. By default users, if each holds one.")
 @click.option(
-    "--normalize", default="user", show_default=True, metavar="user|matrix|none", help="What gets unit power."
+    "--normalize",
+    default="user",
+    show_default=True,
+    metavar="user|band|matrix|none",
+    help="What gets unit power. With several subcarriers or snapshots, user removes their fading and band keeps it.",
 )
 @click.option(
-    "--skip-bad", is_flag=True, help="Leave out zero or NaN users: with --users alone, or else with their drop."
+    "--skip-bad",
+    is_flag=True,
+    help="Leave out padding, and other zero or NaN users: with --users alone, or else with their drop.",
 )
 @click.option("--role", metavar="train|test", help="What the bank is for. `train` refuses a test bank.")
 @click.option(

@@ -49,7 +49,7 @@ class Bank:
 
     def power_of(self, users: int) -> float:
         """E|H_ij|^2 over the first `users` users."""
-        if users == self.shape[2] or self.provenance["normalize"] == "user":
+        if users == self.shape[2] or self.provenance["normalize"] in ("user", "band"):
             return self.mean_power
         return _mean_power([_energy(piece[:, :, :users]) for piece in self.pieces()], math.prod(self.shape[:2]) * users)
 

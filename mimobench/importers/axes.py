@@ -41,6 +41,16 @@ def array_axes(name: str, array: Array, given: str | None, variables: dict[str, 
     return names
 
 
+def block_axes(given: str) -> str:
+    """Axes for the blocks of a text file. They are drops unless they are named, first or, as in MATLAB, last."""
+    names = parse_axes(given)
+    if len(names) == 2:
+        names = ("drop", *names)
+    elif len(names) == 3 and set(names[:2]) == {"rx", "user"} and names[2] not in names[:2]:
+        names = (names[2], *names[:2])
+    return ",".join(names)
+
+
 def stated_axes(array: Array, variables: dict[str, Node]) -> str | None:
     """What the file itself says: a text variable `axis_names`, or user positions that only one reading fits."""
     if isinstance(stated := variables.get("axis_names"), str):

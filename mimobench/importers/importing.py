@@ -46,11 +46,14 @@ def import_bank(
     role: str | None = None,
     test_fraction: float | None = None,
     force: bool = False,
+    shuffle: int | None = None,
 ) -> Bank:
     """Write the channels of `source` as a bank. The bank's `provenance["notes"]` says what was assumed or left out.
 
     Several files are joined as users if each holds one, and otherwise as drops; `join` is "user" or "drop".
     With `test_fraction`, the last drops are the bank for the role "test" and the others that for "train".
+    `shuffle` is a seed, with which the groups of `users` are drawn at random. `normalize="band"` gives each user unit
+    power over its subcarriers and snapshots, so that fading remains.
     """
     paths, target = source_paths(source), local_path(output)
     for kind, name, known in (
@@ -67,15 +70,18 @@ def import_bank(
     refuse_overwrite(target, force)
     opener = partial(open_variable, var=var, axes=axes, picks={"subcarrier": subcarrier, "snapshot": snapshot})
     with opener(paths[0]) if len(paths) == 1 else nullcontext(Joined(paths, opener, join)) as opened:
-        matrices, screening = Matrices(opened, users, skip_bad), Screening(normalize, skip_bad)
+        matrices = Matrices(opened, users, skip_bad, shuffle, test_fraction)
+        screening = Screening(normalize, skip_bad)
         require_space(target, 8 * matrices.most * matrices.rx * matrices.tx)
         provenance: dict[str, Any] = opened.facts | opened.picks
         provenance.update(users=users, normalize=normalize, role=role, test_fraction=test_fraction)
+        if shuffle is not None:
+            provenance["shuffle"] = shuffle
 
         def pieces() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            first_test_drop, any_kept = round(matrices.drops * (1 - (test_fraction or 0))), False
-            for values, drops in screening.run(matrices.pieces()):
-                kept = (drops >= first_test_drop) == (role == "test") if test_fraction else slice(None)
+            any_kept = False
+            for values, drops in screening.run(matrices.pieces(), matrices.remedy_for_bad_users):
+                kept = (drops >= matrices.first_test_drop) == (role == "test") if test_fraction else slice(None)
                 any_kept = any_kept or bool(len(drops[kept]))
                 yield values[kept], drops[kept]
             if not any_kept:
@@ -99,10 +105,33 @@ def _notes(matrices: Matrices, screening: Screening) -> list[str]:
     notes = []
     if matrices.tx > matrices.rx:
         notes.append(f"there are more users ({matrices.tx}) than antennas ({matrices.rx}); check --axes and --users")
+    if screening.is_nearly_singular:
+        remedy = "check --axes"
+        if matrices.users and matrices.shuffle is None:
+            remedy += ", or draw the groups with --shuffle SEED if consecutive users are neighbours"
+        notes.append(
+            f"the matrices are nearly singular, with a median condition number of "
+            f"{np.median(screening.conditions):,.4g}, so every detector will do badly; {remedy}"
+        )
+    if matrices.repeats > 1 and screening.normalize in ("user", "matrix"):
+        notes.append(
+            f"--normalize {screening.normalize} scales each subcarrier and snapshot on its own, which removes the "
+            "fading between them and lowers error rates; --normalize band keeps it"
+        )
+    for name, places in matrices.padding.items():
+        notes.append(
+            f"{name} that are always zero or NaN are left out; counted from 0: {listed(list(map(str, places)))}"
+        )
+    if screening.silent_antennas:
+        places_text = listed(list(map(str, sorted(screening.silent_antennas))))
+        notes.append(
+            f"antennas that are zero in some or all matrices are kept, and count towards the SNR; counted from 0: "
+            f"{places_text}. --skip-bad leaves out only those that are zero in all"
+        )
     if matrices.blocked:
         notes.append(f"{matrices.blocked} users are zero or NaN, and were left out before grouping")
     if matrices.leftover_users:
-        notes.append(f"the last {matrices.leftover_users} users do not fill a group of {matrices.tx} and are left out")
+        notes.append(f"{matrices.leftover_users} users do not fill a group of {matrices.tx} and are left out")
     if screening.bad_users:
         notes.append(f"drops left out, counted from 0: {listed(screening.bad_users)}")
     if screening.repeats:

@@ -1,16 +1,19 @@
 """Screen and normalise imported drops, and gather the figures that the import reports."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mimobench.errors import MimobenchError
 
-NORMALIZATIONS = ("user", "matrix", "none")
+NORMALIZATIONS = ("user", "band", "matrix", "none")
 _MEASURED_MATRICES = 2048
 _LISTED = 10
+# Times the condition number of Rayleigh fading. The shipped banks reach 7, and corners cut from their arrays 18.
+_ABSURD_CONDITION = 30
 
 
 def listed(items: list[str]) -> str:
@@ -19,7 +22,7 @@ def listed(items: list[str]) -> str:
 
 def user_powers(piece: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return (piece.real**2 + piece.imag**2).sum(2)
+        return (piece.real**2 + piece.imag**2).sum(-2)
 
 
 def is_usable(power: np.ndarray) -> np.ndarray:
@@ -30,22 +33,24 @@ def is_usable(power: np.ndarray) -> np.ndarray:
 class Screening:
     normalize: str
     skip_bad: bool
+    silent_antennas: set[int] = field(default_factory=set)
     bad_users: list[str] = field(default_factory=list)
     repeats: list[str] = field(default_factory=list)
     spreads_db: list[float] = field(default_factory=list)
     conditions: list[float] = field(default_factory=list)
+    times_rayleigh: list[float] = field(default_factory=list)
 
-    def run(self, pieces: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def run(self, pieces: Iterable[np.ndarray], remedy: Callable[[], str]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield (complex64 matrices, their drops). A repeated drop takes the index of its first copy."""
         first_seen: dict[bytes, int] = {}
         start = 0
         for piece in pieces:
             power = user_powers(piece)
             bad = ~is_usable(power)
-            for drop, user in np.argwhere(bad.any(1)):
-                fault = "zero" if np.isfinite(power[drop, :, user]).all() else "NaN or infinite"
+            for drop, user in np.argwhere(bad.any((1, 2))):
+                fault = "zero" if np.isfinite(power[drop, ..., user]).all() else "NaN or infinite"
                 self.bad_users.append(f"drop {start + drop}, user {user} is {fault}")
-            kept, drops = np.flatnonzero(~bad.any((1, 2))), []
+            kept, drops = np.flatnonzero(~bad.any((1, 2, 3))), []
             for position in kept.tolist():
                 key = hashlib.blake2b(piece[position].tobytes(), digest_size=16).digest()
                 drops.append(first_seen.setdefault(key, start + position))
@@ -53,26 +58,38 @@ class Screening:
                     self.repeats.append(f"drop {start + position} repeats drop {drops[-1]}")
             start += len(piece)
             if len(kept) and (self.skip_bad or not self.bad_users):
-                matrices = self._normalised(
-                    piece[kept].reshape(-1, *piece.shape[2:]), power[kept].reshape(-1, piece.shape[3])
-                )
-                yield matrices, np.repeat(drops, piece.shape[1])
+                self.silent_antennas.update(np.flatnonzero((~piece[kept].any(4)).any((0, 1, 2))).tolist())
+                matrices = self._normalised(piece[kept], power[kept])
+                self._measure(matrices, power[kept].reshape(len(matrices), -1))
+                yield matrices.astype(np.complex64, order="C"), np.repeat(drops, len(matrices) // len(kept))
         if self.bad_users and not (self.skip_bad and first_seen):
-            remedy = "check --var and --axes" if self.skip_bad else "leave those out with --skip-bad"
-            raise MimobenchError(f"counted from 0, {listed(self.bad_users)}; mend the export, or {remedy}")
+            raise MimobenchError(f"counted from 0, {listed(self.bad_users)}; mend the export, or {remedy()}")
 
-    def _normalised(self, matrices: np.ndarray, power: np.ndarray) -> np.ndarray:
-        if self.normalize == "user":
-            matrices = matrices / np.sqrt(power)[:, None, :]
-        elif self.normalize == "matrix":
-            matrices = matrices / np.sqrt(power.mean(1))[:, None, None]
+    def _normalised(self, piece: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """`power` is (drops, groups, repeats, users)."""
+        if self.normalize != "none":
+            averaged = {"user": (), "band": (2,), "matrix": (3,)}[self.normalize]
+            piece = piece / np.sqrt(power.mean(averaged, keepdims=True))[..., None, :]
         elif not (power.min() > 1e-60 and power.max() < 1e60):
             raise MimobenchError("the channel gains do not fit single precision; use --normalize user or matrix")
+        return piece.reshape(-1, *piece.shape[3:])
+
+    def _measure(self, matrices: np.ndarray, power: np.ndarray) -> None:
         room = _MEASURED_MATRICES - len(self.conditions)
-        if room > 0:
-            self.spreads_db.extend(10 * np.log10(power[:room].max(1) / power[:room].min(1)))
-            self.conditions.extend(np.minimum(np.linalg.cond(matrices[:room]), 1e18))
-        return matrices.astype(np.complex64, order="C")
+        if room <= 0:
+            return
+        matrices = matrices[:room]
+        self.spreads_db.extend(10 * np.log10(power[:room].max(1) / power[:room].min(1)))
+        self.conditions.extend(np.minimum(np.linalg.cond(matrices), 1e18))
+        # Users are levelled first, since unequal powers are no mistake. The edges are Marchenko and Pastur's.
+        levelled = matrices / np.sqrt(np.maximum(user_powers(matrices), 1e-300))[:, None]
+        short, long = sorted(matrices.shape[1:])
+        rayleigh = (math.sqrt(long) + math.sqrt(short)) / (math.sqrt(long) - math.sqrt(short - 1))
+        self.times_rayleigh.extend(np.minimum(np.linalg.cond(levelled), 1e18) / rayleigh)
+
+    @property
+    def is_nearly_singular(self) -> bool:
+        return bool(np.median(self.times_rayleigh) > _ABSURD_CONDITION)
 
     def statistics(self) -> dict[str, list[float]]:
         """Percentiles 5, 50 and 95 over the first matrices."""

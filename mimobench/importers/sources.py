@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from mimobench.errors import MimobenchError
-from mimobench.importers.axes import AXES, Names, array_axes, cell_axes
+from mimobench.importers.axes import AXES, Names, array_axes, block_axes, cell_axes
 from mimobench.importers.candidates import choose, tidy
 from mimobench.importers.containers import open_contents
 from mimobench.importers.variables import MAX_LOADED_BYTES, Array, Cells, Contents, Node, Unreadable, show_shape
@@ -116,6 +116,9 @@ class Variable:
 def variable_of(contents: Contents, path: Path, var: str | None, axes: str | None, picks: dict[str, Pick]) -> Variable:
     variables, wanted = tidy(contents, var)
     name, node = choose(variables, wanted, str(path))
+    is_text = contents.container == "text"
+    if is_text and axes and len(node.shape) == 3:
+        axes = block_axes(axes)
     outer, inner = (
         cell_axes(name, node, axes) if isinstance(node, Cells) else ((), array_axes(name, node, axes, variables))
     )
@@ -126,7 +129,7 @@ def variable_of(contents: Contents, path: Path, var: str | None, axes: str | Non
         "metadata": _metadata(variables),
     }
     variable = Variable(name, node, outer, inner, picks, facts, list(contents.notes))
-    variable.notes.extend(_assumptions(variable, axes_given=axes is not None))
+    variable.notes.extend(_assumptions(variable, axes_given=axes is not None, is_text=is_text))
     variable.notes.extend(f"passed over: {odd.problem}" for odd in variables.values() if isinstance(odd, Unreadable))
     return variable
 
@@ -137,13 +140,25 @@ def open_variable(path: Path, var: str | None, axes: str | None, picks: dict[str
         yield variable_of(contents, path, var, axes, picks)
 
 
-def _assumptions(variable: Variable, axes_given: bool) -> Iterator[str]:
+def _assumptions(variable: Variable, axes_given: bool, is_text: bool) -> Iterator[str]:
     outer, inner = (" x ".join(name or "1" for name in names) for names in (variable.outer, variable.inner))
     if isinstance(variable.node, Cells):
         yield f"read as {outer} entries of {inner}; --axes changes that"
     elif not axes_given:
         yield f"read as {inner}, as the file's own metadata say; --axes changes that"
-    if not (variable.entry.is_complex or "part" in variable.inner):
+    shape = variable.entry.shape
+    if is_text and len(shape) == 3:
+        yield (
+            f"read {shape[0]} blocks of {show_shape(shape[1:])} as {inner}; --axes rx,rx,user makes one matrix of "
+            "them, and --axes part,rx,user joins a real and an imaginary one"
+        )
+    receivers = [size for name, size in zip(variable.inner, shape, strict=True) if name == "rx"]
+    if len(receivers) == 2 and receivers[0] > receivers[1] == 1:
+        yield (
+            f"{receivers[0]} receivers of one antenna are taken for one array; if they are users, as in a downlink, "
+            "swap rx and user in --axes"
+        )
+    if not (variable.entry.is_complex or "part" in variable.inner or is_text):
         yield f"'{variable.name}' is real; an imaginary part is joined by --var REAL,IMAG or an axis called part"
     for axis, pick in variable.picks.items():
         if axis in variable.inner and pick == "all":

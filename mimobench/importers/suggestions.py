@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mimobench.errors import MimobenchError
@@ -15,17 +15,19 @@ from mimobench.importers.screening import Screening
 from mimobench.importers.sources import variable_of
 from mimobench.importers.variables import Array, Cells, Contents, Node, describe
 
-_MOST_TRIED_ENTRIES = 1 << 25
-_MOST_SUGGESTIONS = 3
-# By the number of axes longer than 1. MATLAB users tend to put the drop last, and NumPy users first.
+_MOST_TRIED_ENTRIES = 1 << 24
+_MOST_SUGGESTIONS = 6
+_POOL_GROUP = 4
+# By the number of axes, each also tried with rx and user swapped. MATLAB users put the drop last, NumPy users first.
 _DROP_LAST = {
     1: ["rx"],
-    2: ["rx,user", "user,rx"],
-    3: ["rx,user,drop", "user,rx,drop"],
-    4: ["rx,user,subcarrier,snapshot", "user,rx,subcarrier,snapshot"],
-    5: ["rx,user,subcarrier,snapshot,drop", "user,rx,subcarrier,snapshot,drop"],
+    2: ["rx,user"],
+    3: ["rx,user,drop"],
+    4: ["rx,user,subcarrier,snapshot", "rx,user,subcarrier,drop"],
+    5: ["rx,user,subcarrier,snapshot,drop"],
 }
 _DROP_FIRST = {3: ["drop,rx,user"], 4: ["drop,subcarrier,rx,user"], 5: ["drop,snapshot,subcarrier,rx,user"]}
+_NO_DROP = {3: ["user,rx,subcarrier"]}
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Reading:
     axes: str | None
     title: str = ""  # of a layout that is known
     users: int | None = None
+    shuffle: int | None = None
+
+    def reversed(self) -> "Reading":
+        """The other direction of the link."""
+        swap = {"rx": "user", "user": "rx"}
+        return replace(self, axes=",".join(swap.get(name, name) for name in str(self.axes).split(",")))
 
 
 def describe_file(source: PathLike) -> str:
@@ -43,13 +51,15 @@ def describe_file(source: PathLike) -> str:
         variables, order = tidy(contents)[0], "MATLAB's" if contents.matlab_order else "NumPy's"
         width = min(max(map(len, variables), default=0), 40)
         lines = [f"{path}: {contents.container}; shapes are in {order} order"]
+        lines += [f"  Note: {note}" for note in contents.notes]
         lines += [f"  {name:{width}}  {describe(node)}" for name, node in list(variables.items())[:200]]
         try:
             name, node = choose(variables, next(iter(channel_candidates(variables)), None), str(path))
         except MimobenchError as error:
             return "\n".join([*lines, f"Nothing to import: {error}"])
-        found = _suggest(contents, path, _known(name, node, variables, contents)) or _suggest(
-            contents, path, _guessed(name, node, contents)
+        known = _fitting(contents, path, _known(name, node, variables, contents))
+        found = _suggest(path, known) or _suggest(
+            path, _likeliest(_fitting(contents, path, _guessed(name, node, contents)))
         )
     heading = "Check the axes, then run:" if found else f"No usual layout fits '{name}'; name its axes with --axes."
     return "\n".join([*lines, heading, *found])
@@ -66,8 +76,12 @@ def _known(name: str, node: Array | Cells, variables: dict[str, Node], contents:
     elif stated := stated_axes(node, variables):
         yield Reading(name, stated, "the axes that the file states")
     elif not contents.matlab_order and len(node.shape) in (6, 7) and node.is_complex:
-        title = "Sionna's frequency response; for its path coefficients, end --axes with path,snapshot"
-        yield Reading(name, "drop," * (len(node.shape) - 6) + "rx,rx,user,user,snapshot,subcarrier", title)
+        title = "Sionna's frequency response, as {}; for its path coefficients, end --axes with path,snapshot"
+        axes = "drop," * (len(node.shape) - 6) + "rx,rx,user,user,snapshot,subcarrier"
+        uplink = Reading(name, axes, title.format("an uplink"))
+        downlink = replace(uplink.reversed(), title=title.format("a downlink"))
+        # The base station is the end with more antennas.
+        yield from (uplink, downlink) if node.shape[-5] >= node.shape[-3] else (downlink, uplink)
     elif contents.container == "HDF5" and name == "H" and len(node.shape) == 5 and node.is_complex:
         yield Reading(name, "snapshot,subcarrier,rx,user,drop", "MMNet's layout")
     elif name == "H_bank" and len(node.shape) == 3:
@@ -85,49 +99,82 @@ def _guessed(name: str, node: Array | Cells, contents: Contents) -> Iterator[Rea
         return
     if not contents.matlab_order and len(shape) == 4 and shape[0] > shape[2] > shape[1] and node.is_complex:
         yield Reading(name, "user,user,rx,subcarrier", "DeepMIMO's pool of users", shape[2] // 2)
-    has_parts = not node.is_complex and len(long) > 2 and 2 in (long[0], long[-1])
-    tables = [_DROP_LAST, _DROP_FIRST][:: 1 if contents.matlab_order else -1]
-    for axes in (axes for table in tables for axes in table.get(len(long) - has_parts, [])):
-        names = axes.split(",")
+    tables = [_DROP_LAST, _DROP_FIRST] if contents.matlab_order else [_DROP_FIRST, _DROP_LAST]
+    is_text = contents.container == "text"
+    tables = tables[:1] if is_text and len(shape) == 3 else [*tables, _NO_DROP]
+    has_parts = not node.is_complex and len(long) > 2 and 2 in (long[0], long[-1]) and not is_text
+    counts = [3 if is_text and len(shape) == 3 else len(long) - has_parts]
+    if shape[-1:] == (1,) and not (has_parts or is_text):
+        counts.append(len(shape))  # the last axis may be one user
+    for axes in (axes for count in counts for table in tables for axes in table.get(count, [])):
         if has_parts:
-            names.insert(len(names) if long[-1] == 2 else 0, "part")
-        yield Reading(name, ",".join(names))
-    if len(long) == 2 and long[0] > 2 * long[1]:
-        yield Reading(name, "user,rx", "a pool of users", long[1] // 2)
+            axes = f"{axes},part" if long[-1] == 2 else f"part,{axes}"
+        yield Reading(name, axes)
+        if "user" in axes:
+            yield Reading(name, axes).reversed()
 
 
-def _suggest(contents: Contents, path: Path, readings: Iterator[Reading]) -> list[str]:
-    """Two lines for each of the likeliest readings that can be imported."""
-    fitting: dict[tuple[int, ...], tuple[Reading, Matrices]] = {}
+def _fitting(contents: Contents, path: Path, readings: Iterator[Reading]) -> dict[Reading, Matrices]:
+    """The readings that fit the variable's shape. Where users are many, they are also offered in groups."""
+    fitting = {}
     for reading in readings:
-        with suppress(MimobenchError):
+        try:
             variable = variable_of(contents, path, reading.var, reading.axes, {"subcarrier": 0, "snapshot": 0})
-            matrices = Matrices(variable, reading.users, skip_bad=True)
-            fitting.setdefault((matrices.most, matrices.rx, matrices.tx), (reading, matrices))
-    least, lines = min((_oddness(rx, tx) for _, rx, tx in fitting), default=0), []
-    for reading, matrices in fitting.values():
-        if _oddness(matrices.rx, matrices.tx) == least:
+        except MimobenchError:
+            continue
+        options = [reading]
+        rx, users = variable.length("rx"), variable.length("user")
+        is_crowded = users > rx or users > max(rx // 2, 2 * _POOL_GROUP)
+        if is_crowded and not reading.users and rx >= 4 and (reading.title or not variable.has_drops):
+            group = min(_POOL_GROUP, rx // 2)
+            grouped = replace(reading, users=group, title=reading.title or "a pool of users")
+            options.insert(0 if users > rx and not variable.has_drops else 1, grouped)
+        for option in options:
+            with suppress(MimobenchError):
+                fitting[option] = Matrices(variable, option.users)
+    return fitting
+
+
+def _likeliest(fitting: dict[Reading, Matrices]) -> dict[Reading, Matrices]:
+    """Arrays have more antennas than users, if not very many more, and mostly 2^a 3^b of them."""
+
+    def oddness(reading: Reading) -> int:
+        rx, tx = fitting[reading].rx, fitting[reading].tx
+        return 3 * (tx > rx) + (rx > 8 * tx and not reading.users) + (6**10 % rx > 0)
+
+    usual = [reading for reading in fitting if oddness(reading) < 3]
+    return {reading: fitting[reading] for reading in sorted(usual or fitting, key=oddness)}
+
+
+def _suggest(path: Path, fitting: dict[Reading, Matrices]) -> list[str]:
+    """Two lines for each of the first readings that can be imported."""
+    lines: list[str] = []
+    for reading, matrices in fitting.items():
+        if len(lines) < 2 * _MOST_SUGGESTIONS:
             with suppress(MimobenchError):
                 lines += _lines(path, reading, matrices)
-    return lines[: 2 * _MOST_SUGGESTIONS]
-
-
-def _oddness(rx: int, tx: int) -> int:
-    """Arrays have more antennas than users, if not very many more, and mostly 2^a 3^b of them."""
-    return 3 * (tx > rx) + (rx > 8 * tx) + (6**10 % rx > 0)
+    return lines
 
 
 def _lines(path: Path, reading: Reading, matrices: Matrices) -> list[str]:
     count, skip_bad, source = f"up to {matrices.most}", True, matrices.source
+    remarks = [reading.title] if reading.title else []
+    matrices = replace(matrices, skip_bad=True, shuffle=reading.shuffle)
     if matrices.most * matrices.rx * matrices.tx * source.length("path") <= _MOST_TRIED_ENTRIES:
         screening = Screening("user", skip_bad=True)
-        count = str(sum(len(drops) for _, drops in screening.run(matrices.pieces())))
-        skip_bad = bool(screening.bad_users or matrices.blocked)
+        count = str(sum(len(drops) for _, drops in screening.run(matrices.pieces(), matrices.remedy_for_bad_users)))
+        skip_bad = bool(screening.bad_users or matrices.blocked or matrices.padding)
+        if screening.is_nearly_singular:
+            if reading.users and reading.shuffle is None:
+                return _lines(path, replace(reading, shuffle=1), matrices)
+            remarks.append("nearly singular, so probably wrong")
     kept = [f"{axis} 0 of {source.length(axis)}" for axis in source.picks if source.length(axis) > 1]
-    flags = {"--var": reading.var, "--axes": reading.axes, "--users": reading.users}
-    words = [word for flag, value in flags.items() if value for word in (flag, value)] + ["--skip-bad"] * skip_bad
+    flags = {"--var": reading.var, "--axes": reading.axes, "--users": reading.users, "--shuffle": reading.shuffle}
+    words = [word for flag, value in flags.items() if value for word in (flag, value)]
+    if skip_bad:
+        words.append("--skip-bad")
     gives = f"{count} of {matrices.rx} x {matrices.tx}" + (f", at {' and '.join(kept)}" if kept else "")
     return [
-        f"  # {gives}" + (f": {reading.title}" if reading.title else ""),
+        f"  # {gives}" + (f": {'; '.join(remarks)}" if remarks else ""),
         f"  {command_line('import', path, *words, '-o', 'bank.h5')}",
     ]

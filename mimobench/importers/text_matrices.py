@@ -1,30 +1,36 @@
-"""One matrix as text, the way MATLAB, NumPy, pandas and spreadsheets write it."""
+"""Matrices as text: which rows and columns are labels, which are parts, and where one matrix ends.
+
+Wherever another reading is possible, a note says which was taken and how to get the other.
+"""
 
 import csv
 import re
-from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from mimobench.errors import MimobenchError
 from mimobench.files import marked_encoding
+from mimobench.importers.text_cells import Row, number_in, rows_of
 from mimobench.importers.variables import Array, Contents
 
 MAX_TEXT_BYTES = 64 << 20
-_TELLING_LINES = 9
-Row = tuple[int, list[str]]  # its line number, and its cells
-
-_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\ufeff": "", "\x1a": "", "[": " ", "]": " "})
-_NUMBER = r"[-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,4})?"
-_PAIR = re.compile(rf"\( ?({_NUMBER}) ?, ?({_NUMBER}) ?\)")
-# As in 1 + 2i. Without the second blank it would be two cells, 1 and +2i.
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) (?=[-\d.,eE+]{1,60}[ijIJ])")
-_DECIMAL_COMMAS = re.compile(r"[-+(]*\d+,\d\S*")
-# A spreadsheet's errors, such as #DIV/0!, are cells.
-_COMMENT = re.compile(r'[ "]*(?:#(?!N/A|#{3,}[,;\t]|[A-Z/0]{3,12}[!?])|%|sep=)')
+_WORDS = re.compile(r"[A-Z]?[a-zä]+|[A-Z]+(?![a-z])|\d+")
+_REAL = re.compile(r"r|re|real|realteil")
+_IMAGINARY = re.compile(r"i|im|imag|imagin.*")
+_POLAR = re.compile(r"phase|angle|arg")
+_MISSING = re.compile(r"#.*|n/?a|null|none|[-?.]*", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"\([\d.,]+\)")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1b-\x1f]")
+
+
+@dataclass
+class Block:
+    """Rows of numbers with no gap between them, and the headings and comments above them."""
+
+    headings: list[Row] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
 
 
 def encoding_of(head: bytes) -> str | None:
@@ -45,117 +51,203 @@ def read_text_matrix(path: Path, encoding: str) -> Contents:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252" if encoding == "utf-8-sig" else encoding, errors="replace")
+    notes: list[str] = []
     try:
-        rows, notes = _without_labels(_rows(text.translate(_TYPED)))
-        values = _values(rows)
+        blocks = _blocks(rows_of(text), notes)
+        values = _stacked(blocks, [_matrix(block, notes) for block in blocks], notes)
     except (ValueError, csv.Error) as error:
         raise MimobenchError(f"{path} cannot be read as a text matrix: {error}") from None
-    return Contents("text", True, {"matrix": Array.holding(values if values.imag.any() else values.real)}, notes)
+    if not values.imag.any():
+        values = values.real
+        notes.append(
+            "the numbers are taken as real; if columns hold real and imaginary parts, name them in a heading, "
+            "as re1,im1,re2,im2"
+        )
+    return Contents("text", values.ndim == 2, {"matrix": Array.holding(values)}, list(dict.fromkeys(notes)))
 
 
-def _rows(text: str) -> list[Row]:
-    numbered = enumerate(re.split(r"\r*\n|\r", re.sub(" +", " ", text)), 1)
-    lines = [
-        (number, _SPACED_SIGN.sub(r"\1", _PAIR.sub(r"\1+\2j", line)).strip(" "))
-        for number, line in numbered
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
-    ]
-    if not lines:
-        raise ValueError("it holds no numbers; check the path")
-    separator = Counter(_separator(line) for _, line in reversed(lines[-_TELLING_LINES:])).most_common(1)[0][0]
-    if separator != ";":
-        lines = [(number, line.rstrip("; ")) for number, line in lines]
-    rows = []
-    for number, line in lines:
-        cells = [
-            cell.strip(" \t'") for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
-        while cells and not cells[-1]:
-            cells.pop()
-        rows += [(number, cells)] if cells else []
-    if separator == ",":
-        _refuse_split_decimals(rows)
-    return rows
+def _is_heading(cells: list[str], width: int) -> bool:
+    """A row with one odd cell is no heading, so that the cell is reported."""
+    words = sum(number_in(cell) is None for cell in cells)
+    if words == len(cells) or (words > 1 and words >= len(cells) / 2):
+        return True
+    if words and len(cells) < width - (not cells[0].isalpha()):
+        return True
+    # Numbered columns, after a corner that is empty or names the rows.
+    return words == 1 and not cells[0][-1:].isdecimal() and (cells[1:] == ["0"] or _counts(cells[1:]))
 
 
-def _separator(line: str) -> str:
-    bare = re.sub(r'"[^"]*"', "0", line).rstrip("; ")
-    words = bare.split()
-    if (
-        len(words) > 1
-        and all(word.count(",") <= 2 and word[-1] != "," for word in words)
-        and not set("\t;|") & set(bare)
-    ):
-        return " " if any(map(_DECIMAL_COMMAS.fullmatch, words)) or "," not in bare else ","
-    return next((mark for mark in ";|\t," if mark in bare.strip()), " ")
-
-
-def _refuse_split_decimals(rows: list[Row]) -> None:
-    number, cells = rows[-1]
-    wholes, fractions = cells[::2], cells[1::2]
-    paired = len(wholes) == len(fractions) and all(map(str.isdecimal, fractions))
-    if (
-        paired
-        and all(cell.lstrip("-").isdecimal() for cell in wholes)
-        and ("-0" in wholes or min(map(len, fractions)) > 3)
+def _blocks(rows: list[Row], notes: list[str]) -> list[Block]:
+    """The file's matrices. Gaps that do not cut it into equal ones are passed over."""
+    filled = [row for row in rows if row.cells and not row.is_comment]
+    width = max((len(row.cells) for row in filled[len(filled) // 2 :][:3]), default=0)
+    blocks = [Block()]
+    for row in rows:
+        is_data = bool(row.cells) and not row.is_comment
+        if is_data and not (blocks[-1].rows and _goes_on(row.cells)):
+            is_data = not _is_heading(row.cells, width)
+        if is_data:
+            # pandas repeats its numbered heading above each matrix that it appends.
+            if blocks[-1].rows and row.cells == blocks[0].rows[0].cells and _counts(row.cells):
+                blocks.append(Block())
+            blocks[-1].rows.append(row)
+            continue
+        if blocks[-1].rows:
+            blocks.append(Block())
+        if row.cells:
+            blocks[-1].headings.append(row)
+    titles = [row.line for block in blocks for row in block.headings if not row.is_comment]
+    blocks = [block for block in blocks if block.rows]
+    if not blocks:
+        raise ValueError("it holds no row of numbers; check the path")
+    if titles:
+        notes.append(f"the text in line {_some(titles)} is taken for a heading")
+    heights = [len(block.rows) for block in blocks]
+    tall = [height for height in heights if height > 1]
+    if len(set(heights)) == 1 and (tall or len(blocks) == 1):
+        return blocks
+    if tall and (
+        len(set(tall)) < len(tall) or any(blocks[0].rows[0].line < line < blocks[-1].rows[0].line for line in titles)
     ):
         raise ValueError(
-            f"in line {number}, {wholes[0]},{fractions[0]} could be one number or two; write decimal points"
+            f"its blocks have {_some(heights)} rows; make them equal, or remove the lines between them for one matrix"
         )
+    notes.append(f"blocks of {_some(heights)} rows are taken for one matrix")
+    return [Block(blocks[0].headings, [row for block in blocks for row in block.rows])]
 
 
-def _number(cell: str) -> complex | None:
-    text = cell.replace(" ", "").replace(",", ".").replace("+-", "-").lower().replace("*", "")
-    try:
-        return (
-            complex(re.sub(r"i(m?)(?=\)?$)", "j", text)) if "_" not in text and text.strip("+-") not in "ij" else None
-        )
-    except ValueError:
-        return None
+def _goes_on(cells: list[str]) -> bool:
+    """Whether a row below numbers is surely no heading."""
+    return number_in(cells[0]) is not None or all(map(_MISSING.fullmatch, cells))
+
+
+def _some(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:6])) + (" and so on" if len(numbers) > 6 else "")
 
 
 def _counts(cells: list[str]) -> bool:
     return len(cells) > 1 and any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
 
 
-def _without_labels(rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """Titles, column names and row names go. A first row with one odd cell stays, to be reported."""
-    width, notes, start = len(rows[len(rows) // 2][1]) if rows else 0, [], 0
-    fractional = any(not cell.lstrip("-").isdecimal() for _, cells in rows[-1:] for cell in cells[1:])
-    for _, cells in rows:
-        words = sum(_number(cell) is None for cell in cells)
-        is_title = (
-            words == len(cells)
-            or (words and len(cells) < width - (not cells[0].isalpha()))
-            or (words > 1 and words >= len(cells) / 2)
+def _are_labels(cells: list[str], others: list[str], fewest: int) -> bool:
+    """Whether a first row or column numbers the others. Small whole numbers may well begin with 1, 2, 3."""
+    if not others or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        return False
+    if not all(cell.lstrip("-").isdecimal() for cell in others):
+        is_rising = bool((np.diff(np.array(cells, float)) > 0).all())
+        return (
+            (_counts(cells) and len(cells) >= fewest) or cells in (["0"], ["0", "1"]) or (is_rising and len(cells) > 3)
         )
-        if not (is_title or (fractional and (_counts(cells) or (words and _counts(cells[1:]))))):
-            break
-        start += 1
-    if not (body := rows[start:]):
-        raise ValueError("it holds no row of numbers; check the path")
-    if start:
-        notes.append(f"the text before line {body[0][0]} is taken for a heading")
-    first = [cells[0] for _, cells in body]
-    if min(len(cells) for _, cells in body) > 1 and (
-        all(_number(cell) is None for cell in first) or (start and fractional and _counts(first))
-    ):
-        notes.append("the first column is taken for the rows' names")
-        body = [(number, cells[1:]) for number, cells in body]
-    return body, notes
+    are_large = any(len(cell.lstrip("-")) > 2 for cell in others)
+    return _counts(cells) and (are_large or (cells[0] == "0" and len(cells) > 2))
+
+
+def _matrix(block: Block, notes: list[str]) -> np.ndarray:
+    """A block's numbers, without its labels and with its parts joined."""
+    rows, row_names = block.rows, []
+    remedy = "if it is data, write its numbers with decimal points"
+    below = [cell for row in rows[1:][-3:] for cell in row.cells[1:] or row.cells]
+    if _are_labels(rows[0].cells, below, fewest=2):
+        notes.append(f"a first row of rising whole numbers is taken for the columns' names; {remedy}")
+        rows = rows[1:]
+    first = [row.cells[0] for row in rows]
+    beside = [cell for row in rows[-3:] for cell in row.cells[1:]]
+    if min(len(row.cells) for row in rows) > 1:
+        if all(number_in(cell) is None for cell in first):
+            notes.append("the first column is taken for the rows' names")
+            row_names = first
+        elif len(rows) > 1 and _are_labels(first, beside, fewest=2 if block.headings else 3):
+            notes.append(f"a first column of rising whole numbers is taken for the rows' names; {remedy}")
+            row_names = first
+    if row_names:
+        rows = [Row(row.line, row.cells[1:]) for row in rows]
+    values = _values(rows)
+    width = values.shape[1]
+    headings = [row.cells[-width:] for row in block.headings if 0 <= len(row.cells) - width <= bool(row_names)]
+    joined = _with_parts_joined(values.T, [" ".join(names) for names in zip(*headings, strict=True)], "columns", notes)
+    if len(joined) == width:
+        notes.extend(_doubts(rows, values))
+    return _with_parts_joined(joined.T, row_names, "rows", notes)
+
+
+def _doubts(rows: list[Row], values: np.ndarray) -> list[str]:
+    """What is kept as data, and does not look like the rest."""
+    doubts = []
+    is_plain = values == values.real.round()
+    if values.imag.any():
+        is_plain = values.imag == 0
+    odd = [f"column {at + 1}" for at in np.flatnonzero(is_plain.all(0) & values.any(0))]
+    if is_plain[0].all():
+        odd.append("the first row")
+    if is_plain.all():
+        edges = {"column 1": [row.cells[0] for row in rows], "the first row": rows[0].cells}
+        odd = [name for name, cells in edges.items() if _counts(cells)]
+    if odd:
+        doubts.append(f"kept as data, though it could be labels: {', '.join(odd[:6])}; if so, remove it")
+    sample = [cell for row in rows[:20] for cell in row.cells[:20]]
+    marked = [cell for cell in sample if not cell.lstrip("-").isdecimal()]
+    if 0 < len(marked) < len(sample) and all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked):
+        doubts.append(f"{marked[0]} is taken for a fraction; if that mark groups thousands, remove it")
+    return doubts
+
+
+def _with_parts_joined(values: np.ndarray, names: list[str], what: str, notes: list[str]) -> np.ndarray:
+    """Pair the entries of the first axis that are named as parts: re1 and im1, Real(H) and Imag(H), I and Q."""
+    if values.imag.any():
+        return values
+    named = [[word.lower() for word in _WORDS.findall(name)] for name in names]
+    vocabulary = {word for words in named for word in words}
+    if any(map(_POLAR.fullmatch, vocabulary)) and len(set(names)) > 1:
+        raise ValueError(f"its {what} seem to be magnitudes and phases; write complex numbers, or their two parts")
+    parts = (re.compile("i"), re.compile("q")) if "q" in vocabulary else (_REAL, _IMAGINARY)
+    reals: list[tuple[list[str], int]] = []
+    imaginaries: list[tuple[list[str], int]] = []
+    for part, found in zip(parts, (reals, imaginaries), strict=True):
+        for at, words in enumerate(named):
+            if any(map(part.fullmatch, words)):
+                found.append(([word for word in words if not part.fullmatch(word)], at))
+    if not (reals and imaginaries) or reals[0][1] == imaginaries[0][1]:
+        return values
+    if not len(reals) == len(imaginaries) == len(values) / 2:
+        raise ValueError(
+            f"only some of its {what} pair up as real and imaginary parts; "
+            "save those alone, with one row for each row of the matrix"
+        )
+    # Parts of one name belong together. Other parts pair up in order.
+    if sorted(stem for stem, _ in reals) == sorted(stem for stem, _ in imaginaries):
+        reals.sort()
+        imaginaries.sort()
+    real, imaginary = np.array(sorted((a[1], b[1]) for a, b in zip(reals, imaginaries, strict=True))).T
+    notes.append(f"{what} are joined as real and imaginary parts, as their names say")
+    return values[real] + 1j * values[imaginary]
+
+
+def _stacked(blocks: list[Block], matrices: list[np.ndarray], notes: list[str]) -> np.ndarray:
+    """(row, column), or (block, row, column) if there are several."""
+    for block, matrix in zip(blocks, matrices, strict=True):
+        if matrix.shape != matrices[0].shape:
+            raise ValueError(f"the block at line {block.rows[0].line} has another size than the first; make them equal")
+    titles = [" ".join(cell for row in block.headings for cell in row.cells) for block in blocks]
+    values = _with_parts_joined(np.stack(matrices), titles, "blocks", notes)
+    # Parts written as 1 +2i or 1,2i fall into two cells.
+    left, right = values[..., ::2], values[..., 1::2]
+    if left.shape == right.shape and right.imag.any() and not (left.imag.any() or right.real.any()):
+        notes.append("each real column is joined with the imaginary one after it; to keep them apart, save an NPY file")
+        values = left + right
+    return values[0] if len(values) == 1 else values
 
 
 def _values(rows: list[Row]) -> np.ndarray:
-    width, values = len(rows[0][1]), []
-    has_points = any("." in cell for _, cells in rows for cell in cells)
-    for number, cells in rows:
-        parsed = list(map(_number, cells))
+    width, values = len(rows[0].cells), []
+    has_points = any("." in cell for row in rows for cell in row.cells)
+    for number, cells, _ in rows:
+        parsed = list(map(number_in, cells))
         for column, (cell, value) in enumerate(zip(cells, parsed, strict=True), 1):
             if has_points and "," in cell:
                 raise ValueError(
                     f"line {number} has {cell[:40]!r} among decimal points; write numbers with no thousands marks"
                 )
-            if _IN_BRACKETS.fullmatch(cell):
+            if cell.startswith("(") and _IN_BRACKETS.fullmatch(cell):
                 raise ValueError(
                     f"in line {number}, {cell[:40]} may be a negative number; write a minus sign, or no brackets"
                 )
@@ -164,7 +256,7 @@ def _values(rows: list[Row]) -> np.ndarray:
                 raise ValueError(f"in line {number}, column {column}, {found}; mend it, or remove that line")
         if len(cells) != width:
             raise ValueError(
-                f"line {number} has {len(cells)} numbers and line {rows[0][0]} has {width}; save one whole matrix"
+                f"line {number} has {len(cells)} numbers and line {rows[0].line} has {width}; save one whole matrix"
             )
         values.append(np.array(parsed, complex))
     return np.array(values)
