@@ -80,7 +80,7 @@ def _without_brackets(text: str) -> str:
         # NumPy wraps a long row over several lines, and pads real parts with blanks.
         text = re.sub(r"(?<=[\d.]) +(?=[-+][-+\d.e]{1,60}j)", "", text)
         text = re.sub(r"\[[^][]*\]", lambda match: " ".join(match[0].split()), text)
-        text = re.sub(r"\],?\s*\]", gap, text)
+        text = re.sub(r"\],?\s*\],?", gap, text)
         text = re.sub(r"\],? *\[", _ROW_END, text)
     elif "[" in text:
         text = re.sub(r"\[(?=\s*[-+.\d])([^][]*)\]", matlab_rows, text)
@@ -142,8 +142,8 @@ def number_in(cell: str) -> complex | None:
         return complex(cell[:-1] + "j" if cell[-1] == "i" else cell)
     except ValueError:
         pass
-    # A blank between digits parts two numbers, unless it marks the thousands of a decimal one.
-    if re.search(r"\d \d(?!\d\d(?: \d{3})*[.,])", cell):
+    # A blank between digits parts two numbers, unless it marks thousands.
+    if re.search(r"\d \d(?!\d\d\b)", cell):
         return None
     text = cell.lower().replace(" ", "").replace(",", ".").replace("+-", "-").replace("*^", "e").replace("*", "")
     text = re.sub(r"(?<=[\d.])d(?=[-+\d])", "e", text)

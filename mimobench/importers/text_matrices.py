@@ -19,7 +19,8 @@ MAX_TEXT_BYTES = 64 << 20
 _WORDS = re.compile(r"[A-Z]?[a-zä]+|[A-Z]+(?![a-z])|\d+")
 _REAL = re.compile(r"r|re|real|realteil")
 _IMAGINARY = re.compile(r"i|im|imag|imagin.*")
-_POLAR = re.compile(r"phase|angle|arg")
+_POLAR = ({"abs", "mag", "magnitude", "amp", "amplitude", "gain", "db"}, {"phase", "angle", "arg"})
+_GARBLED = re.compile(r"(?=.*\d[., ]\d)[\W\ddeij]*", re.IGNORECASE)
 _MISSING = re.compile(r"#.*|n/?a|null|none|[-?.]*", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"\([\d.,]+\)")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1b-\x1f]")
@@ -67,8 +68,10 @@ def read_text_matrix(path: Path, encoding: str) -> Contents:
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
-    """A row with one odd cell is no heading, so that the cell is reported."""
+    """A row with one odd cell, or of garbled numbers, is no heading, so that the cell is reported."""
     words = sum(number_in(cell) is None for cell in cells)
+    if len(cells) >= width > 1 and sum(bool(_GARBLED.fullmatch(cell)) for cell in cells) > len(cells) / 2:
+        return False
     if words == len(cells) or (words > 1 and words >= len(cells) / 2):
         return True
     if words and len(cells) < width - (not cells[0].isalpha()):
@@ -103,12 +106,10 @@ def _blocks(rows: list[Row], notes: list[str]) -> list[Block]:
     if titles:
         notes.append(f"the text in line {_some(titles)} is taken for a heading")
     heights = [len(block.rows) for block in blocks]
-    tall = [height for height in heights if height > 1]
-    if len(set(heights)) == 1 and (tall or len(blocks) == 1):
+    if len(blocks) == 1 or min(heights) == max(heights) > 1:
         return blocks
-    if tall and (
-        len(set(tall)) < len(tall) or any(blocks[0].rows[0].line < line < blocks[-1].rows[0].line for line in titles)
-    ):
+    is_parted = any(blocks[0].rows[0].line < line < blocks[-1].rows[0].line for line in titles)
+    if max(heights) > 1 and (len(blocks) > 2 or is_parted):
         raise ValueError(
             f"its blocks have {_some(heights)} rows; make them equal, or remove the lines between them for one matrix"
         )
@@ -164,6 +165,9 @@ def _matrix(block: Block, notes: list[str]) -> np.ndarray:
     values = _values(rows)
     width = values.shape[1]
     headings = [row.cells[-width:] for row in block.headings if 0 <= len(row.cells) - width <= bool(row_names)]
+    if not row_names:
+        # The last column may have a name and no numbers.
+        headings += [row.cells[:-1] for row in block.headings if len(row.cells) == width + 1 and not row.is_comment]
     joined = _with_parts_joined(values.T, [" ".join(names) for names in zip(*headings, strict=True)], "columns", notes)
     if len(joined) == width:
         notes.extend(_doubts(rows, values))
@@ -176,12 +180,12 @@ def _doubts(rows: list[Row], values: np.ndarray) -> list[str]:
     is_plain = values == values.real.round()
     if values.imag.any():
         is_plain = values.imag == 0
-    odd = [f"column {at + 1}" for at in np.flatnonzero(is_plain.all(0) & values.any(0))]
+    odd = [f"column {at + 1}" for at in np.flatnonzero(is_plain.all(0) & values.any(0)) if len(rows) > 1]
     if is_plain[0].all():
         odd.append("the first row")
     if is_plain.all():
-        edges = {"column 1": [row.cells[0] for row in rows], "the first row": rows[0].cells}
-        odd = [name for name, cells in edges.items() if _counts(cells)]
+        edges = {"column 1": values[:, 0].real, "the first row": values[0].real}
+        odd = [name for name, edge in edges.items() if _counts([f"{value:g}" for value in edge])]
     if odd:
         doubts.append(f"kept as data, though it could be labels: {', '.join(odd[:6])}; if so, remove it")
     sample = [cell for row in rows[:20] for cell in row.cells[:20]]
@@ -197,7 +201,7 @@ def _with_parts_joined(values: np.ndarray, names: list[str], what: str, notes: l
         return values
     named = [[word.lower() for word in _WORDS.findall(name)] for name in names]
     vocabulary = {word for words in named for word in words}
-    if any(map(_POLAR.fullmatch, vocabulary)) and len(set(names)) > 1:
+    if all(vocabulary & words for words in _POLAR) and len(set(names)) > 1:
         raise ValueError(f"its {what} seem to be magnitudes and phases; write complex numbers, or their two parts")
     parts = (re.compile("i"), re.compile("q")) if "q" in vocabulary else (_REAL, _IMAGINARY)
     reals: list[tuple[list[str], int]] = []
@@ -253,7 +257,7 @@ def _values(rows: list[Row]) -> np.ndarray:
                 )
             if value is None:
                 found = f"{cell[:40]!r} is no number" if cell else "the cell is empty"
-                raise ValueError(f"in line {number}, column {column}, {found}; mend it, or remove that line")
+                raise ValueError(f"in line {number}, column {column}, {found}; mend it, or remove that line or column")
         if len(cells) != width:
             raise ValueError(
                 f"line {number} has {len(cells)} numbers and line {rows[0].line} has {width}; save one whole matrix"

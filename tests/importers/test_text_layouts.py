@@ -144,14 +144,15 @@ NUMBERED = np.vstack([[0, 1, 2], WHOLE])
         ("1 2;3 5", {}, [[[1, 2], [3, 5]]], "could be labels"),
         (lines(H).replace("\n", ",7\n"), {}, [np.c_[H, [7] * 6]], "could be labels: column 4"),
         ("1,304;947\n-1,265;41\n", {}, [[[1.304, 947], [-1.265, 41]]], "groups thousands"),
+        ("1 304;947\n-1 265;41\n", {}, [[[1304, 947], [-1265, 41]]], ""),
         (real(PARTS), {}, [PARTS], "as re1,im1,re2,im2"),
         (real(H.real) + "\n" + real(H.imag), {}, [H.real, H.imag], "--axes part,rx,user"),
         # The remedies of the notes.
         (real(H.real) + "\n" + real(H.imag), {"axes": "part,rx,user"}, [H], ""),
         (lines(H[:3]) + "\n" + lines(H[3:]), {"axes": "rx,rx,user"}, [H], ""),
         (lines(H) + "\n" + lines(2 * H), {"axes": "rx,user,subcarrier", "subcarrier": 1}, [2 * H], ""),
-        (lines(NUMBERED, "{0:.1f}"), {}, [NUMBERED], ""),
-        (lines(NUMBERED.T, "{0:.1f}"), {}, [NUMBERED.T], ""),
+        (lines(NUMBERED, "{0:.1f}"), {}, [NUMBERED], "kept as data"),
+        (lines(NUMBERED.T, "{0:.1f}"), {}, [NUMBERED.T], "kept as data"),
     ],
     ids=lambda value: value[:16] if isinstance(value, str) else "",
 )
@@ -170,6 +171,9 @@ def test_a_doubt_is_named_and_the_other_reading_can_be_had(tmp_path, text, optio
         ("abs1,phase1,abs2,phase2,abs3,phase3\n" + real(PARTS), "magnitudes and phases"),
         (" Columns 1 through 3\n\n" + lines(H) + "\n Columns 4 through 6\n\n" + lines(H), "writematrix"),
         ("   1.0e-03 *\n\n" + lines(H), "writematrix"),
+        ("\n".join([lines(H[:2]), lines(H[2:]), lines(H)]), "blocks have 2, 4, 6 rows"),
+        (lines(H[:1], "{0.real:.4f}{0.imag:+.4f}i?") + lines(H[1:]), "line 1, column 1"),
+        ("re1,im1,re2,im2,re3,im3\n" + real(PARTS[:, :5]), "only some of its columns"),
         ("(0,5);1,5\n2,5;3,5\n", "may be a negative number"),
         ("1 2;3\n4;5\n6;7\n", "is no number"),
     ],
@@ -195,3 +199,15 @@ def test_an_oversized_file_is_refused_before_its_numbers_are_read(tmp_path, monk
     monkeypatch.setattr("mimobench.importers.text_matrices._values", lambda rows: pytest.fail("it was read"))
     with pytest.raises(MimobenchError, match=f"{what}, over the limit.*NPY"):
         imported(tmp_path, frame.format(piece * count))
+
+
+def test_the_remedies_of_refusals_work(tmp_path):
+    unequal = "\n".join([lines(H), lines(H), lines(H[:5])])
+    assert_reads(tmp_path, unequal + lines(H[5:]), [H, H, H])
+    assert_reads(tmp_path, unequal.replace("\n\n", "\n"), [np.vstack([H, H, H[:5]])])
+    remarked = "re1,im1,re2,im2,re3,im3,gain\n" + real(PARTS).replace("\n", ",0.5\n")
+    with pytest.raises(MimobenchError, match="save those alone"):
+        imported(tmp_path, remarked)
+    assert_reads(tmp_path, remarked.replace(",gain", "").replace(",0.5\n", "\n"), [H])
+    np.save(tmp_path / "x.npy", np.random.default_rng(0).normal(size=(100_004, 4)))
+    assert mimobench.import_bank(tmp_path / "x.npy", tmp_path / "c.h5", axes="user,rx", users=4).shape == (25_001, 4, 4)
