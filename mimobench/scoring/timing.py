@@ -22,6 +22,8 @@ from mimobench.signal.real import nearest_index, real_matrix, real_vector
 BATCH = 256
 _SECONDS = 0.4
 _LONGEST_SECONDS = 7.0
+# Windows counts processor time in ticks of 15.6 ms, so a shorter stretch cannot be measured.
+_LOOP_SECONDS = 0.1
 
 
 def time_task(task: Time) -> dict[str, Any]:
@@ -70,24 +72,35 @@ def time_task(task: Time) -> dict[str, Any]:
 
 
 def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
-    """Processor time for `BATCH` vectors: the best of its runs. A slow detector gets a smaller batch, scaled up."""
-
-    def timed(run: Callable[[], Any]) -> float:
-        start = time.process_time()
-        run()
-        return time.process_time() - start
-
+    """Processor time for `BATCH` vectors: the best of its loops. A slow detector gets a smaller batch, scaled up."""
     prepare(1)()  # compiles
-    count, previous = 1, math.inf
+    count = 1
+    previous = math.inf
     while True:
-        seconds = timed(run := prepare(count))
+        run = prepare(count)
+        seconds = _seconds_a_run(run, at_least=0)
         # Scaling up is fair only once the time has begun to follow the batch.
         proportional = seconds >= max(_SECONDS / 2, 2.5 * previous)
         if count == BATCH or proportional or seconds > _LONGEST_SECONDS:
             break
-        count, previous = 4 * count, seconds
-    # A quick detector gets many runs, since a few in a row can all fall in one disturbance.
+        count *= 4
+        previous = seconds
+    # A quick detector gets many loops, since one can fall in a disturbance.
     end = time.process_time() + 2 * _SECONDS
-    while time.process_time() + seconds < end:
-        seconds = min(seconds, timed(run))
+    if seconds < _LOOP_SECONDS:
+        seconds = _seconds_a_run(run, at_least=_LOOP_SECONDS)
+    while time.process_time() + max(seconds, _LOOP_SECONDS) < end:
+        seconds = min(seconds, _seconds_a_run(run, at_least=_LOOP_SECONDS))
     return 1e3 * BATCH / count * seconds
+
+
+def _seconds_a_run(run: Callable[[], Any], at_least: float) -> float:
+    """The mean processor time of a run, in a loop that lasts `at_least` so many seconds."""
+    start = time.process_time()
+    runs = 0
+    while True:
+        run()
+        runs += 1
+        spent = time.process_time() - start
+        if spent >= at_least:
+            return spent / runs
