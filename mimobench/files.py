@@ -9,12 +9,14 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import socket
 import sys
 import tempfile
 import threading
 import tomllib
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -48,9 +50,16 @@ def shipped(relative: str) -> Path:
 
 
 def is_writable(folder: Path) -> bool:
+    """Whether both a file and a folder can be made in `folder`, which is made if need be."""
+    # One name is tried. On Windows, tempfile takes a refusal for a clash of names, and tries 2^31 others.
+    probe = folder / f".probe-{uuid.uuid4().hex}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.open("xb").close()
+        probe.unlink()
+        # Not under the file's name, which Windows may still hold.
+        probe.with_suffix(".folder").mkdir()
+        probe.with_suffix(".folder").rmdir()
     except OSError:
         return False
     return True
@@ -58,7 +67,11 @@ def is_writable(folder: Path) -> bool:
 
 def scratch(part: str) -> Path:
     """A folder of the cache to write to, or else a temporary one."""
-    return home() / part if is_writable(home() / part) else _stand_in(home()) / part
+    if is_writable(home() / part):
+        return home() / part
+    folder = _stand_in(home()) / part
+    make_folder(folder)
+    return folder
 
 
 @cache
@@ -111,6 +124,34 @@ def written_whole(path: Path) -> Iterator[Path]:
             _replace(partial, path)
         finally:
             remove(partial)
+
+
+@contextmanager
+def deferring_interrupts() -> Iterator[Callable[[], None]]:
+    """Hold back Ctrl-C and SIGTERM until the block ends, or until it calls the function that this yields.
+
+    h5py and Zarr cannot be stopped at just any moment: they lose the interrupt, or go on writing after it.
+    """
+    handlers: dict[int, Callable[..., Any]] = {}
+    pending: list[int] = []
+
+    def deliver() -> None:
+        while pending:
+            number = pending.pop()
+            handlers[number](number, None)
+
+    # Python runs signal handlers in the main thread alone.
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(handler := signal.getsignal(number)):
+                handlers[number] = handler
+                signal.signal(number, lambda received, frame: pending.append(received))
+    try:
+        yield deliver
+    finally:
+        for changed, handler in handlers.items():
+            signal.signal(changed, handler)
+        deliver()
 
 
 @contextmanager

@@ -1,10 +1,14 @@
 """The `mimobench` command. Each command imports its machinery only when it runs, so --help is quick."""
 
+import _thread
 import importlib
 import io
 import os
 import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import click
@@ -44,14 +48,40 @@ def _fail(message: str, status: int = 1) -> NoReturn:
     sys.exit(status)
 
 
+@contextmanager
+def _reliable_interrupts() -> Iterator[None]:
+    """Make Ctrl-C a KeyboardInterrupt, also where a library would swallow it or turn it into another error."""
+    usual_hook = sys.unraisablehook
+
+    def hook(unraisable: Any) -> None:
+        if unraisable.exc_type is KeyboardInterrupt:
+            # It fell in a finaliser, where Python would print it and go on. Send it again once that is over.
+            threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM]).start()
+        else:
+            usual_hook(unraisable)
+
+    # A scheduler's SIGTERM then cleans up like Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = hook
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from error
+        raise
+    finally:
+        sys.unraisablehook = usual_hook
+
+
 def main(arguments: list[str] | None = None) -> NoReturn:
     show_notices()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # accents, under an ASCII locale
-    # A scheduler's SIGTERM then cleans up like Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # PyTorch then runs on the processor whatever Apple's GPU lacks. It reads this as it loads.
+    os.environ.setdefault("PYTORCH_ENABLE_MPS_FALLBACK", "1")
     try:
-        sys.exit(cli.main(arguments, "mimobench", standalone_mode=False, windows_expand_args=False) or 0)
+        with _reliable_interrupts():
+            sys.exit(cli.main(arguments, "mimobench", standalone_mode=False, windows_expand_args=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         sys.exit(0)

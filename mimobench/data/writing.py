@@ -2,8 +2,9 @@
 
 import json
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from mimobench.data.recipe import Recipe
 from mimobench.data.stores import writer_for
 from mimobench.data.stores.zarr_store import is_zarr
 from mimobench.errors import MimobenchError
-from mimobench.files import require_space, written_whole
+from mimobench.files import deferring_interrupts, require_space, written_whole
 from mimobench.machine import available_cores
 from mimobench.progress import progress_bar
 
@@ -45,8 +46,15 @@ def write_dataset(
         raise MimobenchError(f"{path} is a folder that mimobench did not write; choose another name")
     require_space(path, recipe.file_bytes)
     checksums = []
-    with written_whole(path) as partial, create(partial, recipe) as writer, progress_bar(name) as show:
-        for index, (block, checksum) in enumerate(_blocks(recipe, bank, jobs)):
+    with (
+        deferring_interrupts() as stop_if_interrupted,
+        written_whole(path) as partial,
+        create(partial, recipe) as writer,
+        progress_bar(name) as show,
+        closing(_blocks(recipe, bank, jobs)) as blocks,
+    ):
+        for index, (block, checksum) in enumerate(blocks):
+            stop_if_interrupted()
             for array, values in block.items():
                 writer.write(array, recipe.block_range(index), values)
             checksums.append(checksum)
@@ -71,7 +79,7 @@ def write_dataset(
         writer.finish(recipe.constants | {"checksums": table}, attributes)
 
 
-def _blocks(recipe: Recipe, bank: Bank | None, jobs: int | None) -> Iterator[tuple[Block, bytes]]:
+def _blocks(recipe: Recipe, bank: Bank | None, jobs: int | None) -> Generator[tuple[Block, bytes], None, None]:
     def make(index: int) -> tuple[Block, bytes]:
         block = make_block(recipe, index, bank)
         return block, block_checksum(block)
