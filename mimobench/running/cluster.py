@@ -5,6 +5,7 @@ import hashlib
 import logging
 import threading
 from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -27,19 +28,24 @@ class Cluster:
         except ImportError:
             raise MimobenchError("--scheduler needs dask; run `pip install 'dask[distributed]'`") from None
         # Its errors are reported here, in one line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TimeoutError) as error:
-            raise MimobenchError(
-                f"cannot reach a dask scheduler at {address} ({one_line(error)}); check the address, "
-                "or start one with `dask scheduler`"
-            ) from error
+        logger = logging.getLogger("distributed")
+        with ExitStack() as undo:
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+            try:
+                self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, TimeoutError) as error:
+                raise MimobenchError(
+                    f"cannot reach a dask scheduler at {address} ({one_line(error)}); check the address, "
+                    "or start one with `dask scheduler`"
+                ) from error
+            undo.callback(self._client.close, timeout=CONNECT_SECONDS)
+            if not self._client.nthreads():
+                log.warning("The scheduler has no workers yet; waiting. Start one with `dask worker %s`.", address)
+            self._undo = undo.pop_all()
         self._address, self._limits = address, (timeout, max_memory)
         self._parcels: dict[object, Any] = {}
         self._remote: dict[Future[Answer], Any] = {}
-        if not self._client.nthreads():
-            log.warning("The scheduler has no workers yet; waiting. Start one with `dask worker %s`.", address)
 
     @property
     def capacity(self) -> int:
@@ -84,7 +90,7 @@ class Cluster:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._client.close(timeout=CONNECT_SECONDS)
+        self._undo.close()
 
 
 class _Sealed:

@@ -20,6 +20,7 @@ import psutil
 from mimobench.errors import MimobenchError
 from mimobench.plugins.faults import fault
 from mimobench.progress import log
+from mimobench.running.memory import uses_more_than
 from mimobench.running.subjects import Task
 
 Answer: TypeAlias = tuple[str, Any]
@@ -29,6 +30,10 @@ _ONE_THREAD = dict.fromkeys(
 )
 # glibc otherwise hands each large temporary back to the system, and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+# What dask's nanny sets, for dask's own sake, in its workers and in whoever starts a local cluster.
+_DASK_TRIM_THRESHOLD = "65536"
+# PyTorch then runs on the processor whatever Apple's GPU lacks.
+_MPS_FALLBACK = {"PYTORCH_ENABLE_MPS_FALLBACK": "1"}
 # This process's path goes first, in its own order. Through PYTHONPATH, site-packages would hide the standard library.
 _START = (
     "import json, os, sys; sys.path[:0] = json.loads(os.environ.pop('MIMOBENCH_PATH')); "
@@ -72,10 +77,8 @@ class Supervisor:
                 self._trace, self._owner = Path(name), None
                 self._worker: psutil.Process | None = None
                 command = [sys.executable, "-P", "-c", _START, name, str(os.getpid())]
-                environment = _KEEP_MEMORY | dict(os.environ) | _ONE_THREAD
-                environment["MIMOBENCH_PATH"] = json.dumps([str(entry) for entry in sys.path])
                 self._process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_environment()
                 )
                 self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
                 threading.Thread(target=self._listen, args=(self._process, self._answers), daemon=True).start()
@@ -124,7 +127,7 @@ class Supervisor:
                 answer = self._answers.get(timeout=_POLL_SECONDS)
             if answer is None:
                 return self._failed(worker, f"killed its process ({_ending(process.wait())})")
-            if _resident_gigabytes(worker) > limits.gigabytes:
+            if uses_more_than(worker, limits.gigabytes):
                 return self._failed(
                     worker, f"used over {limits.gigabytes:.3g} GB; mend the leak, or raise --max-memory"
                 )
@@ -171,19 +174,21 @@ class Supervisor:
         self._stop()
 
 
+def _environment() -> dict[str, str]:
+    """A worker's. It has one thread whatever the user has set; the user's other settings win over ours."""
+    inherited = dict(os.environ)
+    if inherited.get("MALLOC_TRIM_THRESHOLD_") == _DASK_TRIM_THRESHOLD:
+        del inherited["MALLOC_TRIM_THRESHOLD_"]
+    search_path = {"MIMOBENCH_PATH": json.dumps([str(entry) for entry in sys.path])}
+    return _KEEP_MEMORY | _MPS_FALLBACK | inherited | _ONE_THREAD | search_path
+
+
 def _send(process: subprocess.Popen[bytes], message: Any) -> None:
     assert process.stdin is not None
     # A dead worker is noticed by the listener.
     with suppress(OSError, ValueError):
         pickle.dump(message, process.stdin)
         process.stdin.flush()
-
-
-def _resident_gigabytes(worker: psutil.Process) -> float:
-    try:
-        return worker.memory_info().rss / 1e9
-    except psutil.Error:
-        return 0.0
 
 
 def _ending(status: int) -> str:

@@ -1,5 +1,6 @@
 """A worker process: reads tasks from standard input and answers on standard output."""
 
+import ctypes
 import faulthandler
 import gc
 import linecache
@@ -10,15 +11,32 @@ import signal
 import sys
 import threading
 import time
-from typing import BinaryIO
+from contextlib import suppress
+from typing import BinaryIO, NoReturn
 
 import psutil
+
+_PR_SET_CHILD_SUBREAPER = 36
+
+
+def _adopt_orphans() -> None:
+    """On Linux, a process that a detector leaves in the background then stays below this one, within its limits."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+
+
+def _leave(status: int) -> NoReturn:
+    """End this process, and those that its detector has started."""
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(status)
 
 
 def _end_with(parent: psutil.Process) -> None:
     while parent.is_running():
         time.sleep(0.5)
-    os._exit(1)
+    _leave(1)
 
 
 class _Forward(logging.Handler):
@@ -42,6 +60,7 @@ def main(trace_path: str, parent: str) -> None:
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _adopt_orphans()
     threading.Thread(target=_end_with, args=(psutil.Process(int(parent)),), daemon=True).start()
     trace = os.open(trace_path, os.O_WRONLY)
     faulthandler.enable(trace, all_threads=False)
@@ -70,7 +89,7 @@ def main(trace_path: str, parent: str) -> None:
             answers.send(answer)
             task = pickle.load(tasks)
         except (EOFError, BrokenPipeError):
-            os._exit(0)
+            _leave(0)
         try:
             linecache.cache.update(task.subject.cells)
             answer = ("done", task.perform())

@@ -1,16 +1,21 @@
 """A real scheduler and two worker processes on loopback. Each worker has a cache and a folder of its own."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import mimobench
+from mimobench.running import supervisor
+from mimobench.running.cluster import Cluster
 from support import COMMAND, assert_one_line_error, plugin, run
 
 DASK = str(Path(sys.executable).with_name("dask"))
@@ -103,3 +108,25 @@ def test_an_unreachable_scheduler_is_one_clear_line(small):
         "evaluate", "--detector", "zf", "--dataset", small.path, "--scheduler", f"tcp://127.0.0.1:{free_port()}"
     )
     assert_one_line_error(finished, "cannot reach", "dask scheduler")
+
+
+@pytest.mark.parametrize("failure", [None, OSError("refused")])
+def test_the_callers_dask_logger_is_left_as_it_was(monkeypatch, caplog, failure):
+    import distributed
+
+    client = Mock(side_effect=failure)
+    monkeypatch.setattr(distributed, "Client", client)
+    logger = logging.getLogger("distributed")
+    with caplog.at_level(logging.DEBUG, "distributed"):
+        with pytest.raises(mimobench.MimobenchError) if failure else nullcontext(), Cluster("a stand-in", 1, None):
+            assert logger.level == logging.CRITICAL
+        assert logger.level == logging.DEBUG
+    assert client.return_value.close.called == (failure is None)
+
+
+def test_the_trim_threshold_that_workers_ignore_is_dasks():
+    import dask
+    import distributed  # noqa: F401, since it brings these settings
+
+    settings = dask.config.get("distributed.nanny.pre-spawn-environ")
+    assert str(settings["MALLOC_TRIM_THRESHOLD_"]) == supervisor._DASK_TRIM_THRESHOLD
