@@ -16,14 +16,13 @@ jobs:
           persist-credentials: false
       - run: git config --global --add safe.directory "$PWD"
       - run: bash .ci/run
-  # Never run so far: mimobench has been run on Linux alone. Until it has, a failure here blocks nothing.
+  # Never run so far: mimobench has been run on Linux alone.
   other-systems:
     strategy:
       fail-fast: false
       matrix:
         system: [windows-latest, macos-latest]
     runs-on: ${{ matrix.system }}
-    continue-on-error: true
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4

@@ -1,5 +1,4 @@
 import json
-import resource
 import shutil
 import subprocess
 import time
@@ -128,6 +127,8 @@ def test_force_spares_a_folder_of_other_files(tmp_path):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_failed_write_is_one_line_and_leaves_nothing(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+
     def small_quota():
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 

@@ -1,5 +1,4 @@
 import io
-import resource
 import struct
 import subprocess
 import sys
@@ -58,7 +57,10 @@ def huge_file(path, kind):
 
 
 @pytest.mark.parametrize("kind", ["hdf5", "npy", "npz", "text", "mat", "nested cell"])
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this cap")
 def test_a_small_file_that_declares_a_huge_array_is_refused_under_a_memory_cap(tmp_path, kind):
+    import resource
+
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
 
@@ -133,6 +135,7 @@ def test_the_source_is_never_replaced(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read as Linux reports it")
 def test_a_two_gigabyte_export_imports_in_under_one(tmp_path):
     piece = np.random.default_rng(0).normal(size=(1024, 64, 32, 2)).view(complex)[..., 0]
     with h5py.File(tmp_path / "big.h5", "w") as file:

@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -57,6 +58,7 @@ def test_the_command_fails_in_one_line(small, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.long
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 def test_ctrl_c_ends_the_workers_and_keeps_finished_work(small, tmp_path, empty_cache):
     calls, gate = tmp_path / "calls", tmp_path / "gate"
     body = f"open({str(calls)!r}, 'a').write('x')\n"

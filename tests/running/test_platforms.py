@@ -1,12 +1,14 @@
 """Machines unlike this one, by stand-ins."""
 
+import ast
 import errno
-import fcntl
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from mimobench import MimobenchError, files, machine
 from mimobench.plugins.spec import Spec, parse_specs
 from mimobench.running.pool import LocalPool
 from mimobench.running.subjects import Subject
+from mimobench.running.supervisor import Supervisor
 from support import ROOT, plugin, run
 
 SMALL_SET = "rayleigh-8x8-qam16"
@@ -26,7 +29,7 @@ READ_ONLY = """
 import os, sys
 def refuse(event, given):
     writes = event == "os.mkdir" or (event == "open" and given[2] & (os.O_WRONLY | os.O_RDWR))
-    if writes and str(given[0]).startswith(tuple(os.environ["READ_ONLY"].split(":"))):
+    if writes and str(given[0]).startswith(tuple(os.environ["READ_ONLY"].split(os.pathsep))):
         raise OSError(30, "Read-only file system", given[0])
 sys.addaudithook(refuse)
 """
@@ -69,7 +72,8 @@ def test_an_upgrade_that_changes_only_a_shared_file_compiles_anew(install, tmp_p
 def test_a_read_only_install_and_home(install, small, tmp_path):
     folder, env = install
     (folder / "sitecustomize.py").write_text(READ_ONLY)
-    env |= {"HOME": str(tmp_path / "me"), "READ_ONLY": f"{folder}:{tmp_path / 'home'}:{tmp_path / 'me'}"}
+    read_only = [folder, tmp_path / "home", tmp_path / "me"]
+    env |= {"HOME": str(tmp_path / "me"), "READ_ONLY": os.pathsep.join(map(str, read_only))}
     finished = run(
         "evaluate", "--detector", "zf", "--dataset", small.path, "--json", "--jobs", 1, env=env, cwd=tmp_path
     )
@@ -88,6 +92,8 @@ def test_a_filled_read_only_cache_is_used_as_it_is(empty_cache, tmp_path):
 
 
 def test_a_file_system_without_locks(empty_cache, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+
     def no_locks(*arguments):
         raise OSError(errno.ENOLCK, "No locks available")
 
@@ -96,6 +102,7 @@ def test_a_file_system_without_locks(empty_cache, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the stand-in reads /proc")
 def test_nothing_is_deleted_while_a_process_has_it_open(tmp_path, monkeypatch):
     """NFS and Windows would refuse."""
     unlink, refused, deleted = os.unlink, [], []
@@ -114,6 +121,7 @@ def test_nothing_is_deleted_while_a_process_has_it_open(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
 def test_a_launcher_as_the_interpreter(small, tmp_path, monkeypatch):
     """As in a Windows venv, the process that is started is not the one that does the work."""
     (launcher := tmp_path / "launcher").write_text(f'#!/bin/sh\n{sys.executable} "$@"\nexit $?\n')
@@ -150,7 +158,7 @@ def test_workers_are_counted_from_the_jobs_cgroup(tmp_path, monkeypatch, members
         files.write_text(tmp_path / name, text.replace("2e9", "2100000000"))
     monkeypatch.setattr(machine, "MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(machine, "CGROUPS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
     with LocalPool() as pool:
         assert (machine.available_cores(), machine.available_bytes(), pool.capacity) == (3, 2.1e9, 2)
 
@@ -172,3 +180,82 @@ def test_suggested_commands_are_quoted_for_windows(monkeypatch):
     assert files.command_line("import", r"C:\my data\x.mat", "--axes", "rx,user") == (
         r'mimobench import "C:\my data\x.mat" --axes "rx,user"'
     )
+
+
+def test_no_module_needs_unix_to_be_imported():
+    unix_only = {"fcntl", "resource", "pwd", "grp", "termios", "pty", "tty"}
+    found = []
+    for path in (path for part in ("mimobench", "tests", "detectors") for path in (ROOT / part).rglob("*.py")):
+        source = path.read_text(encoding="utf-8")
+        if any(name in source for name in unix_only):
+            for node in ast.parse(source).body:
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                    found += [(path.name, name) for name in names if name in unix_only]
+    assert found == []
+
+
+def test_no_workflow_hides_a_failure():
+    workflows = list((ROOT / ".github" / "workflows").glob("*.yml"))
+    assert workflows and not any("continue-on-error" in path.read_text() for path in workflows)
+
+
+@pytest.fixture
+def refusing(monkeypatch):
+    """Makes a folder refuse new entries as on Windows, where os.access allows them and tempfile tries other names."""
+    attempts = []
+
+    def refuse_in(folder, *functions):
+        def guarded(function):
+            def call(path, *arguments, **options):
+                if isinstance(path, str | Path) and folder in Path(path).parents and not Path(path).is_dir():
+                    attempts.append(path)
+                    assert len(attempts) < 10, "it keeps trying"
+                    raise PermissionError(errno.EACCES, "Access is denied", path)
+                return function(path, *arguments, **options)
+
+            return call
+
+        for module, name in functions:
+            monkeypatch.setattr(module, name, guarded(getattr(module, name)))
+        windows = type(os)("os")
+        vars(windows).update(vars(os), name="nt")
+        monkeypatch.setattr(tempfile, "_os", windows)
+        monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
+
+    return refuse_in
+
+
+@pytest.mark.parametrize("functions", [[(os, "open"), (io, "open"), (os, "mkdir")], [(os, "mkdir")]])
+def test_a_read_only_cache_on_windows_is_tried_once_and_replaced(empty_cache, refusing, functions):
+    (empty_cache / "tuning").mkdir(parents=True)
+    refusing(empty_cache, *functions)
+    with tempfile.TemporaryDirectory(dir=files.scratch("tuning")) as folder:
+        assert empty_cache not in Path(folder).parents
+    assert not list((empty_cache / "tuning").iterdir())
+
+
+class Started(Exception):
+    pass
+
+
+@pytest.mark.parametrize(("inherited", "expected"), [("65536", str(256 << 20)), ("4096", "4096")])
+def test_a_worker_keeps_its_memory_under_dask_unless_the_user_says_otherwise(monkeypatch, inherited, expected):
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", inherited)
+    assert environment_of_a_worker(monkeypatch)["MALLOC_TRIM_THRESHOLD_"] == expected
+
+
+def test_a_worker_falls_back_to_the_processor_for_what_apples_gpu_lacks(monkeypatch):
+    monkeypatch.delenv("PYTORCH_ENABLE_MPS_FALLBACK", raising=False)
+    assert environment_of_a_worker(monkeypatch)["PYTORCH_ENABLE_MPS_FALLBACK"] == "1"
+
+
+def environment_of_a_worker(monkeypatch):
+    def refuse(command, env, **options):
+        Path(command[-2]).unlink()  # the trace
+        raise Started(env)
+
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    with pytest.raises(Started) as started:
+        Supervisor(set()).start()
+    return started.value.args[0]
