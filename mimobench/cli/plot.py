@@ -33,12 +33,11 @@ def command(label: tuple[str, ...], **arguments: Any) -> None:
 
     Each PATH is a result file, or a folder of them.
     """
-    import re
-
+    from mimobench.plugins.spec import split_label
     from mimobench.report.plotting import plot
 
-    pairs = [re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.*)", text) for text in label]
+    pairs = [split_label(text) for text in label]
     if not all(pairs):
         raise click.UsageError("Write each --label as NAME=TEXT.")
-    plot(labels={pair[1].strip(): pair[2] for pair in pairs if pair}, **arguments)
+    plot(labels=dict(pair for pair in pairs if pair), **arguments)
     click.echo(f"Wrote {arguments['output']}")

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +13,7 @@ from mimobench.plugins.registry import entry_point, registered
 
 MAX_LENGTH = 4096
 _ALIASES = {"lmmse": "mmse"}
-# A file's path may hold brackets and commas, and so may a value.
+# A file's path may hold brackets and commas, and so may a value, which can be another detector's name.
 _FILE = re.compile(r"(.*?\.py(?::\w+)?)\s*(?:\[(.*)\])?")
 _NAME = re.compile(r"([^\[\]]+)(?:\[(.*)\])?")
 _NEXT_KEY = re.compile(r",(?=\s*\w+\s*=)")
@@ -26,9 +27,9 @@ class Spec:
     @classmethod
     def parse(cls, text: str) -> Self:
         _require_plain(text)
-        match = _FILE.fullmatch(text.strip()) or _NAME.fullmatch(text.strip())
+        match = _match_name_and_settings(text.strip())
         settings = ((match and match[2]) or "").strip(", ")
-        pairs = [part.partition("=") for part in _NEXT_KEY.split(settings) if settings]
+        pairs = [part.partition("=") for part in _split_settings(settings) if settings]
         if not match or not all(key.strip() and equals for key, equals, _ in pairs):
             raise MimobenchError(f"cannot read the detector '{text}'; write NAME or NAME[KEY=VALUE,KEY=VALUE]")
         name = match[1].strip()
@@ -50,6 +51,46 @@ class Spec:
     def __str__(self) -> str:
         settings = ",".join(f"{key}={value}" for key, value in self.parameters.items())
         return f"{self.name}[{settings}]" if settings else self.name
+
+
+def _bracket_pairs(text: str) -> list[range]:
+    """The positions that each pair of brackets covers. A bracket with no partner is an ordinary letter of a path."""
+    opened, pairs = [], []
+    for position, letter in enumerate(text):
+        if letter == "[":
+            opened.append(position)
+        elif letter == "]" and opened:
+            pairs.append(range(opened.pop(), position + 1))
+    return pairs
+
+
+def _outside_brackets(pattern: str | re.Pattern[str], text: str) -> list[int]:
+    """Where `pattern` occurs outside every pair of brackets."""
+    pairs = _bracket_pairs(text)
+    places = [match.start() for match in re.finditer(pattern, text)]
+    return [place for place in places if not any(place in pair for pair in pairs)]
+
+
+def _match_name_and_settings(text: str) -> re.Match[str] | None:
+    named = _NAME.fullmatch(text)
+    # In wrap[inner=my.py:Mine[step=1]] one pair of brackets holds all the rest, so the file is a value.
+    if named and range(named.end(1), len(text)) in _bracket_pairs(text):
+        return named
+    return _FILE.fullmatch(text) or named
+
+
+def _split_settings(settings: str) -> list[str]:
+    commas = [-1, *_outside_brackets(_NEXT_KEY, settings), len(settings)]
+    return [settings[before + 1 : after] for before, after in pairwise(commas)]
+
+
+def split_label(text: str) -> tuple[str, str] | None:
+    """The two sides of NAME=TEXT, where the name's brackets may hold more equals signs. None if there are not two."""
+    for place in _outside_brackets("=", text):
+        name = text[:place].strip()
+        if name and (name.endswith("]") or name.count("[") <= name.count("]")):
+            return name, text[place + 1 :]
+    return None
 
 
 def _require_plain(text: str) -> None:
