@@ -1,6 +1,8 @@
 """Weights files: safetensors, with the record of their training as metadata."""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,20 +46,29 @@ class Weights:
         inner = {name.removeprefix(NETWORK): tensor for name, tensor in tensors.items() if name.startswith(NETWORK)}
         return inner or tensors
 
+    def _records(self) -> Iterator[dict[str, Any]]:
+        """This run's record, and those of the weights that it started from."""
+        record = self.record
+        while record:
+            yield record
+            record = record.get("started_from") or {}
+
     def total(self, key: str) -> float:
         """A budget figure, with that of the weights that this run started from."""
-        total, record = 0, self.record
-        while record:
-            total += record[key]
-            record = record.get("started_from") or {}
-        return total
+        return sum(record[key] for record in self._records())
 
     def describe(self) -> str:
         low, high = self.record["snr_db"]
-        return (
-            f"{self.scenario} at {low:g} to {high:g} dB, {self.total('vectors'):,} vectors, "
-            f"{self.total('processor_seconds') / 60:.1f} processor minutes"
-        )
+        return f"{self.scenario} at {low:g} to {high:g} dB, {self.total('vectors'):,} vectors, {self._time_taken()}"
+
+    def _time_taken(self) -> str:
+        accelerators: Counter[str] = Counter()
+        for record in self._records():
+            accelerators.update(record.get("accelerator_seconds", {}))
+        parts = [f"{seconds / 60:.1f} minutes on {name}" for name, seconds in sorted(accelerators.items())]
+        if self.total("processor_seconds") or not parts:
+            parts.insert(0, f"{self.total('processor_seconds') / 60:.1f} processor minutes")
+        return " and ".join(parts)
 
 
 def write_weights(path: Path, tensors: dict[str, "Tensor"], record: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ import torch
 from torch import nn
 
 from mimobench.errors import MimobenchError
+from mimobench.plugins.devices import accelerator_name
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.plugins.weights import Weights
 from mimobench.progress import log, progress_bar
@@ -48,10 +49,12 @@ class Run:
         kind = Soap if self.recipe.optimizer == "soap" else torch.optim.Adam
         self._optimizer = kind(self.network.parameters(), lr=self.recipe.rate)
         self.record.update(steps=0, vectors=0, processor_seconds=0.0, elapsed_seconds=0.0, validation=[])
+        self.record["device"] = self.device
+        self._accelerator = accelerator_name(self.device)
 
     def resume(self, checkpoint: Weights) -> None:
         load_checkpoint(checkpoint, self.network, self._optimizer)
-        self.record.update(checkpoint.record)
+        self.record.update(checkpoint.record, device=self.device)
         log.info("Resuming from step %d of %s", self.record["steps"], checkpoint.path)
 
     @property
@@ -73,13 +76,21 @@ class Run:
                 self._optimizer.step()
                 record["steps"] += 1
                 record["vectors"] += self.recipe.channels * self.recipe.vectors
-                record["processor_seconds"] += time.process_time() - used
-                record["elapsed_seconds"] += time.monotonic() - started
+                self._count_time(time.process_time() - used, time.monotonic() - started)
                 show(self.progress, f"loss {loss:.4f}")
                 if self.progress * _VALIDATIONS >= len(record["validation"]) + 1:
                     self._validate()
         if not record["validation"] or record["validation"][-1]["step"] != record["steps"]:
             self._validate()
+
+    def _count_time(self, processor_seconds: float, elapsed_seconds: float) -> None:
+        self.record["elapsed_seconds"] += elapsed_seconds
+        if self._accelerator is None:
+            self.record["processor_seconds"] += processor_seconds
+        else:
+            # The processor mostly waits for such a step, so its time says nothing of the cost.
+            seconds = self.record.setdefault("accelerator_seconds", {})
+            seconds[self._accelerator] = seconds.get(self._accelerator, 0.0) + elapsed_seconds
 
     def _differentiate(self) -> float:
         step, recipe = self.record["steps"], self.recipe

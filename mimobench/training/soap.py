@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mimobench.plugins.devices import widened
+from mimobench.plugins.devices import factorisable, widened
 
 BETAS = (0.95, 0.99)
 EPSILON = 1e-8
@@ -63,6 +63,6 @@ def _track_basis(matrix: Tensor, state: dict[str, Tensor], side: str, step: int)
     scale = state[factor].amax((-2, -1), keepdim=True).clamp_min(1e-30)
     image = (state[factor] / scale) @ state[side] + 1e-9 * state[side]
     order = (state[side] * image).sum(-2, keepdim=True).argsort(dim=-1, descending=True, stable=True)
-    state[side] = torch.linalg.qr(image.take_along_dim(order, -1))[0].contiguous()
+    state[side] = torch.linalg.qr(factorisable(image.take_along_dim(order, -1)))[0].to(image.device).contiguous()
     axis, index = (-2, order.mT) if side == "left" else (-1, order)
     state["square"] = state["square"].take_along_dim(index, axis)

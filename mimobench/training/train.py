@@ -137,6 +137,7 @@ def _own_torch_state(threads: int) -> Iterator[None]:
 def _resume(run: Run, settings: list[str], force: bool) -> None:
     try:
         saved = read_weights(run.checkpoint)
+        corrected = _correct_recipe(saved.record, run.record["recipe"])
         # A parameter or a recipe's field that came after the checkpoint was written has no say.
         for key in ("parameters", "recipe"):
             saved.record[key] = run.record[key] | saved.record.get(key, {})
@@ -150,6 +151,23 @@ def _resume(run: Run, settings: list[str], force: bool) -> None:
             raise
     else:
         run.resume(saved)
+        if corrected:
+            log.warning(
+                "Note: this recipe has been corrected since the checkpoint was written, and the run goes on with the "
+                "corrected one. Delete %s to start afresh.",
+                run.checkpoint,
+            )
+
+
+def _correct_recipe(record: dict[str, Any], recipe: dict[str, Any]) -> bool:
+    """Bring a checkpoint's record from an earlier revision of `recipe` up to date. Returns whether it was from one."""
+    saved = record.get("recipe", {})
+    if saved.get("revision", 1) >= recipe.get("revision", 1):
+        return False
+    chosen_by_flags = ("name", "steps", "channels", "vectors", "rate")
+    record["recipe"] = recipe | {key: saved[key] for key in chosen_by_flags if key in saved}
+    record["earlier_recipe"] = saved | {"until_step": record.get("steps")}
+    return True
 
 
 def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Path) -> str:
@@ -163,6 +181,7 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
         **{key: recipe[key] for key in ("channels", "vectors", "rate")},
         "binary-places": record.get("binary_places"),
         "seed": record["seed"],
+        "device": None if record["device"] == "cpu" else record["device"],
         "output": path.name,
     }
     flags = [word for key, value in options.items() if value is not None for word in (f"--{key}", str(value))]

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.detectors.learned.authors_recipes import LastLayerRecipe
 from mimobench.detectors.learned.graph_network import (
     EDGE_SCALE,
     STATE,
@@ -64,20 +65,14 @@ class AMPGNN(TrainableDetector):
     card = Card(
         summary="AMP with a graph neural network as its denoiser",
         paper="He et al. 2023; released code: hehengtao/AMP_GNN",
-        differences="Messages are averaged, not summed, which lets one set of weights serve several sizes. The "
-        "loss covers every layer, and the optimiser is SOAP.",
+        differences="Messages are averaged, not summed, which lets one set of weights serve several sizes, and "
+        "the network's inputs are scaled by constants. AMP starts at the symbols' true variance of 1/2 and Z = y, "
+        "where the authors' code starts at variance 1 and Z = 0. The default recipe has SOAP, clipped gradients and "
+        "a loss on every layer; `--recipe paper` follows the authors' training.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=2000, channels=8, vectors=1, rate=3e-3),
-        "paper": TrainingRecipe(
-            steps=500 * 100_000 // 20,
-            channels=20,
-            vectors=1,
-            optimizer="adam",
-            rate=1e-3,
-            decay_factor=1,
-            informed_start=False,
-        ),
+        "paper": LastLayerRecipe(steps=500 * 100_000 // 20, channels=20, rate=1e-3),
     }
 
     layers: int = 10

@@ -10,6 +10,7 @@ from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.errors import MimobenchError
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Scenario, require_between
+from mimobench.plugins.devices import factorisable
 from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 
 COMPACT_LAYERS = 10
@@ -140,7 +141,7 @@ class DetNet(TrainableDetector):
         """Layer j's squared error over that of zero forcing, weighted by ln j."""
         errors = (network(batch.H, batch.y, batch.noise_var) - batch.x).square().sum(-1)
         gram = batch.H.mT @ batch.H + 1e-6 * torch.eye(network.users, device=errors.device)
-        forced = torch.linalg.solve(gram, (batch.y @ batch.H).mT).mT
+        forced = torch.linalg.solve(factorisable(gram), factorisable(batch.y @ batch.H).mT).mT.to(gram.device)
         weights = torch.arange(1, len(errors) + 1, device=errors.device).log()
         return weights @ (errors / (forced - batch.x).square().sum(-1).clamp_min(1e-6)).mean((1, 2)) / weights.sum()
 

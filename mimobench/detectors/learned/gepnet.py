@@ -1,13 +1,13 @@
 """GEPNet."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from mimobench.detectors.classical.ep import cavity, ep_multiplications, towards_moments
 from mimobench.detectors.classical.ep_kernel import LEAST_NOISE
+from mimobench.detectors.learned.authors_recipes import LastLayerRecipe
 from mimobench.detectors.learned.graph_network import (
     EDGE_SCALE,
     STATE,
@@ -56,26 +56,6 @@ class GEPNetwork(nn.Module):
         return torch.stack(outputs)
 
 
-@dataclass(frozen=True, kw_only=True)
-class AuthorsRecipe(TrainingRecipe):
-    """The loss is that of the last iteration, and half of the batches have half of the users."""
-
-    def differentiate(self, detector: Any, network: GEPNetwork, batch: Batch) -> Tensor:
-        H, y, noise_var, _, labels = _half_of_the_users(batch) if torch.rand(()) < 0.5 else batch
-        loss = weighted_cross_entropy(network(H, y, noise_var, detector.kernel and H.is_cpu)[-1:], labels)
-        loss.backward()
-        return loss
-
-
-def _half_of_the_users(batch: Batch) -> Batch:
-    """At the same SNR."""
-    users = batch.H.shape[2] // 2
-    kept = torch.arange(2 * users, device=batch.H.device) % users < max(1, users // 2)
-    H, x, share = batch.H[..., kept], batch.x[..., kept], kept.float().mean()
-    noise = (batch.y - batch.x @ batch.H.mT) * share.sqrt()
-    return Batch(H, x @ H.mT + noise, batch.noise_var * share, x, batch.labels[..., kept])
-
-
 class GEPNet(TrainableDetector):
     """Expectation propagation, with a graph network over the K real components in place of its denoiser:
 
@@ -90,20 +70,11 @@ class GEPNet(TrainableDetector):
         paper="Kosasih et al. 2022; released code: GNN-based-MIMO-Detection/GNN-based-MIMO-Detection",
         differences="The network is the published one, with its inputs scaled by constants. The default recipe has "
         "SOAP, a loss on every iteration and one number of users. The shipped weights, for 8 x 8, saw 1.7 million "
-        "vectors, where the authors' saw 49 million; `--recipe paper` is theirs.",
+        "vectors, where the authors' saw 49 million; `--recipe paper` follows their training.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=26_000, channels=64, vectors=1, rate=3e-3),
-        "paper": AuthorsRecipe(
-            steps=49_000_000 // 128,
-            channels=128,
-            vectors=1,
-            optimizer="adam",
-            rate=1e-3,
-            decay_factor=1,
-            max_gradient_norm=None,
-            informed_start=False,
-        ),
+        "paper": LastLayerRecipe(steps=49_000_000 // 128, channels=128, rate=1e-3, users="half or all"),
     }
 
     iterations: int = 10

@@ -39,9 +39,10 @@ class OAMPNet(TrainableDetector):
     card = Card(
         summary="Unfolded orthogonal AMP with two learned scalars a layer",
         paper="He et al. 2020; released code: hehengtao/OAMP-Net",
-        differences="One eigendecomposition for each channel replaces the inverses, with the same output. The "
-        "loss is that of the last layer, as in the authors' code, but the learning rate is higher and"
-        " the run shorter.",
+        differences="It learns two scalars a layer, or four with `parameters=4`; the authors' code learns one or four. "
+        "A layer builds its filter W from its own estimate of the error variance, where that code takes the previous "
+        "layer's, and 1 at the start. One eigendecomposition for each channel replaces the inverses. The loss is that "
+        "of the last layer, as in the authors' code, but the learning rate is higher and the run shorter.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=800, channels=8, vectors=32, optimizer="adam", rate=2e-2),

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
+from mimobench.detectors.learned.authors_recipes import AuthorsRecipe
 from mimobench.errors import MimobenchError
 from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
@@ -108,11 +109,12 @@ class REMIMO(TrainableDetector):
         paper="Pratik et al. 2020; released code: krpratik/RE-MIMO",
         differences="What ships is compact: width 32 and 0.3 M weights at most, against 512 and 58 M. It "
         "is given each user's matched-filter output, which the published network has to learn from "
-        "the raw residual and channel column. It says little about that network, in either direction.",
+        "the raw residual and channel column, and it is trained with SOAP on one number of users. "
+        "It says little about that network, in either direction.",
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {
         "default": TrainingRecipe(steps=4000, channels=16, vectors=2, rate=3e-3),
-        "paper": TrainingRecipe(steps=650_000, channels=256, vectors=1, optimizer="adam", rate=1e-4, decay_factor=1),
+        "paper": AuthorsRecipe(steps=650_000, channels=256, rate=1e-4, users="half to all"),
     }
     tied_to_size: ClassVar[bool] = True
     _inherited: ClassVar[dict[str, int]] = {"blocks": COMPACT_BLOCKS}
