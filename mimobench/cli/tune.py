@@ -31,7 +31,8 @@ from mimobench.cli import options
 def command(as_json: bool, **arguments: Any) -> None:
     """Pick a detector's best parameters, on fresh draws.
 
-    It tries each combination of the values that the detector declares in `tuning`.
+    It tries each combination of the values that the detector declares in `tuning`. Of those within 0.01 dB of
+    the best, it takes the defaults, or else the cheapest.
     """
     from mimobench.report import wording
     from mimobench.report.text import aligned

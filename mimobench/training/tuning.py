@@ -17,7 +17,6 @@ from mimobench.files import PathLike, scratch
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
-from mimobench.scoring.crossing import first_crossing
 from mimobench.scoring.descriptions import remembered
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.request import Request
@@ -26,10 +25,9 @@ from mimobench.scoring.scorer import Scorer, open_scorer
 from mimobench.scoring.tasks import Describe
 from mimobench.training.conditions import training_recipe
 from mimobench.training.draws import stream_seed
+from mimobench.training.trials import best_first, gaining_edges
 
 MAX_COMBINATIONS = 256
-# A smaller gain is likely to be chance.
-_LEAST_GAIN_DB = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,9 @@ def tune(
     """Try each combination of the values in the detector's `tuning`, and pick the one that needs the least SNR.
 
     All get the same fresh draws of the training condition of `dataset`: its channel model or training bank, with
-    exact CSI and Gaussian noise. The defaults stay unless another choice gains 0.01 dB. The same call resumes.
+    exact CSI and Gaussian noise. Of the choices within 0.01 dB of the best, it takes the defaults, or else the one
+    with the fewest multiplications. A notice says if the winner still gains at the end of a parameter's values.
+    The same call resumes.
     """
     subjects = subjects_of(detector)
     if len(subjects) > 1 or subjects[0].spec is None:
@@ -98,8 +98,17 @@ def tune_with(
                     log.warning("%s is left out: %s", candidate.name, error)
     if trials[0].skipped:
         raise MimobenchError(f"{trials[0].detector} declines this condition: {trials[0].skipped}")
-    ordered = sorted((trial for trial in trials if trial.counts), key=lambda trial: _merit(trial, trial is trials[0]))
+    ordered = best_first(trials)
     best = ordered[0].record["detector"]
+    for edge in gaining_edges(ordered, record["tuning"]):
+        if _takes(scorer, subject, edge.parameter, edge.beyond):
+            log.warning(
+                "Note: %s wins at the edge of its grid, and still gains %s there; declare %s values of %s in `tuning`.",
+                best["name"],
+                f"{edge.gain_db:.2f} dB" if math.isfinite(edge.gain_db) else "enough to reach the target",
+                edge.direction,
+                edge.parameter,
+            )
     return Tuned(best["name"], {name: best["parameters"][name] for name in record["tuning"]}, ordered)
 
 
@@ -129,10 +138,12 @@ def _same(text: str, default: Any) -> bool:
     return text.lower() in (str(default).lower(), str(default).removesuffix(".0"))
 
 
-def _merit(result: Result, is_default: bool) -> tuple[float, float]:
-    """The SNR at the target. Curves that do not cross it go by their figure at the end that is nearest."""
-    goal = result.goal
-    estimates = [estimate.value for point in result.points if (estimate := point.estimate(goal.measure))]
-    shortfalls = goal.measure.shortfall(estimates, goal.target)
-    snr_db = first_crossing([point.snr_db for point in result.points], shortfalls)
-    return snr_db - _LEAST_GAIN_DB * is_default, shortfalls[0 if snr_db < 0 else -1]
+def _takes(scorer: Scorer, subject: Subject, parameter: str, value: float) -> bool:
+    """Whether the detector accepts this value. If not, its grid ends where the parameter's range does."""
+    assert subject.spec is not None
+    spec = replace(subject.spec, parameters=subject.spec.parameters | {parameter: str(value)})
+    try:
+        scorer.pool.call(Describe(Subject(str(spec), spec)))
+    except MimobenchError:
+        return False
+    return True

@@ -1,4 +1,4 @@
-"""On a pretended Apple GPU: it has no double precision, and its tensors do not mix with the processor's."""
+"""On a pretended Apple GPU: no double precision, no factorisations, and no mixing with the processor's tensors."""
 
 from dataclasses import replace
 
@@ -8,15 +8,18 @@ from mimobench_langevin import Langevin
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
-from mimobench import load_detector
+from mimobench import Scenario, TrainableDetector, load_detector
 from mimobench.plugins.answers import ask, ask_soft
 from mimobench.plugins.contract import gives_llrs
 from mimobench.plugins.registry import is_ours, registered
 from mimobench.signal.qam import Qam
+from mimobench.training.draws import Draws, stream
 from mimobench.training.soap import Soap
 from support import decide, draw
 
 MPS, CPU = torch.device("mps"), torch.device("cpu")
+# PyTorch itself takes an SVD to the processor.
+LINALG_ON_MPS = ("linalg_norm", "linalg_vector_norm", "linalg_svd")
 
 
 def is_away(value):
@@ -38,6 +41,7 @@ class PretendedDevice(TorchFunctionMode):
             away = named[0] if named else any(map(is_away, tensors))
             mixed = {is_away(tensor) for tensor in tensors if tensor.ndim or is_away(tensor)} == {True, False}
             assert not mixed or name in ("__getitem__", "__setitem__", "new_tensor"), f"{name} mixes devices"
+            assert not (away and name.startswith("linalg_")) or name in LINALG_ON_MPS, f"{name} on the device"
             assert name != "numpy" or not away or options, "numpy() of a tensor on the device"
         arguments, options = tree_map(
             lambda leaf: CPU if isinstance(leaf, torch.device) else leaf, (arguments, options)
@@ -72,6 +76,19 @@ def test_a_detector_decides_as_it_does_on_the_processor(name):
         assert moved.y.device == MPS and not moved.H.is_cpu
         assert (Qam(16).nearest(ask(detector, moved)[0]) == expected).all()
         assert not gives_llrs(detector) or ask_soft(detector, moved).shape == (*expected.shape, 4)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if isinstance(load_detector(name), TrainableDetector)])
+def test_a_training_loss_is_the_processors(name):
+    detector, scenario = load_detector(name), Scenario(rx=4, tx=2, qam=4)
+    network = detector.build(scenario)
+    batch = Draws(scenario, (10, 10)).batch(2, 2, stream(0, "test"))
+    with torch.no_grad():
+        expected = detector.loss(network, batch).item()
+        for tensor in (*network.parameters(), *network.buffers(), *batch):
+            tensor.away = True
+        with PretendedDevice():
+            assert detector.loss(network, batch).item() == pytest.approx(expected, rel=1e-3)
 
 
 def test_soap_steps():

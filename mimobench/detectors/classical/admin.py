@@ -17,11 +17,14 @@ class ADMIN(Detector):
     """
 
     card = Card(
-        summary="Box-constrained least squares by ADMM, from one matrix inverse", paper="Shahabuddin et al. 2017"
+        summary="Box-constrained least squares by ADMM, from one matrix inverse",
+        paper="Shahabuddin et al. 2017; released code: IIP-Group/massiveMIMOdetection",
+        differences="The iteration and the defaults are those of the released code. One explicit inverse for each "
+        "channel replaces its LDL factors and substitutions, with the same output.",
     )
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
-        "iterations": (5, 20),
-        "penalty": (1, 2, 3, 5, 8),
+        "iterations": (5, 20, 50, 150, 400),
+        "penalty": (1, 2, 3, 5, 10, 20, 50),
         "step": (1, 1.5, 2),
     }
 

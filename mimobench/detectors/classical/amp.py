@@ -29,7 +29,9 @@ class AMP(Detector):
         paper="Jeon et al. 2015",
         differences="It is the undamped form behind the curves that the RE-MIMO and MMNet papers publish.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20, 50, 100)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "iterations": (1, 2, 3, 5, 10, 20, 50, 100, 300, 1000, 3000, 10_000)
+    }
 
     iterations: int = 50
     kernel: bool = True

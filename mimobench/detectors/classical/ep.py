@@ -114,7 +114,9 @@ class EP(Detector):
         differences="The floor on a variance is relative to its cavity's, which keeps the method sound at any SNR. "
         "Its LLRs are ours: the iterations' probabilities are averaged, and the result scaled by 0.8.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"damping": (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "damping": (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
+    }
 
     iterations: int = 10
     damping: float = 0.9

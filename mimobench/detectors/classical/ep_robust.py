@@ -14,6 +14,7 @@ from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_
 from mimobench.errors import unknown_name
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
+from mimobench.plugins.devices import factorisable
 from mimobench.signal.llrs import llrs_from_probabilities
 from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix, real_vector
 
@@ -48,7 +49,9 @@ class RobustEP(Detector):
         summary="EP that also infers each antenna's noise variance, for noise with heavy tails",
         differences="It follows no one paper: it is EP with a Gaussian-mixture likelihood.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"damping": (0.7, 0.8, 0.9)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "damping": (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.998, 0.9995, 0.9999)
+    }
 
     law: str = "student-t"
     iterations: int = 24
@@ -76,12 +79,11 @@ class RobustEP(Detector):
         shift, identity, probabilities = torch.zeros_like(precision), torch.eye(H.shape[2]).to(y), 0
         for index, weight in enumerate(rising_weights(self.iterations)):
             gram = (H.mT[:, None] * w[:, :, None]).flatten(1, 2) @ H
-            factor, failed = torch.linalg.cholesky_ex(
-                loaded(gram.unflatten(1, (y.shape[1], -1)), 0) + precision.diag_embed()
-            )
+            system = loaded(gram.unflatten(1, (y.shape[1], -1)), 0) + precision.diag_embed()
+            factor, failed = torch.linalg.cholesky_ex(factorisable(system))
             if y.dtype != torch.float64 and failed.any():
                 return self._iterate(in_double(obs))
-            root = torch.linalg.solve_triangular(factor, identity, upper=False)
+            root = torch.linalg.solve_triangular(factor, factorisable(identity), upper=False).to(y.device)
             mean = (root.mT @ (root @ ((w * y) @ H + shift)[..., None]))[..., 0]
             r, t = cavity(mean, root.square().sum(-2), precision, shift)
             probabilities += weight * gaussian_logits(r, t, levels).softmax(-1)

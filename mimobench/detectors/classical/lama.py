@@ -27,8 +27,12 @@ class LAMA(Detector):
     card = Card(
         summary="AMP on the Gram matrix, with column gains and damping",
         paper="Jeon et al. 2015; released code: IIP-Group/massiveMIMOdetection",
+        differences="It is the damped form on the Gram matrix of the released code, which follows Jeon et al. 2019. "
+        "It slices the last estimate, as that code does; the LLRs are ours.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20, 30, 60)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "iterations": (1, 2, 3, 5, 10, 20, 30, 60, 120, 300, 1000, 3000, 10_000)
+    }
 
     iterations: int = 30
     kernel: bool = True

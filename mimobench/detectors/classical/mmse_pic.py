@@ -30,7 +30,7 @@ class MMSEPIC(Detector):
         paper="Studer et al. 2011",
         differences="It works on real components, and feeds its own posteriors back in place of a decoder's.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (1, 2, 3, 4, 6, 10)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (1, 2, 3, 4, 6, 10, 20, 40)}
 
     iterations: int = 4
     kernel: bool = True

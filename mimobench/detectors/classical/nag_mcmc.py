@@ -40,7 +40,7 @@ class NAGMCMC(Detector):
         randomised=True,
         differences="The scale of the random walk is a parameter, and the LLRs are ours.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"spread": (0.5, 0.7, 1, 1.4, 2)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"spread": (0.15, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2)}
 
     chains: int = 16
     steps: int = 8

@@ -17,6 +17,7 @@ from mimobench.detectors.classical.oamp_kernel import compiled_oamp
 from mimobench.kernels.denoising import TINY
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
+from mimobench.plugins.devices import factorisable
 from mimobench.signal.llrs import llrs_from_logits
 from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix
 
@@ -45,9 +46,10 @@ def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: 
     """The last layer's estimates, r and t. `gains` has a row (gamma, theta, phi, xi) for each layer."""
     antennas, users = H.shape[1:]
     # The real form repeats each eigenvalue, so decomposing the complex matrix is enough, and quicker.
-    channel = torch.complex(*H[..., : users // 2].chunk(2, 1))
+    channel = torch.complex(*factorisable(H)[..., : users // 2].chunk(2, 1))
     values, vectors = torch.linalg.eigh(channel.mH @ channel)
-    values, basis = values.clamp_min(0).repeat(1, 2)[:, None], real_matrix(vectors)
+    values = values.clamp_min(0).repeat(1, 2)[:, None].to(H.device)
+    basis = real_matrix(vectors).to(H.device)
     rotated, trace = H @ basis, values.sum(-1, keepdim=True).clamp_min(TINY)
     noise_var = noise_var.clamp_min(TINY)
     x = y.new_zeros(*y.shape[:2], users)
@@ -83,7 +85,7 @@ class OAMP(Detector):
         paper="Ma and Ping 2017",
         differences="It has no divergence-free step, as OAMPNet unfolds it.",
     )
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (3, 5, 10, 20)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (1, 2, 3, 5, 10, 20, 40, 80, 160, 320)}
 
     iterations: int = 10
     kernel: bool = True
