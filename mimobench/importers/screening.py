@@ -58,7 +58,8 @@ class Screening:
                     self.repeats.append(f"drop {start + position} repeats drop {drops[-1]}")
             start += len(piece)
             if len(kept) and (self.skip_bad or not self.bad_users):
-                self.silent_antennas.update(np.flatnonzero((~piece[kept].any(4)).any((0, 1, 2))).tolist())
+                is_silent = np.all(piece[kept] == 0, axis=4)
+                self.silent_antennas.update(np.nonzero(is_silent)[3].tolist())
                 matrices = self._normalised(piece[kept], power[kept])
                 self._measure(matrices, power[kept].reshape(len(matrices), -1))
                 yield matrices.astype(np.complex64, order="C"), np.repeat(drops, len(matrices) // len(kept))
