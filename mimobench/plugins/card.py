@@ -13,7 +13,8 @@ from mimobench.files import PathLike, read_toml
 class Card:
     """Credit and facts for the leaderboard. `parameters` maps each parameter's name to its meaning.
 
-    `differences` says how this form departs from its paper's.
+    `differences` says how this form departs from its paper's. `training` says how a learned detector was trained, and
+    `fitted` which constants of any other were fitted to data, and how.
     """
 
     summary: str = ""
@@ -23,6 +24,7 @@ class Card:
     needs_noise_var: bool = True
     randomised: bool = False
     training: str = ""
+    fitted: str = ""
     differences: str = ""
     parameters: dict[str, str] = field(default_factory=dict)
 

@@ -39,6 +39,15 @@ def loaded(gram: Tensor, load: float) -> Tensor:
     return gram + torch.diag_embed((1e-12 * power + 1e-30).clamp_min(load))
 
 
+def symmetric_inverse(matrix: Tensor) -> Tensor:
+    """The inverse of a positive definite matrix, fit for `eliminate`.
+
+    That subtracts entries which may be 1e8 times their difference. A general inverse has lost those digits, and one
+    from a Cholesky factor has not.
+    """
+    return torch.cholesky_inverse(torch.linalg.cholesky_ex(matrix)[0])
+
+
 def eliminate(covariance: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
     """V-BLAST's order. Yields the next user (C), its variance (C), and how its error moves every estimate (C, K)."""
     undecided = torch.ones(covariance.shape[:2], dtype=torch.bool, device=covariance.device)

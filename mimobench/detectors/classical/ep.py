@@ -113,6 +113,7 @@ class EP(Detector):
         paper="Cespedes et al. 2014",
         differences="The floor on a variance is relative to its cavity's, which keeps the method sound at any SNR. "
         "Its LLRs are ours: the iterations' probabilities are averaged, and the result scaled by 0.8.",
+        fitted="the LLRs' scale, fitted on training draws by fitting/fit_constants.py",
     )
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
         "damping": (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)

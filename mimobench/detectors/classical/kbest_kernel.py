@@ -1,5 +1,6 @@
 """K-best search of a tree. A survivor is a row of the means of the components still to come, and a trail back."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from mimobench.kernels.simd import (
     add_product,
     address,
     aligned_zeros,
+    exp,
     helper,
     lane_max,
     lane_sum,
@@ -27,6 +29,7 @@ from mimobench.kernels.simd import (
     load,
     lowest_bit,
     maximum,
+    minimum,
     padded,
     splat,
     store,
@@ -38,6 +41,20 @@ from mimobench.signal.qam import Qam
 _UNUSED = 1e30
 _PARENT_BITS = 20
 _PARENT = (1 << _PARENT_BITS) - 1
+
+
+class Counted(Enum):
+    """The paths whose weights a search adds up, for soft outputs."""
+
+    NOTHING = auto()
+    LEAVES = auto()
+    ALL_PATHS = auto()  # the pruned ones too
+
+
+class SearchPlan(NamedTuple):
+    keep: int
+    counted: Counted = Counted.NOTHING
+    doubt: float = 0.0  # with all paths counted, the share of the probability that is left as it was at the root
 
 
 @helper
@@ -73,17 +90,53 @@ class Survivors(NamedTuple):
     rows: np.ndarray  # (2, k, padded K), the old and the new
     work: np.ndarray  # (2 + levels, padded k): costs so far, means at this level, and the children's costs
     trail: np.ndarray  # (K + levels, padded k + 1): each survivor's level index and parent
+    # The weights of the children that each level prunes, relative to the cheapest of them.
+    pruned_by_parent: np.ndarray  # (K, padded k)
+    pruned_by_level: np.ndarray  # (K, levels)
+    cheapest_pruned: np.ndarray  # (K,): that child's cost
 
 
 def _new_survivors(tree: Tree, keep: int) -> Survivors:
     (size, side), room = tree.penalty.shape, padded(keep)
     trail = np.zeros((size + side, room + 1), np.int32)  # the spare rows take the overflow of ties
-    return Survivors(aligned_zeros(2, keep, tree.influence.shape[1]), aligned_zeros(2 + side, room), trail)
+    return Survivors(
+        rows=aligned_zeros(2, keep, tree.influence.shape[1]),
+        work=aligned_zeros(2 + side, room),
+        trail=trail,
+        pruned_by_parent=aligned_zeros(size, room),
+        pruned_by_level=aligned_zeros(size, side),
+        cheapest_pruned=aligned_zeros(size),
+    )
 
 
 @helper
-def _search(tree: Tree, survivors: Survivors) -> int:
-    """From the means in the first row. Returns how many leaves there are."""
+def _note_pruned(survivors: Survivors, level: int, span: int, coldness: float) -> None:
+    """Sum the weights of the children whose costs are still in place. Those of the survivors have been struck out."""
+    costs = address(survivors.work[2:])
+    by_parent = address(survivors.pruned_by_parent[level])
+    side = survivors.pruned_by_level.shape[1]
+    negated_least = splat(-_UNUSED)
+    for at in range(0, side * span, LANES):
+        negated_least = maximum(negated_least, 0.0 - load(costs, at))
+    least = -lane_max(negated_least)
+    survivors.cheapest_pruned[level] = least
+    survivors.pruned_by_parent[level].fill(0)
+    for index in range(side):
+        total = splat(0.0)
+        for at in range(0, span, LANES):
+            cost = load(costs, index * span + at)
+            weight = where_positive(_UNUSED / 2 - cost, exp(minimum(0.0, (least - cost) * coldness)), 0.0)
+            store(by_parent, at, load(by_parent, at) + weight)
+            total = total + weight
+        survivors.pruned_by_level[level, index] = lane_sum(total)
+
+
+@helper
+def _search(tree: Tree, survivors: Survivors, coldness: float) -> int:
+    """From the means in the first row. Returns how many leaves there are.
+
+    With a `coldness` above zero, each pruned child is noted with the weight exp(-coldness cost).
+    """
     (size, side), (_, keep, width), work = tree.penalty.shape, survivors.rows.shape, survivors.work
     spent, centres, costs = address(work[0]), address(work[1]), address(work[2:])
     old, new, alive, outer = address(survivors.rows[0]), address(survivors.rows[1]), 1, np.float32((side - 1) / 2)
@@ -111,8 +164,11 @@ def _search(tree: Tree, survivors: Survivors) -> int:
         for child in range(alive):
             index, parent = chosen[np.uintp(child)] >> _PARENT_BITS, chosen[np.uintp(child)] & _PARENT
             spent[child], error = costs[index * span + parent], splat(np.float32(index) - outer - centres[parent])
+            costs[index * span + parent] = _UNUSED
             for at in range(first, width, LANES):
                 store(new, child * width + at, add_product(load(old, parent * width + at), error, load(influence, at)))
+        if coldness > 0:
+            _note_pruned(survivors, level, span, coldness)
         old, new = new, old
     return alive
 
@@ -125,28 +181,77 @@ def _read_best(tree: Tree, survivors: Survivors, alive: int, out: np.ndarray) ->
         out[tree.order[level]], leaf = (step >> _PARENT_BITS) - (tree.penalty.shape[1] - 1) / 2, step & _PARENT
 
 
+class Weights(NamedTuple):
+    """What the paths of one vector's search weigh, beyond the sums in `Survivors`."""
+
+    guesses: np.ndarray  # (K, levels): each level's probabilities at the root, before any component is decided
+    logs: np.ndarray  # (K + 1,): of the weight of each level's cheapest pruned child, and last of the cheapest leaf
+
+
 @helper
-def _weigh(tree: Tree, survivors: Survivors, alive: int, coldness: float, out: np.ndarray) -> None:
-    """Each level's share (K, levels) of the leaves' weights exp(-coldness cost), handed down from leaf to root."""
+def _weigh_pruned(ordering: Ordering, survivors: Survivors, alive: int, coldness: float, weights: Weights) -> None:
+    """Fill `weights`. Paths of different lengths compare once each level's costs are taken relative to the root's."""
+    tree = ordering.tree
+    size, side = tree.penalty.shape
+    constants = 0.0
+    for level in range(size):
+        component = tree.order[level]
+        root_mean = ordering.rows[2, component]
+        root_variance = ordering.inverse[component, component]
+        guess = weights.guesses[level]
+        for index in range(side):
+            guess[index] = (index - (side - 1) / 2 - root_mean) ** 2 / root_variance + tree.penalty[level, index]
+        least = guess.min()
+        for index in range(side):
+            guess[index] = np.exp(np.float32(max(coldness * (least - guess[index]), -60.0)))
+        total = guess.sum()
+        for index in range(side):
+            guess[index] /= total
+        constants += coldness * least + np.log(np.sqrt(root_variance * tree.precision[level]) / total)
+        cheapest = survivors.cheapest_pruned[level]
+        weights.logs[level] = constants - coldness * cheapest if cheapest < _UNUSED / 2 else -np.inf
+    weights.logs[size] = constants - coldness * survivors.work[0, :alive].min()
+
+
+@helper
+def _share_out(
+    tree: Tree, survivors: Survivors, alive: int, coldness: float, weights: Weights, doubt: float, out: np.ndarray
+) -> None:
+    """Each level's probability (K, levels), from weights that are handed down from the leaves to the root."""
+    size, side = tree.penalty.shape
     spent, own, parents = survivors.work[0], survivors.work[1], survivors.work[2]
-    least, total = spent[:alive].min(), 0.0
+    least = spent[:alive].min()
+    heaviest = weights.logs.max()
     own.fill(0)
     for leaf in range(alive):
-        own[leaf] = np.exp(max(coldness * (least - spent[leaf]), -60.0))
-        total += own[leaf]
-    for level in range(len(out) - 1, -1, -1):
+        own[leaf] = np.exp(max(coldness * (least - spent[leaf]) + weights.logs[size] - heaviest, -60.0))
+    total = own.sum()
+    for level in range(size - 1, -1, -1):
         shares, steps = out[tree.order[level]], survivors.trail[level]
-        parents.fill(0)
+        exponent = weights.logs[level] - heaviest
+        scale = np.float32(np.exp(exponent) if exponent > -40 else 0.0)
+        for node in range(len(parents)):
+            parents[node] = scale * survivors.pruned_by_parent[level, node]
+        for index in range(side):
+            shares[index] = scale * survivors.pruned_by_level[level, index]
+            total += shares[index]
         for node in range(survivors.rows.shape[1]):
             if own[node] > 0:
-                shares[steps[node] >> _PARENT_BITS] += own[node] / total
+                shares[steps[node] >> _PARENT_BITS] += own[node]
                 parents[steps[node] & _PARENT] += own[node]
         own, parents = parents, own
+    ended = 0.0  # the weight of the paths that were pruned before this level
+    for level in range(size):
+        shares = out[tree.order[level]]
+        for index in range(side):
+            guess = weights.guesses[level, index]
+            shares[index] = (1 - doubt) * (shares[index] + ended * guess) / total + doubt * guess
+        ended += np.exp(weights.logs[level] - heaviest) * survivors.pruned_by_level[level].sum()
 
 
 @kernel
 def _search_one(tree: Tree, survivors: Survivors, out: np.ndarray) -> None:
-    _read_best(tree, survivors, _search(tree, survivors), out)
+    _read_best(tree, survivors, _search(tree, survivors, 0.0), out)
 
 
 def best_of_k(tree: Tree, mean: np.ndarray, keep: int) -> np.ndarray:
@@ -167,10 +272,14 @@ def _search_all(
     spacing: float,
     gram: np.ndarray,
     priors: np.ndarray,
+    with_pruned: bool,
+    doubt: float,
+    weights: Weights,
     doubtful: np.ndarray,
     best: np.ndarray,
     shares: np.ndarray,
 ) -> None:
+    coldness = spacing**2 / max(noise_var, 1e-30)
     for channel in range(len(H)):
         if priors.size:
             take_channel(ordering.systems, address(H[channel]))
@@ -184,30 +293,36 @@ def _search_all(
             if doubtful[channel, vector]:
                 continue
             place_means(ordering, address(y[channel, vector]), spacing, address(survivors.rows))
-            alive = _search(ordering.tree, survivors)
+            alive = _search(ordering.tree, survivors, coldness if with_pruned else 0.0)
             _read_best(ordering.tree, survivors, alive, best[channel, vector])
+            if with_pruned:
+                _weigh_pruned(ordering, survivors, alive, coldness, weights)
             if shares.size:
-                _weigh(ordering.tree, survivors, alive, spacing**2 / max(noise_var, 1e-30), shares[channel, vector])
+                _share_out(ordering.tree, survivors, alive, coldness, weights, doubt, shares[channel, vector])
 
 
 def compiled_kbest(
-    H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, keep: int, soft: bool, priors: np.ndarray | None = None
+    H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, plan: SearchPlan, priors: np.ndarray | None = None
 ) -> tuple[np.ndarray, ...]:
-    """Which vectors (C, V) are doubtful, the best leaves (C, V, K), and with `soft` the levels' probabilities.
+    """Which vectors (C, V) are doubtful, and the outputs of `kbest.search`.
 
     `priors` (C, V, 2, K) has a load and a shift for each component of each vector, in place of the MMSE load.
     """
-    ordering, doubtful, shape = (
-        new_ordering(H.shape[1], H.shape[2], qam.side),
-        np.empty(y.shape[:2], bool),
-        (*y.shape[:2], 2 * H.shape[2]),
-    )
-    best, shares = np.zeros(shape, np.float32), np.zeros((*shape, qam.side * soft), np.float32)
+    size = 2 * H.shape[2]
+    ordering = new_ordering(H.shape[1], H.shape[2], qam.side)
+    survivors = _new_survivors(ordering.tree, plan.keep)
+    gram = aligned_zeros(*ordering.inverse.shape)
+    # As they stand, the leaves have all the weight.
+    weights = Weights(np.zeros((size, qam.side)), np.r_[np.full(size, -np.inf), 0.0])
+    doubtful = np.empty(y.shape[:2], bool)
+    best = np.zeros((*y.shape[:2], size), np.float32)
+    shares = np.zeros((*best.shape, 0 if plan.counted is Counted.NOTHING else qam.side), np.float32)
     if priors is None:
         priors = np.zeros((0, 0, 2, 0), np.float32)
     else:
-        alternating = priors.reshape(*shape[:2], 2, 2, -1).swapaxes(3, 4).reshape(priors.shape)
+        alternating = priors.reshape(*y.shape[:2], 2, 2, -1).swapaxes(3, 4).reshape(priors.shape)
         priors = np.ascontiguousarray(alternating / [[1], [qam.spacing]], np.float32)
-    survivors, gram = _new_survivors(ordering.tree, keep), aligned_zeros(*ordering.inverse.shape)
-    _search_all(ordering, survivors, H, y, float(noise_var), qam.spacing, gram, priors, doubtful, best, shares)
+    problem = (H, y, float(noise_var), qam.spacing, gram, priors)
+    weighing = (plan.counted is Counted.ALL_PATHS, float(plan.doubt), weights)
+    _search_all(ordering, survivors, *problem, *weighing, doubtful, best, shares)
     return doubtful, side_by_side(best) * qam.spacing, side_by_side(shares)

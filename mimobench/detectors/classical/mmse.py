@@ -10,6 +10,7 @@ from mimobench.detectors.classical.mmse_kernel import compiled_mmse
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario
 from mimobench.signal.llrs import llrs_from_gaussian
+from mimobench.signal.real import gaussian_logits, real_vector
 
 
 def linear_estimates(obs: Observation, diagonal: float, kernel: bool) -> Outputs:
@@ -18,6 +19,13 @@ def linear_estimates(obs: Observation, diagonal: float, kernel: bool) -> Outputs
     The variances hold for a diagonal of 0, and for one equal to the noise variance.
     """
     return with_fallback(obs, kernel, partial(compiled_mmse, diagonal=diagonal), partial(_plain, diagonal=diagonal))
+
+
+def linear_probabilities(obs: Observation) -> Tensor:
+    """The probabilities (C, V, K, levels) behind the LLRs of `mmse`."""
+    estimates, variances = linear_estimates(obs, obs.noise_var, kernel=False)
+    halves = (obs.noise_var / 2 * variances).repeat(1, 1, 2)
+    return gaussian_logits(real_vector(estimates), halves, obs.levels.to(halves)).softmax(-1)
 
 
 def _plain(obs: Observation, diagonal: float) -> Outputs:

@@ -13,6 +13,7 @@ from mimobench.detectors.classical.common import (
     in_double,
     loaded,
     real_normal_equations,
+    symmetric_inverse,
     with_fallback,
 )
 from mimobench.plugins.card import Card
@@ -51,7 +52,7 @@ class MMSESIC(Detector):
 
     def _plain(self, obs: Observation) -> Outputs:
         (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
-        covariance = torch.linalg.inv(loaded(gram, obs.noise_var))
+        covariance = symmetric_inverse(loaded(gram, obs.noise_var))
         means, estimates, variances = matched @ covariance, torch.empty_like(matched), torch.empty_like(matched)
         for user, variance, influence in eliminate(covariance):
             place = user[:, None, None].expand(-1, means.shape[1], 1)

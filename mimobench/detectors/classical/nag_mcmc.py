@@ -15,6 +15,7 @@ from mimobench.detectors.classical.common import (
     normal_equations,
     slice_complex,
 )
+from mimobench.detectors.classical.mmse import linear_probabilities
 from mimobench.plugins.card import Card
 from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_probabilities
@@ -31,7 +32,9 @@ class NAGMCMC(Detector):
     and proposes x' = slice(z + size M CN(0, I)), which it takes with probability exp(|y - Hx|^2 - |y - Hx'|^2).
     M is the Cholesky factor of (H^H H)^-1 with unit rows, or for a square H its inverse with unit columns, and
     size = `spread` max(half the level spacing, |y - Hx| / sqrt(Nr)) (Nt / 8)^(-1/3). The answer is the best
-    candidate seen. For LLRs, a level weighs as its best candidate does, and at least exp(-`floor`).
+    candidate seen. For LLRs, a level weighs as its best candidate does, and the probabilities of `mmse` get the share
+    exp(-`floor`) of the whole. With `revision=1`, which replays the results of release 0.2, each level has a
+    probability of at least exp(-`floor`) instead.
     """
 
     card = Card(
@@ -46,10 +49,12 @@ class NAGMCMC(Detector):
     steps: int = 8
     spread: float = 1.0
     floor: float = 3.5
+    revision: int = 2
 
     def __post_init__(self) -> None:
         require_between(1, 10_000, chains=self.chains, steps=self.steps)
         require_between(0, 60, spread=self.spread, floor=self.floor)
+        require_between(1, 2, revision=self.revision)
 
     def decline(self, scenario: Scenario) -> str | None:
         return needs_enough_antennas(scenario)
@@ -60,7 +65,10 @@ class NAGMCMC(Detector):
     def detect_soft(self, obs: Observation) -> Tensor:
         costs = self._run(obs, soft=True)[1]
         weights = ((costs.amin(-1, keepdim=True) - costs) / max(obs.noise_var, 1e-12)).softmax(-1)
-        return llrs_from_probabilities(weights, math.exp(-self.floor))
+        if self.revision == 1:
+            return llrs_from_probabilities(weights, math.exp(-self.floor))
+        linear = linear_probabilities(obs).to(weights)
+        return llrs_from_probabilities(weights.lerp(linear, math.exp(-self.floor)))
 
     def _run(self, obs: Observation, soft: bool) -> Outputs:
         # Drawn on the processor, so that a run on any device can be replayed on any other.

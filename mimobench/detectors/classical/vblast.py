@@ -1,6 +1,5 @@
 """V-BLAST."""
 
-import torch
 from torch import Tensor
 
 from mimobench.detectors.classical.cancellation_kernel import compiled_cancellation
@@ -12,6 +11,7 @@ from mimobench.detectors.classical.common import (
     needs_enough_antennas,
     normal_equations,
     slice_complex,
+    symmetric_inverse,
     with_fallback,
 )
 from mimobench.plugins.card import Card
@@ -49,7 +49,8 @@ class VBlast(Detector):
 
     def _plain(self, obs: Observation) -> Outputs:
         gram, matched = normal_equations(obs)
-        inverse, levels = torch.linalg.inv(loaded(gram, 0)), obs.levels
+        inverse = symmetric_inverse(loaded(gram, 0))
+        levels = obs.levels
         x = matched @ inverse.mT
         for user, _, influence in eliminate(inverse):
             estimate = x.take_along_dim(user[:, None, None], 2)
