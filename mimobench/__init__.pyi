@@ -34,8 +34,10 @@ from .scoring.listing import list_weights as list_weights
 from .scoring.result import Point as Point
 from .scoring.result import Result as Result
 from .scoring.result_files import read_result as read_result
+from .signal.llrs import llrs_from_3gpp as llrs_from_3gpp
 from .signal.llrs import llrs_from_gaussian as llrs_from_gaussian
 from .signal.llrs import llrs_from_logits as llrs_from_logits
+from .signal.llrs import llrs_to_3gpp as llrs_to_3gpp
 from .training.public_data import training_data as training_data
 from .training.train import train as train
 from .training.tuning import tune as tune

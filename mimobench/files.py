@@ -127,6 +127,19 @@ def written_whole(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def temporary_folder(part: str) -> Iterator[Path]:
+    """A new folder under `part` of the cache. If its process is killed, the next call removes it."""
+    prefix = f"{socket.gethostname()}-"
+    _remove_abandoned(scratch(part), prefix)
+    folder = scratch(part) / f"{prefix}{os.getpid()}-{uuid.uuid4().hex}.partial"
+    make_folder(folder)
+    try:
+        yield folder
+    finally:
+        remove(folder)
+
+
+@contextmanager
 def deferring_interrupts() -> Iterator[Callable[[], None]]:
     """Hold back Ctrl-C and SIGTERM until the block ends, or until it calls the function that this yields.
 

@@ -98,9 +98,9 @@ def llrs(detector, obs, **fields):
 
 def rates(values, sent, qam=16):
     """The achievable rate at the best scale and as given, straight from the definition."""
-    evidence = np.clip(values, -20, 20).astype(float) * (2.0 * Qam(qam).bits_of(sent) - 1)
+    evidence = values.astype(float) * (2.0 * Qam(qam).bits_of(sent) - 1)
     scales = [1, *2 ** np.linspace(-2, 1.5, 36)]
-    curve = [1 - np.logaddexp(0, -scale * evidence).mean() / np.log(2) for scale in scales]
+    curve = [1 - np.logaddexp(0, -(scale * evidence).clip(-20, 20)).mean() / np.log(2) for scale in scales]
     return max(curve), curve[0]
 
 
@@ -132,7 +132,7 @@ def invented(name, crossing_db, seed=0, kind="detector", uncertified=None, slope
         counts[snr_db] = rows_of(chance.binomial(512, rate))[:channels]
         counts[snr_db]["uncertified"] = uncertified or 0
     dataset = {"name": frozen.name, "digest": frozen.digest, "official": True, "target_ser": 1e-3}
-    detector = {"name": name, "kind": kind, "multiplications": 10 ** (20 - crossing_db), "parameters": {}}
+    detector = {"name": name, "spec": name, "kind": kind, "multiplications": 10 ** (20 - crossing_db), "parameters": {}}
     record = {"dataset": dataset | {"recipe": frozen.recipe.as_dict()}, "detector": detector}
     return Result(record | {"command": f"run {name}", "certifies": uncertified is not None}, counts)
 

@@ -30,6 +30,7 @@ from mimobench.cli import options
 @click.option(
     "--csi-aware", is_flag=True, help="Add the noise that CSI error causes to the variance that detectors get."
 )
+@options.llr_scale
 @options.per_user
 @options.fresh
 @click.option("--debug", is_flag=True, help="Run the detector in this process, for breakpoint() and tracebacks.")

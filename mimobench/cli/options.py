@@ -26,6 +26,9 @@ near_target = click.option(
     "--near-target", is_flag=True, help="Find the points around the target cheaply, and score only those."
 )
 fresh = click.option("--fresh", is_flag=True, help="Reuse no finished work.")
+llr_scale = click.option(
+    "--llr-scale", type=float, metavar="C", help="For bler: give the decoder the LLRs times C, and fit no scale."
+)
 per_user = click.option("--per-user", is_flag=True, help="Count each user's symbol errors too.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 results_folder = click.option(

@@ -14,7 +14,9 @@ from mimobench.cli.evaluate import show
 @click.option("--name", help="The detector's name.  [default: the file's]")
 @click.option("--llrs", is_flag=True, help="FILE holds LLRs, log P(1) / P(0), with a last axis of bits.")
 @click.option("--flip-sign", is_flag=True, help="The LLRs are log P(0) / P(1), as MATLAB, AFF3CT and IT++ give them.")
+@click.option("--from-3gpp", is_flag=True, help="The LLRs are for TS 38.211's bits, as Sionna and the 5G Toolbox give.")
 @options.goal
+@options.llr_scale
 @options.per_user
 @options.as_json
 @options.results_folder

@@ -39,7 +39,7 @@ def command(name: str | None, detector: str | None, **arguments: Any) -> int:
     click.echo(f"Wrote {entry.path}. See it ranked with `mimobench leaderboard {entry.path}`.")
     if entry.flags:
         click.echo(
-            f"Error: the entry is flagged and will not be ranked, as it does better on frozen data than on a twin "
+            f"Error: the entry is flagged and will not be ranked, as it does better on frozen data than a twin allows "
             f"({entry.flags[0]}); make sure that nothing in it was fitted to a frozen set",
             err=True,
         )

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mimobench.coding.ldpc import Code
+from mimobench.coding.ldpc import ITERATIONS, Code
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import (
     LANES,
@@ -25,7 +25,6 @@ from mimobench.kernels.simd import (
     where_positive,
 )
 
-ITERATIONS = 20
 # The nearest that single precision gets to 1. It limits a check's message to an LLR of about 17.
 _MOST_SURE = 1 - 2.0**-23
 # Keeps a variable's running product within single precision. That is an LLR of 60.

@@ -10,6 +10,7 @@ from mimobench.errors import MimobenchError
 
 LEAST_RATE, MOST_RATE = 0.2, 0.95
 LEAST_MESSAGE = 12
+ITERATIONS = 20  # of the decoder
 _MOST_MESSAGE = {1: 8448, 2: 3840}
 _MESSAGE_COLUMNS = {1: 22, 2: 10}
 _CORE_ROWS, _PUNCTURED_COLUMNS = 4, 2
@@ -85,6 +86,17 @@ class Code:
         size, table = self.lifting, _tables()[_tables()[:, 0] == self.graph]
         rows = (table[table[:, 1] == row] for row in range(-(-self.checks // size)))
         return [row[:, 2] * size + (np.arange(size)[:, None] + row[:, 3 + _LIFTINGS[size]]) % size for row in rows]
+
+    def decodes_perfect_llrs(self, iterations: int) -> bool:
+        """Whether the bits that are not sent can be recovered: a check gives one once it knows all its others."""
+        known = np.zeros(self.first_parity + len(self.rows) * self.lifting, bool)
+        known[self.sent] = True
+        known[self.k : self.first_parity] = True
+        for _ in range(iterations):
+            before = known.copy()
+            for row in self.rows:
+                known[row[(~before[row]).sum(1) == 1]] = True
+        return bool(known[: self.k].all())
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         """Words (W, n) from messages (W, k) of zeros and ones."""

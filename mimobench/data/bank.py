@@ -22,7 +22,7 @@ from mimobench.data.hdf5 import (
     plain,
 )
 from mimobench.errors import MimobenchError, one_line, require_readable_version, unknown_name
-from mimobench.files import PathLike, local_path, shipped, written_whole
+from mimobench.files import PathLike, deferring_interrupts, local_path, shipped, written_whole
 
 FORMAT = "mimobench-bank"
 FORMAT_VERSION = 1
@@ -105,7 +105,7 @@ def write_bank(
     """Write `pieces` of (complex64 matrices, their drops). `provenance` is read once the last piece is in."""
     digest, drops, energies = _Digest(rx, tx), [], []
     chunks = (max(1, min(16, (1 << 15) // (rx * tx))), rx, tx)
-    with written_whole(path) as partial, create_hdf5(partial) as file:
+    with deferring_interrupts() as allow_interrupt, written_whole(path) as partial, create_hdf5(partial) as file:
         stored = file.create_dataset("H", (0, rx, tx), COMPLEX_PAIR, maxshape=(None, rx, tx), chunks=chunks)
         for matrices, piece_drops in pieces:
             stored.resize(len(stored) + len(matrices), axis=0)
@@ -113,6 +113,7 @@ def write_bank(
             digest.add(matrices)
             drops.append(piece_drops)
             energies.append(_energy(matrices))
+            allow_interrupt()
         file["drop"] = all_drops = np.concatenate(drops).astype("<i4")
         power = _mean_power(energies, stored.size) if provenance["normalize"] == "none" else 1 / rx
         file.attrs.update(

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from mimobench.channels import power_spread
 from mimobench.channels.noises import NOISES
 from mimobench.channels.pairs import Pairs, gaussian_matrices, to_complex64, to_pairs, transmit
 from mimobench.channels.portable import Purpose, normals, uniform_bits
-from mimobench.data.bank import Bank
 from mimobench.data.recipe import Recipe
 from mimobench.signal.qam import Qam
 from mimobench.signal.snr import from_decibels
@@ -20,7 +19,16 @@ Block: TypeAlias = dict[str, np.ndarray]
 CHECKSUM_BYTES = 32
 
 
-def make_block(recipe: Recipe, index: int, bank: Bank | None = None) -> Block:
+class Matrices(Protocol):
+    """What a block needs of a bank."""
+
+    @property
+    def drops(self) -> np.ndarray: ...
+
+    def read(self, matrices: range) -> np.ndarray: ...
+
+
+def make_block(recipe: Recipe, index: int, bank: Matrices | None = None) -> Block:
     channels, seed, qam = recipe.block_range(index), recipe.seed, Qam(recipe.qam)
     block: Block = {"H": to_complex64(_matrices(recipe, channels, bank))}
     if bank is not None:
@@ -42,7 +50,7 @@ def make_block(recipe: Recipe, index: int, bank: Bank | None = None) -> Block:
     return block
 
 
-def _matrices(recipe: Recipe, channels: range, bank: Bank | None) -> Pairs:
+def _matrices(recipe: Recipe, channels: range, bank: Matrices | None) -> Pairs:
     seed, tx = recipe.seed, recipe.tx
     if model := recipe.model:
         matrices = model.draw(

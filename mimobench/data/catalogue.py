@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
+from mimobench.data.bank import shipped_banks
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import read_toml, shipped
@@ -26,6 +27,11 @@ class FrozenSet:
     train_snr_db: tuple[float, float]
     train_bank: str | None = None
     mirrors: tuple[str, ...] = ()
+
+    @property
+    def shipped_train_bank(self) -> str:
+        """A training bank that needs nothing to be installed: its own, or else that of urban macro."""
+        return self.train_bank if self.train_bank in shipped_banks() else "uma-nlos-64x32-train"
 
 
 @cache

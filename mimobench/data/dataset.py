@@ -34,6 +34,7 @@ class Dataset:
         self.path = path
         self._open: tuple[int, Reader] | None = None
         self._checked: set[int] = set()
+        self._drops: np.ndarray | None = None
         with self._reading() as reader:
             attributes = reader.attributes
             if attributes.get("format") != FORMAT:
@@ -89,12 +90,19 @@ class Dataset:
                 f"{self.path} is truncated or damaged ({one_line(error)}); generate, download or copy it again"
             ) from error
 
+    def drops(self) -> np.ndarray:
+        """The independent draw that each channel belongs to."""
+        if "drop" not in self.recipe.layout:
+            return np.arange(self.recipe.channels)
+        if self._drops is None:
+            with self._reading() as reader:
+                self._drops = reader.read("drop")
+            self.close()
+        return self._drops
+
     def has_one_drop(self) -> bool:
         """Whether all of it is one independent draw of the channel."""
-        if self.official or not self.recipe.bank:
-            return self.recipe.channels == 1
-        with self._reading() as reader:
-            return len(np.unique(reader.read("drop"))) == 1
+        return not self.official and len(np.unique(self.drops())) == 1
 
     def checksum(self, index: int) -> bytes:
         return bytes(self._checksums[index])

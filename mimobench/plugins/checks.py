@@ -8,8 +8,11 @@ import torch
 
 from mimobench.plugins.answers import ask, ask_soft
 from mimobench.plugins.contract import Detector, Observation, gives_decisions, gives_llrs
+from mimobench.plugins.cost import is_count, not_a_count
 from mimobench.plugins.faults import BrokenContract
-from mimobench.plugins.labels import FLIPPED, OUR_LABELS, other_convention
+from mimobench.plugins.labels import Convention, llr_mistake, no_llrs, other_convention
+from mimobench.plugins.scenario import Scenario
+from mimobench.plugins.trainable import TrainableDetector
 from mimobench.signal.qam import Qam
 
 CHANNELS, VECTORS = 4, 5
@@ -100,18 +103,21 @@ class _Trial:
             changed = self.answer(replace(self.obs, seed=self.obs.seed + 1))
             self.require_same(self.first, changed, "it uses obs.seed, so set randomised = true on the card")
 
-    def _signs(self) -> np.ndarray:
-        return self.answer(self.other)[..., -self.sent.shape[2] :]
+    def _require_our_llrs(self, of_order: bool) -> None:
+        llrs = ask_soft(self.make(), _copy(self.other))
+        convention = other_convention(self.qam.symbols_of(llrs > 0), self.sent, self.qam)
+        if of_order:
+            at_fault = convention not in (None, Convention.INVERTED) and not no_llrs(llrs, self.sent, self.qam)
+        else:
+            at_fault = convention is Convention.INVERTED or bool(no_llrs(llrs, self.sent, self.qam))
+        if at_fault:
+            raise BrokenContract(f"gave LLRs that {llr_mistake(llrs, self.sent, self.qam)}")
 
     def llr_sign(self) -> None:
-        if other_convention(self._signs(), self.sent, self.qam) == FLIPPED:
-            raise BrokenContract("gave LLRs with a flipped sign, as MATLAB does; negate them, to log P(1) / P(0)")
+        self._require_our_llrs(of_order=False)
 
     def llr_order(self) -> None:
-        if other_convention(self._signs(), self.sent, self.qam) not in (None, FLIPPED):
-            raise BrokenContract(
-                f"gave its LLRs in another bit order; in ours, {OUR_LABELS}, as llrs_from_logits gives"
-            )
+        self._require_our_llrs(of_order=True)
 
     def llrs_agree(self) -> None:
         both = self.qam.bits_of(self.answer(self.other))
@@ -122,8 +128,15 @@ class _Trial:
             )
 
 
+def _require_possible_cost(detector: Detector, scenario: Scenario) -> None:
+    if type(detector).multiplications is not TrainableDetector.multiplications:
+        count = detector.multiplications(scenario)
+        if count is not None and not is_count(count):
+            raise BrokenContract(not_a_count(count))
+
+
 def run_checks(
-    make: Callable[[], Detector], obs: Observation, other: Observation, sent: np.ndarray
+    make: Callable[[], Detector], obs: Observation, other: Observation, sent: np.ndarray, scenario: Scenario
 ) -> dict[str, str | None]:
     """Each check's failure, or None, less those that rest on a failed one. `sent` has the symbols of `other`."""
     trial, findings = _Trial(make, obs, other, sent), {}
@@ -135,6 +148,7 @@ def run_checks(
         "no use of other vectors": trial.ignores_other_vectors,
         "the same answer in any batch": trial.any_batch,
         "uses only what its card declares": trial.card_is_true,
+        "a possible cost": lambda: _require_possible_cost(make(), scenario),
     }
     if gives_llrs(make()):
         checks |= {"the sign of its LLRs": trial.llr_sign, "the order of their bits": trial.llr_order}

@@ -1,5 +1,6 @@
 """What every detector gets and gives, built in or plugged in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, TypeAlias, dataclass_transform
 
@@ -43,11 +44,13 @@ Estimates: TypeAlias = Tensor | np.ndarray | Search
 class Detector:
     """Subclass this and write `detect`, `detect_soft` or both. Annotated class attributes become its parameters.
 
-    `tuning` maps a parameter to the values that `mimobench tune` should try.
+    `tuning` maps a parameter to the values that `mimobench tune` should try. `parts` names the detectors that this
+    one calls, as names or as objects, so that their cost and their code count as its own.
     """
 
     card: ClassVar[Card] = Card()
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {}
+    parts: ClassVar[Sequence["str | Detector"]] = ()
     # For built-in detectors alone. The other kinds, reference and unpublishable, are never ranked.
     _kind: ClassVar[str] = "detector"
 

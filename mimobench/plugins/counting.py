@@ -5,14 +5,23 @@ Matrix products and factorisations count, a complex multiplication as four. Elem
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
+from unittest import mock
 
 import torch
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from mimobench.plugins.contract import Detector, Observation
+from mimobench.plugins.scenario import Scenario
+
 _HEAVY = re.compile(r"linalg|solve|chol|svd|qr|fft|rnn|lstm|gru|attention|mm|conv|linear|dist|matrix|sparse")
+_EXITS = ("numpy", "__array__", "__dlpack__", "tolist", "data_ptr")
+# A number or two, such as a noise variance, cannot carry the problem.
+_FEW = 2
 
 
 class AtLeast(float):
@@ -62,10 +71,15 @@ _RULES: dict[str, Callable[..., float]] = {
 
 
 class _Counter(TorchDispatchMode):
-    total, complete = 0.0, True
+    total = 0.0
+    complete = True
+    paused = False
 
     def __torch_dispatch__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        output, name = function(*args, **(kwargs or {})), function.overloadpacket.__name__.rstrip("_")
+        output = function(*args, **(kwargs or {}))
+        if self.paused:
+            return output
+        name = function.overloadpacket.__name__.rstrip("_")
         factor = 4 if any(isinstance(value, Tensor) and value.is_complex() for value in args) else 1
         if name == "convolution":
             # Each output, or each input if it is transposed, meets one filter.
@@ -77,7 +91,51 @@ class _Counter(TorchDispatchMode):
         return output
 
 
-def count_multiplications(run: Callable[[], Any]) -> float:
-    with _Counter() as counter, torch.no_grad():
-        run()
+class _ExitWatcher(TorchFunctionMode):
+    """Numbers that leave PyTorch, for NumPy or a compiled kernel, are worked on out of the counter's sight."""
+
+    def __init__(self, counter: _Counter) -> None:
+        super().__init__()
+        self._counter = counter
+
+    def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if getattr(function, "__name__", "") in _EXITS and not self._counter.paused and args[0].numel() > _FEW:
+            self._counter.complete = False
+        return function(*args, **(kwargs or {}))
+
+
+@contextmanager
+def _at_stated_cost(kind: type[Detector], method: str, counter: _Counter, scenario: Scenario) -> Iterator[None]:
+    """While this lasts, a call of `method` adds the detector's own count for each vector, and is not looked into."""
+    original = getattr(kind, method)
+
+    def charged(part: Detector, obs: Observation) -> Any:
+        if counter.paused:
+            return original(part, obs)
+        counter.paused = True
+        try:
+            cost = part.multiplications(scenario)
+            counter.total += (cost or 0) * obs.y.shape[0] * obs.y.shape[1]
+            counter.complete &= cost is not None and not isinstance(cost, AtLeast)
+            return original(part, obs)
+        finally:
+            counter.paused = False
+
+    with mock.patch.object(kind, method, charged):
+        yield
+
+
+def count_multiplications(
+    run: Callable[[], Any], parts: list[Detector] | None = None, scenario: Scenario | None = None
+) -> float:
+    """`parts` are the detectors that `run` may call on `scenario`."""
+    counter = _Counter()
+    with ExitStack() as stack:
+        for kind in {type(part) for part in parts or ()}:
+            assert scenario is not None
+            for method in ("detect", "detect_soft"):
+                if getattr(kind, method) is not getattr(Detector, method):
+                    stack.enter_context(_at_stated_cost(kind, method, counter, scenario))
+        with counter, _ExitWatcher(counter), torch.no_grad():
+            run()
     return counter.total if counter.complete else AtLeast(counter.total)

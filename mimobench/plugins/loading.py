@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import local_path
-from mimobench.plugins.contract import Detector
+from mimobench.plugins.contract import Detector, parameters_of
 from mimobench.plugins.registry import entry_point, notice_new_packages
 from mimobench.plugins.spec import Spec, require_findable
 
@@ -99,3 +99,13 @@ def _convert(name: str, text: str, kind: Any) -> Any:
         return local_path(text) if kind is Path else kind(text)
     except (ValueError, KeyError, OverflowError):
         raise MimobenchError(f"{name}={text} cannot be read; give {_WORDS[kind]}") from None
+
+
+def parts_of(detector: Detector) -> list[Detector]:
+    """The detectors that it says it calls. A plug-in may have a parameter or a method of its own by that name."""
+    stated = detector.parts
+    if "parts" in parameters_of(detector) or not isinstance(stated, list | tuple):
+        return []
+    return [
+        load_detector(part) if isinstance(part, str) else part for part in stated if isinstance(part, str | Detector)
+    ]

@@ -1,5 +1,6 @@
 """The contract of a detector that `mimobench train` can train."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -10,10 +11,12 @@ from torch import Tensor, nn
 from mimobench.errors import MimobenchError
 from mimobench.files import file_digest
 from mimobench.plugins.contract import Detector, Observation, Scenario
-from mimobench.plugins.counting import count_multiplications
+from mimobench.plugins.counting import AtLeast, count_multiplications
+from mimobench.plugins.loading import parts_of
 from mimobench.plugins.weights import Weights
 from mimobench.plugins.weights_lookup import index_entry, known_to_work, weights_for
 from mimobench.signal.llrs import llrs_from_logits
+from mimobench.signal.qam import Qam
 from mimobench.signal.real import complex_vector, real_matrix, real_vector
 
 _VECTORS_AT_ONCE = 64
@@ -129,11 +132,30 @@ class TrainableDetector(Detector):
         return complex_vector(_in_pieces(self.estimate, self.network, obs))
 
     def multiplications(self, scenario: Scenario) -> float | None:
-        """Those of the network's matrix products and factorisations, counted as it runs."""
+        """Those of its matrix products and factorisations, counted as it runs, and those that its `parts` state."""
         with torch.random.fork_rng(devices=[]):
-            network, shape = self._as_scored(scenario).build(scenario), (1, 2 * scenario.rx, 2 * scenario.tx)
-            H = torch.randn(shape) / shape[1] ** 0.5
-            return count_multiplications(lambda: network(H, torch.ones(1, 1, shape[1]), torch.ones(1, 1, 1)))
+            network = self._as_scored(scenario).build(scenario).eval()
+            H = torch.randn(1, scenario.rx, scenario.tx, dtype=torch.complex64) / scenario.rx**0.5
+            y = torch.ones(1, 1, scenario.rx, dtype=torch.complex64)
+            obs = Observation(y=y, H=H, noise_var=2.0, constellation=torch.tensor(Qam(scenario.qam).points))
+
+            def network_alone() -> None:
+                network(real_matrix(H), real_vector(y), torch.ones(1, 1, 1))
+
+            if not self._overrides("detect", "estimate"):
+                return count_multiplications(network_alone, parts_of(self), scenario)
+            stand_in = copy.copy(self)
+            if self._overrides("prepare"):
+                # Its own `detect` may need what its own `prepare` sets up, and that needs weights.
+                if self.decline(scenario):
+                    return AtLeast(count_multiplications(network_alone, parts_of(self), scenario))
+                stand_in.prepare(scenario)
+            stand_in.network = network
+            return count_multiplications(lambda: stand_in.detect(obs), parts_of(stand_in), scenario)
+
+    def _overrides(self, *methods: str) -> bool:
+        """Whether a plug-in has its own form of one of these. Ours add nothing to the cost of the network."""
+        return any(not getattr(type(self), name).__module__.startswith("mimobench.") for name in methods)
 
     def describe_weights(self, scenario: Scenario) -> dict[str, Any] | None:
         weights = weights_for(self, scenario)

@@ -11,6 +11,7 @@ from safetensors import SafetensorError, safe_open
 
 from mimobench.errors import MimobenchError, one_line, require_readable_version
 from mimobench.files import write_bytes
+from mimobench.json_files import parse_json
 from mimobench.plugins.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def write_weights(path: Path, tensors: dict[str, "Tensor"], record: dict[str, An
 def read_weights(path: Path) -> Weights:
     try:
         with safe_open(path, "np") as file:
-            record = json.loads((file.metadata() or {}).get("mimobench", "{}"))
+            record = parse_json((file.metadata() or {}).get("mimobench", "{}"))
         if not record:
             raise ForeignWeights(f"{path} has no training record; make weights with `mimobench train`")
         require_readable_version(path, record.get("format_version", 1), FORMAT_VERSION)

@@ -17,6 +17,10 @@ INDEX = "index.toml"
 _SIMILAR_LOAD = 0.2
 
 
+class WeightsForOtherData(MimobenchError):
+    """The weights that a detector names are its own, but for another modulation or size."""
+
+
 def weights_in(folder: Path) -> dict[str, Weights]:
     """By name. Files that `mimobench train` did not write are passed over."""
     found = {}
@@ -97,7 +101,8 @@ def weights_for(detector: Any, scenario: Scenario, free: tuple[str, ...] = ()) -
     if detector.weights:
         weights = _named(detector.weights, shipped_weights() | own)
         if fault := _misfit(detector, scenario, weights, free):
-            raise MimobenchError(f"the weights {detector.weights} {fault}")
+            fits_elsewhere = not _misfit(detector, weights.scenario, weights, free)
+            raise (WeightsForOtherData if fits_elsewhere else MimobenchError)(f"the weights {detector.weights} {fault}")
         return weights
     fitting = [
         weights

@@ -10,6 +10,8 @@ from typing import Any
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError, one_line, require_readable_version
 from mimobench.files import PathLike, local_path, refuse_overwrite, write_text
+from mimobench.json_files import read_json
+from mimobench.plugins.cost import is_count
 from mimobench.plugins.registry import registered
 from mimobench.plugins.spec import Spec
 from mimobench.progress import progress_bar
@@ -83,7 +85,7 @@ def _processor() -> str:
 
 def read_complexity(path: Path) -> dict[str, Any]:
     try:
-        table = json.loads(path.read_bytes())
+        table = read_json(path)
         require_readable_version(path, table["format_version"], FORMAT_VERSION)
         for row in table["rows"]:
             numbers = [row[key] for key in ("rx", "tx", "qam")] + [
@@ -91,6 +93,7 @@ def read_complexity(path: Path) -> dict[str, Any]:
             ]
             if not isinstance(row["detector"], str) or not all(isinstance(number, int | float) for number in numbers):
                 raise ValueError("a row is malformed")
+            row.update({key: None for key in ("speed", "multiplications") if key in row and not is_count(row[key])})
     except (ValueError, KeyError, TypeError) as error:
         raise MimobenchError(
             f"{path} is damaged ({one_line(error)}); make it again with `mimobench complexity -o`"

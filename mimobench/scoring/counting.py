@@ -1,19 +1,19 @@
 """Counts for each channel: the only thing that a score is made of."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mimobench.coding.words import code_for
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.scoring.goal import Goal
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.measures.base import Answers, Measure, Shape
-from mimobench.scoring.measures.bler import code_for
+from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Measure, Shape, Words
+from mimobench.scoring.protocol import FIRST_RULE, RULE, Protocol
 from mimobench.signal.qam import Qam
 
 PLACES = ("channel", "unit")
@@ -33,19 +33,15 @@ def shape_of(recipe: Recipe, by_vector: bool) -> Shape:
     return Shape(1 if by_vector else recipe.vectors, recipe.tx, Qam(recipe.qam).bits)
 
 
-def word_channels(recipe: Recipe) -> int:
-    """A shorter last block makes no word, since words of two lengths would mix two codes."""
-    return min(recipe.block_channels, recipe.channels)
-
-
 @dataclass(frozen=True)
 class Tally:
     """What is counted: every hard measure, and with `soft` all the others."""
 
     soft: bool = False
-    code_rate: float | None = None  # None if the dataset's words do not fit the code
+    words: Words | None = None  # None if the dataset's words do not fit the code
     per_user: bool = False
     by_vector: bool = False  # a row and a unit are one vector, where a single drop leaves no other spread
+    rule: int = RULE
 
     @property
     def measures(self) -> list[Measure]:
@@ -72,27 +68,57 @@ class Tally:
             columns = {"channel": units // recipe.vectors, "unit": units}
         else:
             columns = {"channel": np.array(channels), "unit": block.get("drop", np.array(channels))[:count]}
-        code_rate = self.code_rate if count == word_channels(recipe) else None
-        answers, wrong = Answers(decided, sent, Qam(recipe.qam), llrs, code_rate, channels.start), decided != sent
+        if llrs is not None and self.rule == FIRST_RULE:
+            llrs = llrs.clip(-LLR_LIMIT, LLR_LIMIT)
+        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words)
+        wrong = decided != sent
         for measure in self.measures:
             columns |= measure.count(answers)
         doubtful = np.zeros(wrong.shape[:2], bool) if certified is None else ~certified
         columns |= dict(zip(CERTIFICATES, (doubtful.sum(1), (wrong.sum(2) * doubtful).sum(1)), strict=True))
         return as_rows(columns | ({PER_USER: wrong.sum(1)} if self.per_user else {}))
 
-    def settle(self, pieces: Iterable[np.ndarray]) -> np.ndarray:
-        """A whole point's rows, as a result holds them."""
+    def settle(self, pieces: Iterable[np.ndarray], stored: np.ndarray | None = None) -> np.ndarray:
+        """A whole point's rows, as a result holds them. A replay gives the point's `stored` rows."""
         rows = np.concatenate(list(pieces))
         columns = {name: rows[name] for name in rows.dtype.names or ()}
         for measure in self.measures:
-            columns = measure.settle(columns)
+            columns = measure.settle(columns, stored)
         return as_rows(columns)
 
 
-def tally_for(dataset: Dataset, goal: Goal, per_user: bool = False) -> Tally:
-    recipe, code_rate = dataset.recipe, None
-    if goal.code_rate:
-        with suppress(*[] if "codewords" in goal.measure.columns else [MimobenchError]):
-            code_for(word_channels(recipe) * recipe.vectors * Qam(recipe.qam).bits, goal.code_rate)
-            code_rate = goal.code_rate
-    return Tally(goal.measure.soft, code_rate, per_user, dataset.has_one_drop())
+def word_channels(dataset: Dataset) -> int:
+    """A word is one block, or one drop where the drops have several matrices each and tile the blocks."""
+    block = min(dataset.recipe.block_channels, dataset.recipe.channels)
+    drops = dataset.drops()
+    length = int((drops == drops[0]).sum())
+    if length == 1 or block % length:
+        return block
+    by_drop = drops[: len(drops) // length * length].reshape(-1, length)
+    return length if (by_drop == by_drop[:, :1]).all() else block
+
+
+def drops_of_a_word(dataset: Dataset) -> int:
+    """The most independent draws of the channel that one word spans."""
+    channels = word_channels(dataset)
+    drops = dataset.drops()
+    words = np.sort(drops[: len(drops) // channels * channels].reshape(-1, channels))
+    return 1 + int(np.count_nonzero(np.diff(words), axis=1).max())
+
+
+def tally_for(dataset: Dataset, goal: Goal, protocol: Protocol, per_user: bool = False) -> Tally:
+    words = _words_for(dataset, goal, protocol.llr_scale or 1.0) if goal.code_rate else None
+    return Tally(goal.measure.soft, words, per_user, dataset.has_one_drop(), protocol.rule)
+
+
+def _words_for(dataset: Dataset, goal: Goal, llr_scale: float) -> Words | None:
+    """None if they do not fit the code, and the goal's measure can do without them."""
+    assert goal.code_rate is not None
+    channels = word_channels(dataset)
+    try:
+        code_for(channels * dataset.recipe.vectors * Qam(dataset.recipe.qam).bits, goal.code_rate)
+    except MimobenchError:
+        if goal.measure.decodes:
+            raise
+        return None
+    return Words(goal.code_rate, channels, llr_scale)

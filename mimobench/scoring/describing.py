@@ -14,12 +14,15 @@ from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line, file_digest
 from mimobench.plugins.contract import Detector, gives_llrs, is_built_in, kind_of, parameters_of
+from mimobench.plugins.cost import is_count, not_a_count
 from mimobench.plugins.counting import AtLeast
 from mimobench.plugins.identity import parameter_paths, source_digest, source_files
-from mimobench.plugins.loading import load_detector
+from mimobench.plugins.loading import load_detector, parts_of
 from mimobench.plugins.reads import files_under
 from mimobench.plugins.scenario import Scenario, condition_flags, scenario_of
 from mimobench.plugins.trainable import TrainableDetector
+from mimobench.plugins.weights_lookup import WeightsForOtherData
+from mimobench.progress import log
 from mimobench.running.subjects import Subject
 from mimobench.scoring.tasks import Description
 
@@ -30,7 +33,9 @@ def instantiate(subject: Subject) -> Detector:
 
 
 def describe(subject: Subject, detector: Detector, recipe: Recipe | None, with_cost: bool = True) -> Description:
-    sources, paths, tuning = source_files(detector), parameter_paths(detector), _tuning_of(detector)
+    sources = sorted({path for member in (detector, *parts_of(detector)) for path in source_files(member)})
+    paths = parameter_paths(detector)
+    tuning = _tuning_of(detector)
     record: dict[str, Any] = {
         "name": subject.name,
         "spec": subject.name if subject.spec else None,
@@ -51,7 +56,11 @@ def describe(subject: Subject, detector: Detector, recipe: Recipe | None, with_c
     declined = None
     if recipe is not None:
         scenario = scenario_of(recipe)
-        declined, record["weights"] = detector.decline(scenario), _weights_of(detector, scenario)
+        try:
+            declined = detector.decline(scenario)
+            record["weights"] = _weights_of(detector, scenario)
+        except WeightsForOtherData as misfit:
+            return Description(record | {"weights": None}, "", str(misfit), {})
         if declined and record["trainable"] and not record["weights"]:
             record["advice"] = _training_advice(subject, recipe)
         if with_cost and not declined:
@@ -84,6 +93,13 @@ def cost_of(detector: Detector, scenario: Scenario) -> dict[str, Any]:
     """A count is stated by the detector for its ideal form, or else counted as its network runs."""
     count = detector.multiplications(scenario)
     counted = type(detector).multiplications is TrainableDetector.multiplications
+    if count is None and (parts := parts_of(detector)):
+        count = AtLeast(sum(part.multiplications(scenario) or 0 for part in parts))
+    if count is not None and not is_count(count):
+        # A network of element-wise steps alone counts none.
+        if not counted:
+            log.warning("Warning: %s %s; its cost is left out.", type(detector).__name__, not_a_count(count))
+        count = None
     basis = "incomplete" if isinstance(count, AtLeast) else "counted" if counted else "stated"
     return {
         "multiplications": None if count is None else float(count),

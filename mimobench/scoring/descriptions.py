@@ -40,7 +40,7 @@ def remembered(task: Describe, describe: Callable[[Describe], Description]) -> D
     names_a_file = spec and any(os.path.exists(local_path(value)) for value in spec.parameters.values())  # noqa: PTH110
     if not task.subject.built_in or names_a_file or task.device not in (None, "cpu"):
         return describe(task)
-    key = json.dumps([_installation(), task.subject.name, task.recipe and task.recipe.as_dict()])
+    key = json.dumps([_installation(), task.subject.name, str(spec), task.recipe and task.recipe.as_dict()])
     path = home() / "descriptions" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
     with suppress(OSError, ValueError, TypeError):
         return Description(**json.loads(path.read_bytes()))

@@ -13,6 +13,7 @@ from mimobench.files import PathLike, local_path
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Result, Results
 from mimobench.scoring.result_files import dataset_record, store_result
@@ -56,6 +57,7 @@ def evaluate(
     near_target: bool = False,
     max_vectors: int | None = None,
     csi_aware: bool = False,
+    llr_scale: float | None = None,
     per_user: bool = False,
     fresh: bool = False,
     debug: bool = False,
@@ -75,7 +77,18 @@ def evaluate(
     """
     subjects, sources, results = subjects_of(detector), dataset_sources(dataset), Results()
     points = None if snr is None else parse_snr(snr)
-    request = Request(points, full, max_vectors, csi_aware, measure, target, code_rate, near_target, per_user, fresh)
+    request = Request(
+        points,
+        full=full,
+        max_vectors=max_vectors,
+        protocol=Protocol(csi_aware=csi_aware, llr_scale=llr_scale),
+        measure=measure,
+        target=target,
+        code_rate=code_rate,
+        near_target=near_target,
+        per_user=per_user,
+        fresh=fresh,
+    )
     request.require_sensible()
     errors: dict[str, MimobenchError] = {}
     with open_scorer(jobs, scheduler, device, timeout, max_memory, debug) as scorer:
@@ -83,6 +96,8 @@ def evaluate(
             for result in _on_dataset(scorer, subjects, source, request, errors):
                 if not result.failure:
                     store_result(result, output, force)
+                if mistake := result.record.get("llr_mistake"):
+                    log.warning("Warning: %s gave LLRs that %s.", result.detector, mistake)
                 results.append(result)
     unscored = (result for result in results if not result.counts)
     problems = list(dict.fromkeys(r.failure or f"{r.detector} skips {r.dataset}: {r.skipped}" for r in unscored))

@@ -12,13 +12,14 @@ from mimobench.files import PathLike, command_line, file_digest, local_path
 from mimobench.importers.candidates import tidy
 from mimobench.importers.containers import open_contents
 from mimobench.importers.variables import Array, Node, show_shape
-from mimobench.plugins.labels import FLIPPED, OUR_LABELS, other_convention
-from mimobench.scoring.counting import word_channels
+from mimobench.plugins.labels import OUR_LABELS, Convention, no_llrs, other_convention
+from mimobench.scoring.counting import drops_of_a_word, word_channels
 from mimobench.scoring.goal import goal_for
-from mimobench.scoring.request import Request, chosen_points
+from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.request import Request, as_flags, chosen_points
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import dataset_record, store_result
-from mimobench.signal.qam import Qam
+from mimobench.signal.qam import Qam, places_in_3gpp
 from mimobench.signal.snr import SnrList
 from mimobench.version import __version__
 
@@ -32,9 +33,11 @@ def score(
     name: str | None = None,
     llrs: bool = False,
     flip_sign: bool = False,
+    from_3gpp: bool = False,
     measure: str | None = None,
     target: float | None = None,
     code_rate: float | None = None,
+    llr_scale: float | None = None,
     per_user: bool = False,
     output: PathLike | None = None,
     force: bool = False,
@@ -42,38 +45,44 @@ def score(
     """Score an array (SNR point, channel, vector, user) in a MAT, HDF5 or NumPy file, as a self-reported result.
 
     It holds complex estimates, or symbol indices counted from 0. With `llrs` it has a last axis of bits, and holds
-    log P(1) / P(0), or with `flip_sign` the opposite, as MATLAB gives it. It may cover the first channels alone, and
-    the points of `snr` alone, in ascending order; with one point, that axis may be left out.
+    log P(1) / P(0), or with `flip_sign` the opposite, as MATLAB gives it. With `from_3gpp` the bits are those of
+    TS 38.211. It may cover the first channels alone, and the points of `snr` alone, in ascending order; with one
+    point, that axis may be left out.
     """
-    if flip_sign and not llrs:
-        raise MimobenchError("--flip-sign applies to LLRs alone; add --llrs")
+    if (flip_sign or from_3gpp) and not llrs:
+        raise MimobenchError(f"{'--flip-sign' if flip_sign else '--from-3gpp'} applies to LLRs alone; add --llrs")
     path, opened = local_path(decisions), open_dataset(dataset)
     recipe, points, qam = opened.recipe, chosen_points(opened, snr), Qam(opened.recipe.qam)
     if llrs and not (measure or goal_for(opened.digest).measure.soft):
         measure = "rate"
-    request = Request(measure=measure, target=target, code_rate=code_rate, per_user=per_user)
+    protocol = Protocol(llr_scale=llr_scale)
+    request = Request(protocol=protocol, measure=measure, target=target, code_rate=code_rate, per_user=per_user)
+    request.require_possible(opened)
     goal, tally = request.goal(opened), request.tally(opened)
     with open_contents(path) as contents:
         array = _decisions_in(*tidy(contents, var), path)
         shape = _fitted_shape(array.shape, len(points), opened, path, (qam.bits,) * llrs)
         values = array.whole().reshape(shape)
-    if "codewords" in goal.measure.columns and shape[1] < word_channels(recipe):
-        raise MimobenchError(f"{path} covers less than one word; give at least {word_channels(recipe)} channels")
-    soft = _as_llrs(values, path) * (-1 if flip_sign else 1) if llrs else None
+    if goal.measure.decodes and shape[1] < word_channels(opened):
+        raise MimobenchError(f"{path} covers less than one word; give at least {word_channels(opened)} channels")
+    soft = _as_llrs(values, path, flip_sign, from_3gpp) if llrs else None
     decided = _as_symbols(values, qam, path) if soft is None else qam.symbols_of(soft > 0)
     pieces: dict[float, list[np.ndarray]] = {point: [] for point in points}
     for index in range(-(-shape[1] // recipe.block_channels)):
         block, channels = opened.block(index), recipe.block_range(index)[: shape[1] - index * recipe.block_channels]
         span = slice(channels.start, channels.stop)
-        if index == 0:
-            _require_our_convention(values[-1, span], decided[-1, span], block["symbols"][span], qam, path, flip_sign)
+        # A mistaken convention shows best at the highest point.
+        if index == 0 and llrs:
+            _require_our_llrs(values[-1, span], block["symbols"][span], qam, path, flip_sign, from_3gpp)
+        elif index == 0:
+            _require_our_decisions(values[-1, span], decided[-1, span], block["symbols"][span], qam, path)
         for at, point in enumerate(points):
             pieces[point].append(
                 tally.count(recipe, channels, block, decided[at, span], None if soft is None else soft[at, span])
             )
-    options = {"dataset": opened.name if opened.official else opened.path, "var": var, "name": name}
+    options: dict[str, object] = {"dataset": opened.name if opened.official else opened.path, "var": var, "name": name}
     options |= {"snr": None if snr is None else ",".join(f"{point:g}" for point in points)} | goal.flags(opened.digest)
-    flags = [word for key, value in options.items() if value for word in (f"--{key}", value)]
+    options |= protocol.flags | {"llrs": llrs, "flip-sign": flip_sign, "from-3gpp": from_3gpp}
     record = {
         "dataset": dataset_record(opened),
         "detector": {"name": name or path.stem, "kind": "detector", "file_digests": {"decisions": file_digest(path)}},
@@ -82,17 +91,61 @@ def score(
         "hard_llrs": tally.soft and not llrs,
         "by_vector": tally.by_vector,
         "versions": {"mimobench": __version__},
-        "command": command_line("score", path.name, *flags, *["--llrs"] * llrs, *["--flip-sign"] * flip_sign),
+        "command": command_line("score", path.name, *as_flags(options)),
+        **protocol.as_record(goal),
     }
+    if tally.words:
+        record["word_drops"] = drops_of_a_word(opened)
     result = Result(record, {point: tally.settle(counts) for point, counts in pieces.items()})
     store_result(result, output, force)
     return result
 
 
-def _require_our_convention(
-    values: np.ndarray, decided: np.ndarray, sent: np.ndarray, qam: Qam, path: Path, flipped: bool
-) -> None:
-    """On the first block of the highest point, where a mistaken convention shows best."""
+# What each convention is, and the values of --flip-sign and --from-3gpp that read it.
+_READINGS = {
+    None: ("are log P(1) / P(0) for our own bits", (False, False)),
+    Convention.INVERTED: (
+        "have a flipped sign: either they are log P(0) / P(1), as MATLAB gives them, or they are for the bits of "
+        "3GPP TS 38.211, as Sionna's are, each of which is the complement of ours (see mimobench.llrs_from_3gpp)",
+        (True, False),
+    ),
+    Convention.THREE_GPP: (
+        "are in the bit order of 3GPP TS 38.211, as Sionna gives them (see mimobench.llrs_from_3gpp)",
+        (False, True),
+    ),
+    Convention.THREE_GPP_INVERTED: (
+        "are in the bit order of 3GPP TS 38.211 with the sign log P(0) / P(1), as MATLAB's 5G Toolbox gives them",
+        (True, True),
+    ),
+}
+
+
+def _require_our_llrs(values: np.ndarray, sent: np.ndarray, qam: Qam, path: Path, *given: bool) -> None:
+    """`values` are as the file has them, and `given` says whether --flip-sign and --from-3gpp were given."""
+    if mistake := no_llrs(values, sent, qam):
+        raise MimobenchError(f"the values in {path} {mistake}")
+    if not other_convention(qam.symbols_of(_as_llrs(values, path, *given) > 0), sent, qam):
+        return
+    convention = other_convention(qam.symbols_of(values > 0), sent, qam)
+    if convention not in _READINGS:
+        raise _other_labels(path)
+    finding, wanted = _READINGS[convention]
+    changes = [
+        f"{'add' if needed else 'leave out'} {flag}"
+        for flag, needed, present in zip(("--flip-sign", "--from-3gpp"), wanted, given, strict=True)
+        if needed != present
+    ]
+    raise MimobenchError(f"the LLRs in {path} {finding}; {' and '.join(changes)}")
+
+
+def _other_labels(path: Path, which: str = "another Gray labelling or bit order") -> MimobenchError:
+    return MimobenchError(
+        f"the answers in {path} follow {which}; in ours, {OUR_LABELS}, "
+        "so take the labels from the dataset's `constellation`"
+    )
+
+
+def _require_our_decisions(values: np.ndarray, decided: np.ndarray, sent: np.ndarray, qam: Qam, path: Path) -> None:
     if values.dtype.kind == "c":
         grid, wrong = 2 / qam.spacing, np.mean(decided != sent)
         readings = {
@@ -103,16 +156,10 @@ def _require_our_convention(
         for mistake, other in readings.items():
             if wrong - np.mean(qam.nearest(other) != sent) > max(0.15, 2.5 / math.sqrt(sent.size)):
                 raise MimobenchError(f"the estimates in {path} {mistake}")
-    elif (convention := other_convention(decided, sent, qam)) == FLIPPED and values.ndim > sent.ndim:
-        raise MimobenchError(
-            f"the LLRs in {path} have a flipped sign: ours are log P(1) / P(0), and MATLAB's the opposite; "
-            f"{'leave out' if flipped else 'add'} --flip-sign"
-        )
+    elif (convention := other_convention(decided, sent, qam)) is Convention.THREE_GPP:
+        raise _other_labels(path, "another Gray labelling, that of 3GPP TS 38.211")
     elif convention:
-        raise MimobenchError(
-            f"the answers in {path} follow another Gray labelling or bit order; in ours, {OUR_LABELS}, "
-            "so take the labels from the dataset's `constellation`"
-        )
+        raise _other_labels(path)
 
 
 def _decisions_in(variables: dict[str, Node], var: str | None, path: Path) -> Array:
@@ -151,12 +198,15 @@ def _fitted_shape(
     )
 
 
-def _as_llrs(values: np.ndarray, path: Path) -> np.ndarray:
+def _as_llrs(values: np.ndarray, path: Path, flip_sign: bool, from_3gpp: bool) -> np.ndarray:
     if values.dtype.kind == "c" or np.isnan(values).any():
         raise MimobenchError(
             f"{path} holds {'complex' if values.dtype.kind == 'c' else 'NaN'} LLRs; give a real number for every bit"
         )
-    return values.astype(float, copy=False)
+    llrs = values.astype(float, copy=False)
+    if from_3gpp:
+        llrs = -llrs[..., places_in_3gpp(llrs.shape[-1])]
+    return -llrs if flip_sign else llrs
 
 
 def _as_symbols(values: np.ndarray, qam: Qam, path: Path) -> np.ndarray:

@@ -23,9 +23,14 @@ class Goal:
 
     def flags(self, digest: str) -> dict[str, Any]:
         """The options that ask for this goal on the dataset with `digest`: none for the set's own."""
-        own, usual = goal_for(digest).measure, goal_for(digest, self.measure.name).as_dict()
-        flags = {name.replace("_", "-"): value for name, value in self.as_dict().items() if value != usual[name]}
-        return flags if self.measure is own else {"measure": self.measure.name} | flags
+        flags: dict[str, Any] = {}
+        if self.measure is not goal_for(digest).measure:
+            flags["measure"] = self.measure.name
+        if self.target != goal_for(digest, self.measure.name, code_rate=self.code_rate).target:
+            flags["target"] = self.target
+        if self.code_rate not in (None, DEFAULT_CODE_RATE):
+            flags["code-rate"] = self.code_rate
+        return flags
 
 
 def goal_for(
@@ -42,5 +47,7 @@ def goal_for(
         if not chosen.soft:
             soft = " or ".join(name for name, other in MEASURES.items() if other.soft)
             raise MimobenchError(f"--code-rate has no bearing on {chosen.title}; add --measure {soft}")
-    target = target or targets.get(chosen.name, chosen.default_target)
+    if target is None and code_rate in (None, DEFAULT_CODE_RATE):
+        target = targets.get(chosen.name)
+    target = target or chosen.target_for(code_rate)
     return Goal(chosen, target, (code_rate or DEFAULT_CODE_RATE) if chosen.soft else None)

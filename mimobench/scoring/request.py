@@ -1,12 +1,14 @@
 """What `evaluate` was asked for on one dataset."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line
 from mimobench.scoring.counting import Tally, tally_for, word_channels
+from mimobench.scoring.decoder_scale import DecoderScale
 from mimobench.scoring.goal import Goal, goal_for
+from mimobench.scoring.protocol import Protocol
 from mimobench.signal.snr import SnrList, parse_snr
 
 # Points that came from --ebn0 have more digits than people type.
@@ -27,15 +29,17 @@ def chosen_points(dataset: Dataset, snr: SnrList | None) -> tuple[float, ...]:
 @dataclass(frozen=True)
 class Request:
     snr: SnrList | None = None
+    _: KW_ONLY
     full: bool = False
     max_vectors: int | None = None
-    csi_aware: bool = False
+    protocol: Protocol = field(default_factory=Protocol)
     measure: str | None = None
     target: float | None = None
     code_rate: float | None = None
     near_target: bool = False
     per_user: bool = False
     fresh: bool = False
+    decoder_scale: DecoderScale | None = None  # that of an earlier result, in place of a new fit
     mention_reuse: bool = True
     figure_only: bool = False  # near the target, add no point for the sake of the interval
 
@@ -43,12 +47,13 @@ class Request:
         return goal_for(dataset.digest, self.measure, self.target, self.code_rate)
 
     def tally(self, dataset: Dataset) -> Tally:
-        return tally_for(dataset, self.goal(dataset), self.per_user)
+        return tally_for(dataset, self.goal(dataset), self.protocol, self.per_user)
 
     def channels(self, dataset: Dataset) -> int:
         """A cap is rounded down to whole channels, or to whole words if those are what is counted."""
-        recipe, words = dataset.recipe, "codewords" in self.goal(dataset).measure.columns
-        least = word_channels(recipe) if words else 1
+        recipe = dataset.recipe
+        words = self.goal(dataset).measure.decodes
+        least = word_channels(dataset) if words else 1
         if self.max_vectors is None:
             return recipe.channels
         if self.max_vectors < least * recipe.vectors:
@@ -63,8 +68,7 @@ class Request:
         goal_for("", self.measure or ("bler" if self.code_rate is not None else None), self.target, self.code_rate)
 
     def require_possible(self, dataset: Dataset) -> None:
-        if self.csi_aware and dataset.recipe.csi_snr_db is None:
-            raise MimobenchError(f"{dataset.name} has no CSI error to tell of; leave out --csi-aware")
+        self.protocol.require_possible(dataset.name, dataset.recipe, self.goal(dataset))
         chosen_points(dataset, self.snr)
         self.tally(dataset)
         self.channels(dataset)
@@ -76,14 +80,19 @@ class Request:
         }
         if self.snr is not None:
             options["snr"] = ",".join(f"{snr:g}" for snr in chosen_points(dataset, self.snr))
-        options |= self.goal(dataset).flags(dataset.digest) | (
-            {"max-vectors": self.max_vectors} if self.max_vectors else {}
-        )
-        switches = {
-            "full": self.full,
-            "csi-aware": self.csi_aware,
-            "near-target": self.near_target,
-            "per-user": self.per_user,
-        }
-        words = [word for name, value in options.items() for word in (f"--{name}", value)]
-        return command_line("evaluate", *words, *(f"--{name}" for name, given in switches.items() if given))
+        options |= self.goal(dataset).flags(dataset.digest)
+        options |= {"max-vectors": self.max_vectors, "full": self.full}
+        options |= self.protocol.flags
+        options |= {"near-target": self.near_target, "per-user": self.per_user}
+        return command_line("evaluate", *as_flags(options))
+
+
+def as_flags(options: dict[str, object]) -> list[object]:
+    """The words of a command for these options. True is a switch, and None or False is left out."""
+    words: list[object] = []
+    for name, value in options.items():
+        if value is True:
+            words.append(f"--{name}")
+        elif value is not None and value is not False:
+            words += [f"--{name}", value]
+    return words

@@ -12,9 +12,11 @@ import numpy as np
 from mimobench.data.recipe import Recipe
 from mimobench.scoring.counting import PER_USER, shape_of
 from mimobench.scoring.crossing import Crossing, find_crossing
+from mimobench.scoring.decoder_scale import DecoderScale
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.measures.base import Estimate, Measure, Shape
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.stopping import met_the_rule
 from mimobench.signal.snr import snr_over_ebn0_db
 
@@ -79,6 +81,7 @@ class Result:
     counts: dict[float, np.ndarray] = field(default_factory=dict, repr=False)
     path: Path | None = None
     failure: str | None = None
+    objection: str | None = None  # why a leaderboard does not believe it
 
     @property
     def dataset(self) -> str:
@@ -100,7 +103,13 @@ class Result:
 
     @property
     def label(self) -> str:
-        """The detector's name, with whatever must stand beside it."""
+        """The detector's name, with its caveats."""
+        caveats = self.caveats
+        return f"{self.detector} ({'; '.join(caveats)})" if caveats else self.detector
+
+    @property
+    def caveats(self) -> list[str]:
+        """Whatever must stand beside the detector's name."""
         record = self.record
         notes: list[Any] = [
             record["detector"].get("qualifier"),
@@ -109,11 +118,36 @@ class Result:
             record["detector"].get("kind") == "reference" and not self.is_bound and "no bound in this noise",
             record.get("hard_llrs") and "hard decisions as LLRs",
             record.get("by_vector") and "on these channels alone",
-            record.get("csi_aware") and "told the CSI error",
+            record.get("llr_mistake") and "its LLRs are in another convention",
+            self.goal.measure.decodes
+            and self.recipe.bank
+            and record.get("word_drops", 1) > 1
+            and f"a word spans {record['word_drops']} drops",
+            *self.protocol.notes,
             record.get("self_reported") and "self-reported",
             record.get("flagged") and "flagged by the twin test",
+            self.objection and f"flagged: {self.objection}",
         ]
-        return f"{self.detector} ({'; '.join(filter(None, notes))})" if any(notes) else self.detector
+        return list(filter(None, notes))
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        return Protocol.from_record(self.record)
+
+    @property
+    def decoder_scale(self) -> DecoderScale | None:
+        """What the LLRs were multiplied by ahead of the decoder. None if they were not asked for."""
+        if not self.goal.measure.soft:
+            return None
+        if fitted := self.record.get("decoder_scale"):
+            return DecoderScale(float(fitted["value"]), str(fitted["fitted_on"]))
+        return DecoderScale(self.protocol.llr_scale or 1.0, None)
+
+    @property
+    def can_be_run_again(self) -> bool:
+        """Whether it names a detector for `replay` to run, and goes by that name."""
+        name = self.record["detector"].get("spec")
+        return bool(name) and not self.record.get("self_reported") and name == self.detector.partition(" #")[0]
 
     @property
     def is_bound(self) -> bool:
@@ -214,6 +248,8 @@ class Result:
             key: value if math.isfinite(value) else None for key, value in zip(keys, needed, strict=True)
         }
         common |= self.goal.as_dict() | {"target_ser": self.target if self.measure == "ser" else None}
+        common |= {"decoder_llr_scale": self.decoder_scale and self.decoder_scale.value}
+        common |= {"word_drops": self.record.get("word_drops")}
         common |= {"provisional": self.provisional and str(self.provisional), "label": self.label}
         common |= {"weights": weights.get("name"), "trained_on": weights.get("trained_on")}
         common |= {"official": self.record["dataset"]["official"], "result_file": self.path and str(self.path)}

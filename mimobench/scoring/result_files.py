@@ -1,6 +1,7 @@
 """Results as Parquet: a row for each channel and SNR point, and the record as JSON in the schema's metadata."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ from mimobench.data.catalogue import frozen_set_with, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError, one_line, require_readable_version
 from mimobench.files import PathLike, local_path, refuse_overwrite, scratch, write_bytes
+from mimobench.json_files import parse_json
 from mimobench.plugins.faults import slug
 from mimobench.scoring.counting import CERTIFICATES, PER_USER, PLACES, as_rows
 from mimobench.scoring.measures import MEASURES
+from mimobench.scoring.protocol import FIRST_RULE
 from mimobench.scoring.result import Result
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_ROWS = 50_000_000
 _KNOWN = (*PLACES, *(name for measure in MEASURES.values() for name in measure.columns), *CERTIFICATES, PER_USER)
 
@@ -30,7 +33,8 @@ def dataset_record(dataset: Dataset) -> dict[str, Any]:
 def result_path(folder: Path, result: Result) -> Path:
     """Runs that differ in more than their size get different names."""
     options = [f"-{name}-{value}".removeprefix("-measure") for name, value in result.goal.flags(result.digest).items()]
-    name = result.detector + "-csi-aware" * bool(result.record.get("csi_aware")) + "".join(options)
+    protocol = [f"-{name}" if value is True else f"-{name}-{value}" for name, value in result.protocol.flags.items()]
+    name = "".join([result.detector, *protocol, *options])
     return folder / slug(result.dataset) / f"{slug(name)}.parquet"
 
 
@@ -60,9 +64,8 @@ def write_result(result: Result, path: Path, force: bool) -> None:
         sink, table.schema, use_dictionary=plain, column_encoding=encodings, store_schema=False, **options
     ) as writer:
         writer.write_table(table)
-        writer.add_key_value_metadata(
-            {"mimobench": json.dumps({"format_version": FORMAT_VERSION, **result.record}, sort_keys=True)}
-        )
+        record = {"format_version": _least_version(result), **result.record}
+        writer.add_key_value_metadata({"mimobench": json.dumps(record, sort_keys=True)})
     content = sink.getvalue().to_pybytes()
     if not (path.is_file() and path.read_bytes() == content):
         refuse_overwrite(path, force)
@@ -70,12 +73,17 @@ def write_result(result: Result, path: Path, force: bool) -> None:
     result.path = path
 
 
+def _least_version(result: Result) -> int:
+    """A file has version 3 only if it uses something that version 2 lacks."""
+    return 2 if result.protocol.rule == FIRST_RULE else 3
+
+
 def read_result(source: PathLike) -> Result:
     """Read a result file. It keeps a frozen set's name only if it has that set's digest."""
     path = local_path(source)
     try:
         with pq.ParquetFile(path) as file:
-            record = json.loads(file.schema_arrow.metadata[b"mimobench"])
+            record = parse_json(file.schema_arrow.metadata[b"mimobench"])
             require_readable_version(path, record.pop("format_version"), FORMAT_VERSION)
             if file.metadata.num_rows > MAX_ROWS:
                 raise ValueError(f"it has over {MAX_ROWS:,} rows")
@@ -116,6 +124,8 @@ def _require_possible(result: Result) -> None:
     recipe, shape, measure = result.recipe, result.shape, result.goal.measure
     if not isinstance(result.label, str) or not isinstance(result.dataset, str):
         raise ValueError("its record is malformed")
+    if result.decoder_scale and not 0 < result.decoder_scale.value < math.inf:
+        raise ValueError("its LLR scale is impossible")
     for snr_db, counts in result.counts.items():
         wrong, symbols, bits = (
             counts[name].astype(np.int64) for name in ("wrong_vectors", "symbol_errors", "bit_errors")

@@ -6,11 +6,12 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from mimobench.data.dataset import Dataset
+from mimobench.data.held import HeldDraws
 from mimobench.errors import MimobenchError
 from mimobench.plugins.reads import is_file_state
 from mimobench.progress import log, progress_bar
@@ -19,10 +20,13 @@ from mimobench.running.journal import Journal
 from mimobench.running.pool import DEFAULT_TIMEOUT, Executor, InProcess, LocalPool
 from mimobench.running.subjects import Subject
 from mimobench.running.supervisor import Answer
-from mimobench.scoring.counting import Tally, shape_of
+from mimobench.scoring.counting import Tally, drops_of_a_word, shape_of
 from mimobench.scoring.crossing import find_crossing
+from mimobench.scoring.decoder_scale import DecoderScale, fit_scale, training_draws
 from mimobench.scoring.descriptions import remembered
+from mimobench.scoring.installation import scoring_fingerprint
 from mimobench.scoring.measures.base import Shape
+from mimobench.scoring.protocol import FIRST_RULE, Protocol
 from mimobench.scoring.request import Request, chosen_points
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import dataset_record
@@ -53,68 +57,160 @@ class Scorer:
 
     def job(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> "Job":
         request.require_possible(dataset)
-        description, tally = self.describe(subject, dataset), request.tally(dataset)
-        key = [dataset.digest, description.identity, astuple(tally), request.csi_aware, self.device, __version__]
+        description = self.describe(subject, dataset)
         # An object may hold state that no digest sees, so its work is never reused.
-        kept = reuse and subject.spec is not None and not self.debugging
-        journal = Journal(key if kept else None, Path(description.root), request.fresh)
-        return Job(self, subject, dataset, request, description, tally, journal)
+        reuse = reuse and subject.spec is not None and not self.debugging
+        tally = request.tally(dataset)
+        scale = None
+        if tally.words and not description.declined:
+            scale = request.decoder_scale or self.decoder_scale(subject, dataset, request, description, reuse)
+            tally = replace(tally, words=replace(tally.words, llr_scale=scale.value))
+        counter = Counter.open(self, subject, description, dataset, tally, request, reuse)
+        return Job(dataset, request, counter, scale)
+
+    def decoder_scale(
+        self, subject: Subject, dataset: Dataset, request: Request, description: Description, reuse: bool
+    ) -> DecoderScale:
+        goal = request.goal(dataset)
+        if not (goal.code_rate and request.protocol.fits_scale(goal)):
+            return DecoderScale(request.protocol.llr_scale or 1.0, None)
+        draws = training_draws(dataset)
+        counter = Counter.open(self, subject, description, draws, Tally(soft=True), request, reuse)
+
+        def counts_at(snr_db: float) -> np.ndarray:
+            (plan,) = counter.run([PointPlan(units_of(draws.recipe, snr_db, draws.recipe.channels))])
+            return counter.counts_of(plan)
+
+        return DecoderScale(fit_scale(draws.recipe.snr_db, counts_at, goal.code_rate), draws.name)
 
     def score(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Result:
         return self.job(subject, dataset, request, reuse).result()
 
 
 @dataclass
-class Job:
+class Counter:
+    """Gets one detector's counts on units of some data, from the journal or from the workers."""
+
     scorer: Scorer
     subject: Subject
-    dataset: Dataset
-    request: Request
     description: Description
+    data: Dataset | HeldDraws
     tally: Tally
+    protocol: Protocol
     journal: Journal
     scored: set[Unit] = field(default_factory=set)
     jitter: bool = False
 
+    @classmethod
+    def open(
+        cls,
+        scorer: Scorer,
+        subject: Subject,
+        description: Description,
+        data: Dataset | HeldDraws,
+        tally: Tally,
+        request: Request,
+        reuse: bool,
+    ) -> Self:
+        key = None
+        if reuse:
+            # The digest covers a dataset's numbers, and the recipe what a detector is told of them.
+            key = [data.digest, data.recipe.as_dict(), description.identity, astuple(tally), astuple(request.protocol)]
+            key += [scorer.device, scoring_fingerprint(subject.built_in)]
+        journal = Journal(key, Path(description.root), request.fresh)
+        return cls(scorer, subject, description, data, tally, request.protocol, journal)
+
+    def counts_of(self, plan: PointPlan, stored: np.ndarray | None = None) -> np.ndarray:
+        return self.tally.settle((outcome.counts for outcome in plan.taken), stored)
+
+    def run(self, plans: list[PointPlan]) -> list[PointPlan]:
+        name = self.subject.name
+        with progress_bar(f"{name} on {self.data.name}", hidden=self.scorer.debugging) as show:
+            scored = run_plans(name, plans, self.journal, self.scorer.executor, self._submit, show)
+        self.journal.require_same(self.description.reads)
+        self.scored |= scored
+        if isinstance(self.data, Dataset) and self.scorer.executor is self.scorer.pool:
+            self.scorer.checked.setdefault(self.data.path, set()).update(unit.block for unit in scored)
+        return plans
+
+    def _submit(self, units: list[Unit]) -> Future[Answer]:
+        data = self.data
+        blocks = {unit.block for unit in units}
+        task = Score(
+            subject=self.subject,
+            identity=self.description.identity,
+            recipe=data.recipe,
+            units=units,
+            checksums={index: data.checksum(index) for index in blocks},
+            tally=self.tally,
+            device=self.scorer.device,
+            protocol=self.protocol,
+            watched=not self.scorer.debugging,
+            jitter=self.jitter,
+        )
+        if isinstance(data, Dataset) and self.scorer.executor is self.scorer.pool:
+            task = replace(task, path=data.path.absolute())
+        elif not (isinstance(data, Dataset) and data.official):
+            # A frozen set is rebuilt where it is needed. Anything else travels with its task.
+            task = replace(task, blocks={index: data.block(index) for index in blocks})
+        return self.scorer.executor.submit(task, self.description.files)
+
+
+@dataclass
+class Job:
+    """Chooses the units that a request asks for, and makes a result of their counts."""
+
+    dataset: Dataset
+    request: Request
+    counter: Counter
+    decoder_scale: DecoderScale | None
+
+    @property
+    def description(self) -> Description:
+        return self.counter.description
+
     @property
     def shape(self) -> Shape:
-        return shape_of(self.dataset.recipe, self.tally.by_vector)
+        return shape_of(self.dataset.recipe, self.counter.tally.by_vector)
 
     def result(self) -> Result:
-        subject, dataset, request, facts = self.subject, self.dataset, self.request, dict(self.description.record)
-        record: dict[str, Any] = {
-            "dataset": dataset_record(dataset),
-            "detector": facts,
-            "goal": request.goal(dataset).as_dict(),
-            "csi_aware": request.csi_aware,
-            "device": self.scorer.device,
-            "versions": {"mimobench": __version__, "numpy": np.__version__, "torch": facts.pop("torch")},
-            "command": request.command(subject.name, dataset) if subject.spec else None,
-        }
         if self.description.declined:
-            advice = facts.pop("advice", None)
-            return Result(
-                record
-                | {
-                    "skipped": "; ".join(filter(None, [self.description.declined, advice])),
-                    "declined": self.description.declined,
-                }
-            )
-        points = chosen_points(dataset, request.snr)
-        plans = self._near_target(points) if request.near_target else self.run([self._plan(snr) for snr in points])
+            record = self._record()
+            advice = record["detector"].pop("advice", None)
+            record["skipped"] = "; ".join(filter(None, [self.description.declined, advice]))
+            record["declined"] = self.description.declined
+            return Result(record)
+        points = chosen_points(self.dataset, self.request.snr)
+        if self.request.near_target:
+            plans = self._near_target(points)
+        else:
+            plans = self.counter.run([self._plan(snr_db) for snr_db in points])
         self._mention_reuse(plans)
+        return self.result_of(plans)
+
+    def result_of(self, plans: list[PointPlan]) -> Result:
+        """From plans that have been run."""
+        tally = self.counter.tally
+        record = self._record()
+        facts = record["detector"]
         outcomes = [outcome for plan in plans for outcome in plan.taken]
         record["certifies"] = all(outcome.certifies for outcome in outcomes)
-        marks = {"hard_llrs": self.tally.soft and not facts["soft"], "by_vector": self.tally.by_vector}
-        record |= {
-            name: True for name, given in (marks | {"true_noise_law": facts["kind"] == "reference"}).items() if given
+        marks = {
+            "hard_llrs": tally.soft and not facts["soft"],
+            "by_vector": tally.by_vector,
+            "true_noise_law": facts["kind"] == "reference",
+            "decoder_scale": self.decoder_scale and self.decoder_scale.fitted_on and self.decoder_scale._asdict(),
+            "word_drops": tally.words and tally.rule != FIRST_RULE and drops_of_a_word(self.dataset),
+            # A mistaken convention shows best at the highest point.
+            "llr_mistake": plans[-1].taken[0].llr_mistake,
         }
+        record |= {name: value for name, value in marks.items() if value}
         facts["data_files"] = {
             Path(name).name if Path(name).is_absolute() else name: state
-            for name, state in sorted(self.journal.files.items())
+            for name, state in sorted(self.counter.journal.files.items())
             if is_file_state(state)
         }
-        result = Result(record, {plan.units[0].snr_db: self.counts_of(plan) for plan in plans})
+        result = Result(record, {plan.units[0].snr_db: self.counter.counts_of(plan) for plan in plans})
         if all(outcome.multiplications for outcome in outcomes):
             record["measured_multiplications"] = {
                 f"{point.snr_db:g}": round(sum(outcome.multiplications or 0 for outcome in plan.taken) / point.vectors)
@@ -122,33 +218,19 @@ class Job:
             }
         return result
 
-    def counts_of(self, plan: PointPlan) -> np.ndarray:
-        return self.tally.settle(outcome.counts for outcome in plan.taken)
-
-    def run(self, plans: list[PointPlan]) -> list[PointPlan]:
-        name = self.subject.name
-        with progress_bar(f"{name} on {self.dataset.name}", hidden=self.scorer.debugging) as show:
-            scored = run_plans(name, plans, self.journal, self.scorer.executor, self._submit, show)
-        self.journal.require_same(self.description.reads)
-        self.scored |= scored
-        if self.scorer.executor is self.scorer.pool:
-            self.scorer.checked.setdefault(self.dataset.path, set()).update(unit.block for unit in scored)
-        return plans
-
-    def _submit(self, units: list[Unit]) -> Future[Answer]:
-        dataset, scorer, blocks = self.dataset, self.scorer, {unit.block for unit in units}
-        task = Score(
-            *(self.subject, self.description.identity, dataset.recipe, units),
-            *({index: dataset.checksum(index) for index in blocks}, self.tally, scorer.device),
-            *(self.request.csi_aware, not scorer.debugging),
-            jitter=self.jitter,
-        )
-        if scorer.executor is scorer.pool:
-            task = replace(task, path=dataset.path.absolute())
-        elif not dataset.official:
-            # A frozen set is rebuilt where it is needed. Anything else travels with its task.
-            task = replace(task, blocks={index: dataset.block(index) for index in blocks})
-        return scorer.executor.submit(task, self.description.files)
+    def _record(self) -> dict[str, Any]:
+        subject = self.counter.subject
+        goal = self.request.goal(self.dataset)
+        facts = dict(self.description.record)
+        return {
+            "dataset": dataset_record(self.dataset),
+            "detector": facts,
+            "goal": goal.as_dict(),
+            **self.request.protocol.as_record(goal),
+            "device": self.counter.scorer.device,
+            "versions": {"mimobench": __version__, "numpy": np.__version__, "torch": facts.pop("torch")},
+            "command": self.request.command(subject.name, self.dataset) if subject.spec else None,
+        }
 
     def _plan(self, snr_db: float) -> PointPlan:
         recipe, measure = self.dataset.recipe, self.request.goal(self.dataset).measure
@@ -160,7 +242,7 @@ class Job:
         goal, shape = self.request.goal(self.dataset), self.shape
 
         def reached(plan: PointPlan) -> bool:
-            estimate = goal.measure.estimate(self.counts_of(self.run([plan])[0]), shape)
+            estimate = goal.measure.estimate(self.counter.counts_of(self.counter.run([plan])[0]), shape)
             return estimate is not None and goal.measure.shortfall(estimate.value, goal.target) <= 0
 
         low, high = 0, len(points) - 1
@@ -180,22 +262,24 @@ class Job:
     def _widen(self, plans: list[PointPlan], points: tuple[float, ...]) -> list[PointPlan]:
         """Add neighbours for as long as the crossing's interval runs past the points that were scored."""
         goal, shape = self.request.goal(self.dataset), self.shape
-        while crossing := find_crossing({plan.units[0].snr_db: self.counts_of(plan) for plan in plans}, goal, shape):
+        while crossing := find_crossing(
+            {plan.units[0].snr_db: self.counter.counts_of(plan) for plan in plans}, goal, shape
+        ):
             first, last = map(points.index, crossing.scored)
             if crossing.low == -math.inf and first > 0:
-                plans = self.run([self._plan(points[first - 1])]) + plans
+                plans = self.counter.run([self._plan(points[first - 1])]) + plans
             elif crossing.high == math.inf and last + 1 < len(points):
-                plans = plans + self.run([self._plan(points[last + 1])])
+                plans = plans + self.counter.run([self._plan(points[last + 1])])
             else:
                 break
         return plans
 
     def _mention_reuse(self, plans: list[PointPlan]) -> None:
         used = [unit for plan in plans for unit in plan.units[: len(plan.taken)]]
-        if self.request.mention_reuse and (reused := sum(unit not in self.scored for unit in used)):
+        if self.request.mention_reuse and (reused := sum(unit not in self.counter.scored for unit in used)):
             log.info(
                 "%s on %s: reused %d of %d blocks from an earlier run; --fresh scores them again.",
-                *(self.subject.name, self.dataset.name, reused, len(used)),
+                *(self.counter.subject.name, self.dataset.name, reused, len(used)),
             )
 
 

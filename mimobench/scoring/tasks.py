@@ -10,6 +10,7 @@ from mimobench.data.blocks import Block
 from mimobench.data.recipe import Recipe
 from mimobench.running.subjects import Subject
 from mimobench.scoring.counting import Tally
+from mimobench.scoring.protocol import Protocol
 
 
 class Unit(NamedTuple):
@@ -24,6 +25,7 @@ class Outcome(NamedTuple):
     counts: np.ndarray
     certifies: bool
     multiplications: float | None
+    llr_mistake: str | None = None  # sought in a point's first block alone
 
 
 class Scored(NamedTuple):
@@ -80,7 +82,7 @@ class Score:
     checksums: dict[int, bytes]
     tally: Tally
     device: str
-    csi_aware: bool
+    protocol: Protocol
     watched: bool
     path: Path | None = None
     blocks: dict[int, Block] = field(default_factory=dict)

@@ -23,6 +23,7 @@ from mimobench.plugins.checks import CHANNELS, VECTORS, run_checks
 from mimobench.plugins.contract import Detector, Observation, gives_decisions, gives_llrs
 from mimobench.plugins.devices import require_device
 from mimobench.plugins.identity import package_folder, parameter_paths
+from mimobench.plugins.labels import llr_mistake
 from mimobench.plugins.reads import files_under, is_file_state, reads
 from mimobench.plugins.registry import entry_point
 from mimobench.plugins.scenario import scenario_of
@@ -134,7 +135,7 @@ def check_task(task: Check) -> dict[str, str | None]:
         detector.prepare(scenario_of(recipe), "cpu")
         return detector
 
-    return run_checks(make, obs, other, block["symbols"][halves[1], :VECTORS])
+    return run_checks(make, obs, other, block["symbols"][halves[1], :VECTORS], scenario_of(recipe))
 
 
 def _key(subject: Subject, identity: str, recipe: Recipe, device: str) -> Any:
@@ -203,7 +204,7 @@ def _score(task: Score, detector: Detector, unit: Unit, block: Block) -> Outcome
         decided, llrs = detector.given_truth(obs, block["symbols"][first], recipe.noise, task.tally.soft)
     else:
         digest = hashlib.sha256(task.checksums[unit.block] + repr(unit.snr_db).encode()).digest()
-        told = task.csi_aware and recipe.csi_snr_db is not None
+        told = task.protocol.csi_aware and recipe.csi_snr_db is not None
         fields = {
             "seed": int.from_bytes(digest[:4], "little") >> 1,
             "extra_noise": recipe.tx / recipe.rx / from_decibels(recipe.csi_snr_db or 0) if told else 0.0,
@@ -218,4 +219,7 @@ def _score(task: Score, detector: Detector, unit: Unit, block: Block) -> Outcome
                 decided = qam.symbols_of(llrs > 0)
     certified = np.asarray(search.certified, bool) if search else None
     counts = task.tally.count(recipe, recipe.block_range(unit.block)[first], block, decided, llrs, certified)
-    return Outcome(counts, search is not None, search.multiplications if search else None)
+    mistake = None
+    if llrs is not None and unit.block == 0 and not task.subject.built_in:
+        mistake = llr_mistake(llrs, block["symbols"][first], qam)
+    return Outcome(counts, search is not None, search.multiplications if search else None, mistake)

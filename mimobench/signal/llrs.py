@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from mimobench.errors import MimobenchError
-from mimobench.signal.qam import ORDERS
+from mimobench.signal.qam import ORDERS, places_in_3gpp
 from mimobench.signal.real import gaussian_logits, real_vector
 
 
@@ -56,3 +57,40 @@ def llrs_from_gaussian(estimates: Any, variance: Any, constellation: Any) -> Ten
     half = torch.as_tensor(variance, device=estimates.device).real.expand(estimates.shape) / 2
     levels = torch.as_tensor(constellation, device=estimates.device).real.unique()
     return llrs_from_logits(gaussian_logits(real_vector(estimates), torch.cat([half, half], -1), levels))
+
+
+def llrs_from_3gpp(llrs: Any) -> Any:
+    """Our LLRs (..., bits) from log P(1) / P(0) for the bits of TS 38.211, as Sionna's demapper gives them.
+
+    There, real and imaginary bits alternate, and each is the complement of ours. MATLAB's `nrSymbolDemodulate` has the
+    same bits with the opposite sign. A tensor gives a tensor, and anything else a NumPy array.
+
+    >>> llrs_from_3gpp([1.0, 2.0, 3.0, 4.0])
+    array([-1., -3., -2., -4.])
+    """
+    llrs = _signed(llrs)
+    return -llrs[..., places_in_3gpp(llrs.shape[-1])]
+
+
+def llrs_to_3gpp(llrs: Any) -> Any:
+    """The inverse of `llrs_from_3gpp`.
+
+    >>> llrs_to_3gpp([-1.0, -3.0, -2.0, -4.0])
+    array([1., 2., 3., 4.])
+    """
+    llrs = _signed(llrs)
+    return -llrs[..., np.argsort(places_in_3gpp(llrs.shape[-1])).tolist()]
+
+
+def _signed(llrs: Any) -> Any:
+    """As floating point, since the most negative integer has no negative."""
+    if isinstance(llrs, Tensor):
+        llrs = llrs if llrs.is_floating_point() else llrs.float()
+    else:
+        llrs = np.asarray(llrs)
+        llrs = llrs if llrs.dtype.kind == "f" else llrs.astype(float)
+    if llrs.ndim == 0 or 2 ** llrs.shape[-1] not in ORDERS:
+        raise MimobenchError(
+            f"the LLRs are {tuple(llrs.shape)}; reshape them so that the last axis has one symbol's 2, 4, 6 or 8 bits"
+        )
+    return llrs

@@ -21,6 +21,15 @@ def parse_order(modulation: int | str) -> int:
     return Qam(int(match[1]) if match else modulation).order  # type: ignore[arg-type]
 
 
+def places_in_3gpp(bits: int) -> list[int]:
+    """For each bit of our label, the place of its complement in the label of TS 38.211.
+
+    >>> places_in_3gpp(6)
+    [0, 2, 4, 1, 3, 5]
+    """
+    return [*range(0, bits, 2), *range(1, bits, 2)]
+
+
 @dataclass(frozen=True)
 class Qam:
     """Each axis has M = sqrt(order) levels, (2i - M + 1) / sqrt(2 (order - 1) / 3).

@@ -88,5 +88,5 @@ def _from_bank(bank: Bank, draws: Draws) -> Condition:
     matrices = torch.from_numpy(bank.read(range(count))) / (rx * bank.mean_power) ** 0.5
     held_out = torch.from_numpy(np.isin(bank.drops, drops[-max(1, len(drops) // _HELD_OUT_SHARE) :]))
     # Users can be dealt into new matrices only if each was scaled on its own.
-    draws = replace(draws, matrices=matrices[~held_out], mix_users=bank.provenance["normalize"] == "user")
+    draws = replace(draws, matrices=matrices[~held_out], mix_users=bank.provenance["normalize"] in ("user", "band"))
     return Condition(draws, replace(draws, matrices=matrices[held_out]), bank.digest)

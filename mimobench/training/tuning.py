@@ -1,11 +1,9 @@
 """Pick a detector's parameters on fresh draws of a training condition."""
 
 import math
-import tempfile
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from mimobench.data.cache import open_dataset
@@ -13,7 +11,7 @@ from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.writing import write_dataset
 from mimobench.errors import MimobenchError, unknown_name
-from mimobench.files import PathLike, scratch
+from mimobench.files import PathLike, temporary_folder
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
@@ -86,9 +84,9 @@ def tune_with(
     record = remembered(Describe(subject, recipe), scorer.pool.call).record
     candidates, trials = _candidates(subject, record["tuning"], record["parameters"]), list[Result]()
     request = Request(near_target=True, figure_only=True, mention_reuse=False, **goal.as_dict())
-    with tempfile.TemporaryDirectory(dir=scratch("tuning")) as folder:
-        write_dataset(recipe, Path(folder, "draws.h5"), "fresh draws", bank)
-        with closing(Dataset(Path(folder, "draws.h5"))) as draws:
+    with temporary_folder("tuning") as folder:
+        write_dataset(recipe, folder / "draws.h5", "fresh draws", bank)
+        with closing(Dataset(folder / "draws.h5")) as draws:
             for candidate in candidates:
                 try:
                     trials.append(scorer.score(candidate, draws, request))

@@ -48,7 +48,6 @@ def test_a_changed_checkpoint_is_scored_afresh_and_never_spliced(scorer, small, 
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_new_file_in_a_folder_that_a_parameter_names_is_a_change(scorer, small, tmp_path):
     (tmp_path / "runs").mkdir()
     source = "import subprocess, torch\nfrom mimobench import Detector\nclass Mine(Detector):\n    runs: str = ''\n"
@@ -62,11 +61,10 @@ def test_a_new_file_in_a_folder_that_a_parameter_names_is_a_change(scorer, small
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_reuse_is_said_and_fresh_scores_again(scorer, small, empty_cache, caplog):
     caplog.set_level(logging.INFO, "mimobench")
     for request, said in (({}, False), ({}, True), ({"fresh": True}, False)):
         caplog.clear()
         job = scorer.job(subjects_of("zf")[0], small, Request([10], **request))
         job.result()
-        assert ("--fresh scores them again" in caplog.text) == said == (not job.scored)
+        assert ("--fresh scores them again" in caplog.text) == said == (not job.counter.scored)

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import mimobench
 from mimobench import MimobenchError
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import write_result
 from mimobench.signal.qam import Qam
@@ -51,7 +52,6 @@ def test_a_point_stops_at_the_first_block_with_enough(scorer, small):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_counts_depend_on_neither_workers_nor_resumption(scorer, small, tmp_path, empty_cache):
     noisy = "torch.randn(obs.y.shape, dtype=obs.y.dtype, generator=torch.Generator().manual_seed(obs.seed))"
     name = plugin(tmp_path, f"return (obs.y + 0.05 * {noisy}) @ torch.linalg.pinv(obs.H).mT")
@@ -63,7 +63,6 @@ def test_counts_depend_on_neither_workers_nor_resumption(scorer, small, tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_work_is_reused_until_its_source_parameter_or_file_changes(scorer, small, tmp_path):
     calls, table = tmp_path / "calls", tmp_path / "table.txt"
     (tmp_path / "helper.py").write_text("GAIN = 1\n")
@@ -89,7 +88,6 @@ def test_work_is_reused_until_its_source_parameter_or_file_changes(scorer, small
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_changed_weights_are_scored_afresh(scorer, small, tmp_path):
     results = []
     for steps in (1, 40):
@@ -148,7 +146,7 @@ def test_a_detector_sees_the_estimate_and_can_be_told_its_noise(scorer, tmp_path
             return obs.y @ obs.H.conj()
 
     for told, expected in ((False, 0.005), (True, 0.055)):
-        score(scorer, Spy, dataset, csi_aware=told)
+        score(scorer, Spy, dataset, protocol=Protocol(csi_aware=told))
         with np.load(tmp_path / "seen.npz") as seen:
             assert np.array_equal(seen["H"], dataset.block(0)["H"]) and seen["noise_var"] == pytest.approx(expected)
             assert set(seen["fields"]) == {"y", "H", "noise_var", "constellation", "seed"}

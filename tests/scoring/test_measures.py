@@ -74,7 +74,6 @@ def test_hard_decisions_get_one_less_the_binary_entropy_and_say_so(here, small):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_infinities_are_clipped_and_nan_is_the_detectors_fault(scorer, here, small):
     (point,) = score(here, changing(lambda values: values.sign() * np.inf), small, snr=[10], measure="rate").points
     assert point.rate_as_given == pytest.approx(1 - 20 * point.ber / np.log(2), abs=2e-3)

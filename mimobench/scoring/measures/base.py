@@ -11,7 +11,8 @@ import numpy as np
 from mimobench.scoring.intervals import per_unit, rate_interval
 from mimobench.signal.qam import Qam
 
-LLR_LIMIT, HARD_LLR = 20.0, 3.5
+LLR_LIMIT = 20.0
+HARD_LLR = 3.5
 
 
 class Shape(NamedTuple):
@@ -29,6 +30,15 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Words:
+    """How one user's bits are cut into words of the code, and what the decoder gets."""
+
+    code_rate: float
+    channels: int  # of one word
+    llr_scale: float = 1.0
+
+
+@dataclass(frozen=True)
 class Answers:
     """A detector's answers on one block, beside the truth. Symbols are indices, (rows, vectors, users)."""
 
@@ -36,16 +46,14 @@ class Answers:
     sent: np.ndarray
     qam: Qam
     llrs: np.ndarray | None
-    code_rate: float | None  # None unless these rows make one word for each user
-    seed: int
+    channels: range
+    words: Words | None
 
     @cached_property
     def evidence(self) -> np.ndarray:
-        """The LLRs, clipped, and signed so that positive is right. Hard decisions stand in if there are none."""
+        """The LLRs, signed so that positive is right. Hard decisions stand in if there are none."""
         llrs = HARD_LLR * (2.0 * self.qam.bits_of(self.decided) - 1) if self.llrs is None else self.llrs
-        return np.clip(llrs, -LLR_LIMIT, LLR_LIMIT).astype(np.float32) * (
-            np.float32(2) * self.qam.bits_of(self.sent) - 1
-        )
+        return llrs * (np.float32(2) * self.qam.bits_of(self.sent) - 1)
 
 
 class Measure:
@@ -58,13 +66,20 @@ class Measure:
     columns: ClassVar[tuple[str, ...]]  # of a result file
     higher_is_better: ClassVar[bool] = False
     soft: ClassVar[bool] = False  # whether it asks for LLRs
+    decodes: ClassVar[bool] = False  # whether its trials are words of the code
+
+    def target_for(self, code_rate: float | None) -> float:
+        return self.default_target
 
     def count(self, answers: Answers) -> dict[str, np.ndarray]:
         """What is counted for each row."""
         raise NotImplementedError
 
-    def settle(self, counted: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Turn a whole point's counts into `columns`, if they are not those already."""
+    def settle(self, counted: dict[str, np.ndarray], stored: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """Turn a whole point's counts into `columns`, if they are not those already.
+
+        A replay gives the point's `stored` counts, and what was chosen for the whole point is then taken from them.
+        """
         return counted
 
     def outcomes(self, counts: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
