@@ -7,6 +7,7 @@ gets follows from its measured speed alone.
 import json
 import math
 import os
+import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -26,6 +27,7 @@ from mimobench.plugins.spec import Spec
 from mimobench.progress import log, show_notices
 from mimobench.running.subjects import subjects_of
 from mimobench.scoring.complexity import read_complexity
+from mimobench.scoring.protocol import RULE, Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Provisional, Result
 from mimobench.scoring.result_files import result_path, write_result
@@ -48,6 +50,7 @@ PLAIN = [
     *(name for name in BUILT_IN if name not in (*TUNED, "ml", "ml-gurobi")),
     *("amp", "lama", "oamp", "ep", "kbest", "oampnet[parameters=4]", "mmnet[steps=0]"),
 ]
+DECIDED_BY_LLRS = ("list-ep",)
 TOLD_THE_CSI_ERROR = ("mmse", "oamp", "oampnet", "ep", "kbest", "amp-gnn")
 STUDY_SETS = {
     "study-d": ("rayleigh-64x32-qam64",),
@@ -101,9 +104,12 @@ def processor_minutes() -> float:
 class Board:
     scorer: Scorer
     dataset: mimobench.Dataset
+    fresh: bool = False  # whether to pass over the work that the journal holds
 
     def score(self, detector: str, request: Request) -> Result:
-        return self.scorer.score(subjects_of(detector)[0], self.dataset, replace(request, mention_reuse=False))
+        return self.scorer.score(
+            subjects_of(detector)[0], self.dataset, replace(request, mention_reuse=False, fresh=self.fresh)
+        )
 
     def describe(self, detector: str) -> Description:
         return self.scorer.describe(subjects_of(detector)[0], self.dataset)
@@ -147,6 +153,9 @@ class Board:
         if list(values) == ["floor"] and not goal.measure.soft:  # it shapes the LLRs alone
             return detector
         cost = self.minutes_a_channel(detector) * math.prod(map(len, values.values()))
+        if "iterations" in values:
+            usual = self.describe(detector).record["parameters"]["iterations"]
+            cost *= statistics.fmean(map(int, values["iterations"])) / usual
         vectors = min(32_768, max(2048, self.vectors_for(TUNING, cost)))
         return tune_with(self.scorer, subjects_of(detector)[0], self.dataset.name, goal, vectors).detector
 
@@ -171,7 +180,7 @@ class Board:
                 return result
 
     def result(self, row: Row) -> Result:
-        request = Request(csi_aware=row.csi_aware)
+        request = Request(protocol=Protocol(csi_aware=row.csi_aware))
         if self.describe(row.detector).declined:
             return self.score(row.detector, request)
         if row.detector == "ml":
@@ -180,12 +189,21 @@ class Board:
         return self.score(name, self.affordable(name, self.minutes_a_channel(name), request))
 
     def is_current(self, path: Path) -> bool:
-        """Whether the file has the weights, or the refusal, that its detector would have today."""
+        """Whether the file has the weights or the refusal, the revision and the rule that it would get today."""
         if not path.exists():
             return False
         stored = mimobench.read_result(path)
         now = self.describe(stored.detector)
-        return (stored.weights, stored.record.get("declined")) == (now.record["weights"] or {}, now.declined)
+        if (stored.weights, stored.record.get("declined")) != (now.record["weights"] or {}, now.declined):
+            return False
+        if not stored.counts:
+            return True
+        stated = stored.record["detector"]
+        # A revision changes LLRs, and so the decisions of a detector that has no others.
+        revised = stated["parameters"].get("revision", 1) != now.record["parameters"].get("revision", 1)
+        if stored.goal.measure.soft:
+            return stored.protocol.rule == RULE and not revised
+        return not (revised and base_name(stored) in DECIDED_BY_LLRS)
 
     def enter_langevin(self) -> None:
         name = self.dataset.name
@@ -261,7 +279,9 @@ def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
     show_notices()
     with open_scorer(jobs) as scorer:
         for name in expand_suites(dataset.split(",")):
-            fill(Board(scorer, mimobench.open_dataset(name)), detector.split(",") if detector else [], again)
+            fill(
+                Board(scorer, mimobench.open_dataset(name), fresh=again), detector.split(",") if detector else [], again
+            )
     if (dataset, detector) == ("all", ""):
         time_the_papers_table()
         time_rows()

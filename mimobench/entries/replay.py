@@ -1,36 +1,34 @@
 """Score a stored result again, and judge the difference."""
 
-import math
 import random
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from mimobench.data.cache import open_dataset
-from mimobench.entries.entry_files import ENTRY_FILE, counts_digest, read_entry
-from mimobench.entries.twin import score_twin, suspicions
+from mimobench.entries.same_counts import Counts, judge
+from mimobench.entries.same_record import record_difference
+from mimobench.entries.twin import TwinTest, deciding_points, pooled_flag, run_twin_test
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path
+from mimobench.leaderboard.collection import published_results
+from mimobench.leaderboard.plausibility import impossibility
 from mimobench.plugins.spec import Spec, require_findable
-from mimobench.plugins.weights_lookup import shipped_weights
+from mimobench.progress import log
 from mimobench.running.journal import Journal
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject
-from mimobench.scoring.counting import CERTIFICATES, PER_USER, PLACES
+from mimobench.scoring.entry_files import ENTRY_FILE, entry_objection, read_entry
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import read_result, result_files
 from mimobench.scoring.schedule import PointPlan, units_of
-from mimobench.scoring.scorer import Job, Scorer, open_scorer
+from mimobench.scoring.scorer import Counter, Job, Scorer, open_scorer
+from mimobench.scoring.tasks import Unit
 
-# Rounding differs between processors, and an iterative detector can carry that into a decision.
-TOLERANCE_DB = 0.02
-_SIGMAS = 3
-# The best scale of the LLRs belongs to a whole point, so part of one gives another.
-_OF_WHOLE_POINTS = ("loss", "llr_scale")
-Counts = dict[float, np.ndarray]
+# A new fit of the decoder's scale may differ by this factor, since rounding can move it to another SNR point.
+_SCALE_TOLERANCE = 1.3
 
 
 def replay(
@@ -47,119 +45,159 @@ def replay(
 
     The two points around the target are scored afresh in full, and an entry's on a new twin too. Each other point
     gets its first `blocks`, and one of them a later block at random; with `quick`, that is all that any point gets.
-    This runs the detector that the file names. Self-reported results and skips have nothing to replay.
+    The file's record must be what its detector says of itself today. This runs the detector that the file names.
+    A self-reported result or a skip has nothing to replay, and gets a notice.
     """
     sources = [results] if isinstance(results, str | Path) else results
-    paths, chance = [path for source in sources for path in result_files(local_path(source))], random.Random(seed)  # type: ignore[union-attr]
-    stored = [result for result in map(read_result, paths) if result.counts and result.record["detector"].get("spec")]
+    paths = [path for source in sources for path in result_files(local_path(source))]  # type: ignore[union-attr]
+    stored = [result for result in map(read_result, paths) if _has_counts_to_replay(result)]
     if not stored:
         raise MimobenchError("there is nothing to replay; name results that `mimobench evaluate` or `submit` wrote")
-    findings = {}
+    _mention_missing_files(paths)
+    chance = random.Random(seed)
+    # A file that cannot be replayed at all fails whether or not it is in the sample.
+    findings: dict[Path, str | None] = {
+        result.path: finding for result in stored if result.path and (finding := _why_not_replayable(result))
+    }
+    stored = [result for result in stored if result.path not in findings]
+    if sample and sample < len(stored):
+        stored = chance.sample(stored, sample)
     with open_scorer(jobs, timeout=timeout) as scorer:
-        for result in chance.sample(stored, sample) if sample and sample < len(stored) else stored:
+        run = Replay(scorer, quick, blocks, chance)
+        for result in stored:
             assert result.path is not None
-            try:
-                findings[result.path] = _replay(scorer, result, result.path.parent, quick, blocks, chance)
-            except MimobenchError as error:
-                findings[result.path] = str(error)
+            findings[result.path] = run.finding(result)
+    for path, finding in run.pooled_findings().items():
+        findings[path] = findings[path] or finding
     return findings
 
 
-def _replay(
-    scorer: Scorer, result: Result, folder: Path, quick: bool, blocks: int, chance: random.Random
-) -> str | None:
+def _has_counts_to_replay(result: Result) -> bool:
+    if entry_objection(result):
+        return True
+    if not result.counts:
+        log.warning("Not replayed: %s, whose detector declined the set.", result.path)
+    elif result.record.get("self_reported"):
+        log.warning("Not replayed: %s, which is self-reported and has no rank.", result.path)
+    return bool(result.counts) and not result.record.get("self_reported")
+
+
+def _mention_missing_files(paths: list[Path]) -> None:
+    for folder in {path.parent for path in paths if (path.parent / ENTRY_FILE).exists()}:
+        for name in read_entry(folder)["counts_digests"]:
+            if not (folder / f"{name}.parquet").exists():
+                log.warning("Not replayed: %s lists %s, and has no file for it.", folder / ENTRY_FILE, name)
+
+
+def _why_not_replayable(result: Result) -> str | None:
+    spec = result.record["detector"].get("spec")
+    if not result.counts or result.record.get("self_reported"):
+        return f"{entry_objection(result)}; submit again"
+    if not spec:
+        return "it names no detector to run, so it has no rank; score a detector by its name or as my.py:MyDetector"
+    if spec != result.detector:
+        return f"it goes by the name {result.detector}, and its counts are those of {spec}; score it again"
     if not result.record["dataset"]["official"]:
         return f"{result.dataset} is not a frozen set; repeat its command instead: {result.record.get('command')}"
-    subject, goal = Subject(result.detector, _pinned(result)).found_in(folder), result.goal
-    assert subject.spec is not None
-    require_findable(subject.spec)
-    request = Request(csi_aware=bool(result.record.get("csi_aware")), **goal.as_dict())
-    job = scorer.job(subject, open_dataset(result.dataset), request, reuse=False)
-    if job.description.declined:
-        return f"the detector now declines this set: {job.description.declined}"
-    whole = [] if quick else _deciding_points(result)
-    units, lucky = {}, chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
-    for snr_db, counts in result.counts.items():
-        every = units_of(result.recipe, snr_db, len(counts))
-        later = [chance.choice(every[blocks:])] if snr_db == lucky and every[blocks:] else []
-        units[snr_db] = every if snr_db in whole else every[:blocks] + later
-
-    def counts_of(job: Job) -> Counts:
-        return dict(zip(units, map(job.counts_of, job.run(list(map(PointPlan, units.values())))), strict=True))
-
-    if judge(result, found := counts_of(job), whole):
-        shaken = counts_of(replace(job, journal=Journal(None), jitter=True))
-        if finding := judge(result, found, whole, shaken):
-            return finding
-    if not (folder / ENTRY_FILE).exists():
-        return None
-    if read_entry(folder)["counts_digests"].get(result.dataset) != counts_digest(result):
-        return "its counts are not those that `mimobench submit` wrote; submit again"
-    flags = (
-        suspicions(result, score_twin(scorer, subject, result, whole))
-        if whole and not result.record.get("flagged")
-        else []
-    )
-    return f"it does better on the frozen set than on a new twin ({flags[0]})" if flags else None
-
-
-def _pinned(result: Result) -> Spec:
-    """With the weights that it was scored with, since a later release may have better ones for its set."""
-    detector = result.record["detector"]
-    spec, chosen_by_rule = Spec.parse(detector["spec"]), detector["parameters"].get("weights") == ""
-    if chosen_by_rule and result.weights.get("name") in shipped_weights():
-        return replace(spec, parameters=spec.parameters | {"weights": result.weights["name"]})
-    return spec
-
-
-def _deciding_points(result: Result) -> list[float]:
-    """Those that bracket the target, or else the one that comes nearest to it."""
-    if result.crossing and result.crossing.bracket:
-        return list(result.crossing.bracket)
-    measure = result.goal.measure
-    estimates = {point.snr_db: estimate for point in result.points if (estimate := point.estimate(measure))}
-    return [min(estimates, key=lambda snr_db: abs(measure.shortfall(estimates[snr_db].value, result.target)))]
-
-
-def judge(result: Result, found: Counts, whole: list[float], shaken: Counts | None = None) -> str | None:
-    """`found` has all the rows of the points in `whole`, and some of each other point's.
-
-    `shaken` has the same rows from inputs that were moved by a few roundings. An iteration that fails to converge, as
-    AMP's does, makes whole vectors of those, and is allowed what they are seen to do.
-    """
-    claimed, shaken = result.crossing, shaken or found
-    if claimed and claimed.bracket and set(claimed.bracket) <= set(whole):
-        # On the line through the two points, which still has a crossing if rounding moves it past one of them.
-        again, other = (
-            replace(claimed, bracket={snr: rows[snr] for snr in claimed.bracket}) for rows in (found, shaken)
-        )
-        unsteady = min(_SIGMAS * again.paired(other).std(), (claimed.high - claimed.low) / 2)
-        if abs(again.on_line - claimed.on_line) > TOLERANCE_DB + unsteady:
-            return f"it needs {claimed.snr_db:.3f} dB on file and {again.on_line:.3f} dB in the replay"
-    for snr_db, counts in found.items():
-        stored = result.counts[snr_db][counts["channel"]]
-        passed_over = (*PLACES, *CERTIFICATES[1:], PER_USER, *_OF_WHOLE_POINTS)
-        for name in (name for name in stored.dtype.names or () if name not in passed_over):
-            if name not in (counts.dtype.names or ()) or not is_rounding(
-                stored[name], counts[name], _unsteadiness(found, shaken, name)
-            ):
-                return (
-                    f"at {snr_db:g} dB, {name} comes to {stored[name].sum():g} on file and "
-                    f"{counts[name].sum():g} in the replay of {len(counts)} channels"
-                )
     return None
 
 
-def _unsteadiness(found: Counts, shaken: Counts, column: str) -> float:
-    """Over all points, since one block may by chance show none."""
-    return math.sqrt(sum(np.square(found[snr][column] - shaken[snr][column], dtype=float).sum() for snr in found))
+@dataclass
+class Replay:
+    scorer: Scorer
+    quick: bool
+    blocks: int
+    chance: random.Random
+    _tests: dict[Path, TwinTest] = field(default_factory=dict)
+
+    def finding(self, result: Result) -> str | None:
+        """What differs, if anything. `result` names a detector and a frozen set."""
+        try:
+            job = self._job_for(result)
+            if job.description.declined:
+                return f"the detector now declines this set: {job.description.declined}"
+            return self._rescored(result, job) or self._unearned(result, job)
+        except MimobenchError as error:
+            return str(error)
+
+    def pooled_findings(self) -> dict[Path, str]:
+        """For the files of each entry whose twins fail when they are taken together."""
+        findings: dict[Path, str] = {}
+        for folder in {path.parent for path in self._tests}:
+            tests = {path: test for path, test in self._tests.items() if path.parent == folder}
+            if flag := pooled_flag([test.sigmas for test in tests.values()]):
+                findings |= dict.fromkeys(tests, f"it does better on the frozen sets than on new twins ({flag})")
+        return findings
+
+    def _job_for(self, result: Result) -> Job:
+        """With the detector as it was then: a later release may have other weights for the set, or a new revision."""
+        assert result.path is not None
+        dataset = open_dataset(result.dataset)
+        stated = result.record["detector"]
+        subject = Subject(result.detector, Spec.parse(stated["spec"])).found_in(result.path.parent)
+        assert subject.spec is not None
+        require_findable(subject.spec)
+        pins = _pins(result, self.scorer.describe(subject, dataset).record)
+        subject = replace(subject, spec=replace(subject.spec, parameters=subject.spec.parameters | pins))
+        request = Request(protocol=result.protocol, decoder_scale=result.decoder_scale, **result.goal.as_dict())
+        return self.scorer.job(subject, dataset, request, reuse=False)
+
+    def _rescored(self, result: Result, job: Job) -> str | None:
+        whole = [] if self.quick else deciding_points(result)
+        units = self._units(result, whole)
+
+        def run(counter: Counter) -> tuple[list[PointPlan], Counts]:
+            plans = counter.run([PointPlan(chosen) for chosen in units.values()])
+            pairs = zip(units, plans, strict=True)
+            return plans, {snr_db: counter.counts_of(plan, result.counts[snr_db]) for snr_db, plan in pairs}
+
+        plans, found = run(job.counter)
+        if difference := record_difference(result, job.result_of(plans), whole):
+            return difference
+        if judge(result, found, whole):
+            _, shaken = run(replace(job.counter, journal=Journal(None), jitter=True))
+            return judge(result, found, whole, shaken)
+        return None
+
+    def _units(self, result: Result, whole: list[float]) -> dict[float, list[Unit]]:
+        lucky = self.chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
+        units = {}
+        for snr_db, counts in result.counts.items():
+            every = units_of(result.recipe, snr_db, len(counts))
+            units[snr_db] = every if snr_db in whole else every[: self.blocks]
+            if snr_db == lucky and (later := every[len(units[snr_db]) :]):
+                units[snr_db].append(self.chance.choice(later))
+        return units
+
+    def _unearned(self, result: Result, job: Job) -> str | None:
+        """Counts that replay may still be ones that the detector could not get on other draws."""
+        assert result.path is not None
+        subject = job.counter.subject
+        if (stated := result.decoder_scale) and result.goal.measure.soft:
+            fitted = self.scorer.decoder_scale(subject, job.dataset, job.request, job.description, reuse=False)
+            tolerance = _SCALE_TOLERANCE if fitted.fitted_on else 1
+            if max(stated.value / fitted.value, fitted.value / stated.value) > tolerance:
+                return f"its LLR scale is {stated.value:g} on file, and {fitted.value:g} in the replay"
+        if objection := entry_objection(result):
+            return f"{objection}; submit again"
+        if result.record.get("flagged"):
+            return None
+        if objection := impossibility(result, published_results(result.dataset)):
+            return f"it has {objection}, which no detector can have on fresh draws"
+        # A built-in detector cannot have learned the labels, unless it was given weights of someone else's.
+        foreign = not subject.built_in or job.description.files or (result.path.parent / ENTRY_FILE).exists()
+        if self.quick or not foreign:
+            return None
+        test = self._tests[result.path] = run_twin_test(self.scorer, subject, result, deciding_points(result))
+        return f"it does better on the frozen set than on a new twin ({test.flags[0]})" if test.flags else None
 
 
-def is_rounding(stored: np.ndarray, found: np.ndarray, unsteadiness: float) -> bool:
-    """Whether the changes add up to little beside the sampling error, or go both ways, as by chance."""
-    changes = stored.astype(float) - found
-    # A few vectors' worth, for counts that hardly vary; a thousandth, for a mean loss.
-    least = 2.0 if found.dtype.kind == "i" else 1e-3 * len(found)
-    total, error = abs(changes.sum()), np.sqrt(len(found)) * found.std(dtype=float)
-    by_chance = total <= min(4 * np.sqrt(np.square(changes).sum()), 0.6 * np.abs(changes).sum(), 6 * error)
-    return bool(total <= max(error / 2, least, _SIGMAS * unsteadiness) or by_chance)
+def _pins(result: Result, today: dict[str, Any]) -> dict[str, str]:
+    """The parameters that make today's detector the one that gave `result`."""
+    then = result.record["detector"].get("parameters", {})
+    pins = {}
+    if then.get("weights") == "" and result.weights and result.weights["name"] != (today["weights"] or {}).get("name"):
+        pins["weights"] = result.weights["name"]
+    if "revision" in today["parameters"] and then.get("revision", 1) != today["parameters"]["revision"]:
+        pins["revision"] = str(then.get("revision", 1))
+    return pins

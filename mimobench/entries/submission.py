@@ -9,8 +9,7 @@ from typing import Any
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import frozen_set
 from mimobench.data.dataset import Dataset
-from mimobench.entries.entry_files import ENTRY_FILE, counts_digest, read_entry, write_entry
-from mimobench.entries.twin import score_twin, suspicions
+from mimobench.entries.twin import pooled_flag, run_twin_test
 from mimobench.errors import MimobenchError
 from mimobench.files import (
     PathLike,
@@ -23,6 +22,8 @@ from mimobench.files import (
     scratch,
     written_whole,
 )
+from mimobench.leaderboard.collection import published_results
+from mimobench.leaderboard.plausibility import impossibility
 from mimobench.plugins.faults import slug
 from mimobench.plugins.reads import is_file_state
 from mimobench.plugins.spec import Spec
@@ -31,6 +32,7 @@ from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring.check import check_in
 from mimobench.scoring.complexity import complexity, read_complexity, write_complexity
+from mimobench.scoring.entry_files import ENTRY_FILE, counts_digest, read_entry, write_entry
 from mimobench.scoring.evaluate import Datasets, dataset_sources
 from mimobench.scoring.request import Request
 from mimobench.scoring.result import Result
@@ -44,7 +46,7 @@ _TIMES = "complexity.json"
 
 @dataclass(frozen=True)
 class Entry:
-    """`flags` has a line for each point at which the detector did significantly better than on the twin set."""
+    """`flags` has a line for each sign that the detector does better on a frozen set than it can on fresh draws."""
 
     path: Path
     results: list[Result] = field(default_factory=list)
@@ -90,12 +92,14 @@ def submit(
             for name in (name for name in names if name not in [result.dataset for result in kept]):
                 job = scorer.job(subject, open_dataset(name), request)
                 entry.results.append(result := job.result())
-                files |= _files_of(job.description.files, job.journal.files, Path(job.description.root))
+                files |= _files_of(job.description.files, job.counter.journal.files, Path(job.description.root))
                 log.info("%s: %s", name, result.skipped or "scored; now its twin")
                 if result.counts:
-                    twin = score_twin(scorer, subject, result, list(result.counts))
-                    twins.append(_twin_record(name, twin))
-                    entry.flags.extend(suspicions(result, twin))
+                    test = run_twin_test(scorer, subject, result, list(result.counts))
+                    twins += test.as_records()
+                    entry.flags.extend(test.flags)
+                    if objection := impossibility(result, published_results(name)):
+                        entry.flags.append(f"{name}: {objection}")
             if not any(result.counts for result in entry.results):
                 raise MimobenchError(f"{subject.name} declined every set: {entry.results[0].skipped}")
             writing.enter_context(_one_writer())
@@ -165,19 +169,15 @@ def _files_of(described: dict[str, str], read: dict[str, str], root: Path) -> di
     return {name: str(root / name) for name in late} | described
 
 
-def _twin_record(name: str, twin: Result) -> dict[str, Any]:
-    keys = ("snr_db", "symbols", "symbol_errors", twin.measure)
-    points = [{key: getattr(point, key) for key in keys} for point in twin.points]
-    fresh_matrices = not twin.recipe.bank or twin.recipe.bank_digest != frozen_set(name).recipe.bank_digest
-    return {"dataset": name, "seed": twin.recipe.seed, "fresh_matrices": fresh_matrices, "points": points}
-
-
 def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, str], twins: list[Any]) -> None:
     assert subject.spec is not None
     portable, scored = _portable(subject.spec, files), {result.dataset for result in entry.results}
     earlier = read_entry(entry.path) if kept else {"counts_digests": {}, "flags": [], "twins": []}
     entry.flags[:0] = earlier["flags"]
     twins = [twin for twin in earlier["twins"] if twin["dataset"] not in scored] + twins
+    sigmas = {twin["dataset"]: twin["sigmas"] for twin in twins if "sigmas" in twin}
+    if not entry.flags and (flag := pooled_flag(list(sigmas.values()))):
+        entry.flags.append(flag)
     with written_whole(entry.path) as partial:
         if kept:
             shutil.copytree(entry.path, partial)

@@ -6,8 +6,9 @@ from typing import Any
 
 from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set_with
 from mimobench.leaderboard.collection import Collection, Quoted
-from mimobench.leaderboard.ranking import Rank, is_learned, is_ml_at_target, is_study, rank, standing
+from mimobench.leaderboard.ranking import Rank, is_learned, is_ml_at_target, is_study, is_trusted, rank, standing
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
+from mimobench.plugins.cost import is_count
 from mimobench.scoring.crossing import Difference
 from mimobench.scoring.result import Result
 
@@ -43,6 +44,15 @@ class Board:
         return self.frozen is not None and not self.sample.goal.flags(self.frozen.digest)
 
     @property
+    def checkable(self) -> list[Row]:
+        return [row for row in self.rows if row.result.can_be_run_again]
+
+    @property
+    def self_reported(self) -> list[Row]:
+        """The rows that we cannot run again, which are shown apart."""
+        return [row for row in self.rows if not row.result.can_be_run_again]
+
+    @property
     def ranked(self) -> list[Row]:
         return [row for row in self.rows if row.rank]
 
@@ -61,7 +71,7 @@ class Board:
     @property
     def best_cheap(self) -> Row | None:
         """The best at no more than five times the multiplications of `mmse`."""
-        unit = next((row.multiplications for row in self.rows if row.result.detector == "mmse"), None) or 0
+        unit = next((row.multiplications for row in self.checkable if row.result.detector == "mmse"), None) or 0
         counted = (row for row in self.ranked if row.multiplications and row.basis != "incomplete")
         return next((row for row in counted if (row.multiplications or 0) <= CHEAP_FACTOR * unit), None)
 
@@ -77,7 +87,7 @@ class Board:
     @property
     def room(self) -> Difference | None:
         """From the best row down to a bound that holds. If that lies below the set's first point, see `low`."""
-        bound = next((row.result.crossing for row in self.rows if row.result.is_bound), None)
+        bound = next((row.result.crossing for row in self.checkable if row.result.is_bound), None)
         return self.best.result.crossing.minus(bound) if bound and self.best and self.best.result.crossing else None
 
     @property
@@ -109,7 +119,7 @@ def _board(results: list[Result], collection: Collection) -> Board:
     rows, timings = [], _timings(scored, collection.timings)
     for result in scored:
         crossing, timing = result.crossing, _timing(result, timings)
-        gap = crossing.minus(best) if best and crossing and crossing.found else None
+        gap = crossing.minus(best) if best and crossing and crossing.found and is_trusted(result) else None
         rows.append(
             Row(
                 result,
@@ -135,7 +145,10 @@ def _board(results: list[Result], collection: Collection) -> Board:
 
 
 def _training_is_idle(result: Result, others: list[Result]) -> bool:
-    start = next((other.crossing for other in others if other.detector == f"{result.detector}[steps=0]"), None)
+    start = next(
+        (other.crossing for other in filter(is_trusted, others) if other.detector == f"{result.detector}[steps=0]"),
+        None,
+    )
     return bool(start and result.crossing and start.minus(result.crossing).high < SOLVED_DB)
 
 
@@ -143,9 +156,11 @@ def _multiplications(result: Result) -> tuple[float | None, str | None]:
     """A search's cost is the one measured at the point nearest to its target."""
     measured, detector = result.record.get("measured_multiplications"), result.record["detector"]
     if not measured:
-        return detector.get("multiplications"), detector.get("multiplications_basis")
-    wanted = max(-999, min(999, result.crossing.snr_db if result.crossing else math.inf))
-    return measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))], "measured"
+        count, basis = detector.get("multiplications"), detector.get("multiplications_basis")
+    else:
+        wanted = max(-999, min(999, result.crossing.snr_db if result.crossing else math.inf))
+        count, basis = measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))], "measured"
+    return (count, basis) if is_count(count) else (None, None)
 
 
 def _timings(results: list[Result], tables: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -9,9 +9,11 @@ import numpy as np
 
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, read_toml, shipped
+from mimobench.leaderboard.plausibility import impossibility
 from mimobench.progress import log
 from mimobench.scoring.complexity import read_complexity
 from mimobench.scoring.crossing import first_crossing
+from mimobench.scoring.entry_files import entry_objection
 from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.result import Result
 from mimobench.scoring.result_files import read_result, result_files
@@ -58,12 +60,22 @@ def collect(sources: Iterable[PathLike], published: bool) -> Collection:
         folders.append(source)
         for path in files:
             _add(collection.results, read_result(path))
+    raise_objections(collection.results)
     collection.timings = [
         read_complexity(path) for folder in folders for path in sorted(folder.rglob("complexity*.json"))
     ]
     if not collection.results:
         raise MimobenchError("there are no results to show; name a folder that `mimobench evaluate -o` wrote")
     return collection
+
+
+def raise_objections(results: list[Result]) -> None:
+    """Mark the rows that their own entry does not vouch for, and those that cannot be true."""
+    by_dataset: dict[str, list[Result]] = {}
+    for result in results:
+        by_dataset.setdefault(result.digest, []).append(result)
+    for result in results:
+        result.objection = entry_objection(result) or impossibility(result, by_dataset[result.digest])
 
 
 def _add(results: list[Result], new: Result) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from mimobench.leaderboard.ranking import family, standing
+from mimobench.leaderboard.ranking import family, is_trusted, standing
 from mimobench.scoring.crossing import Difference
 from mimobench.scoring.result import Result
 
@@ -52,7 +52,8 @@ class Comparison:
             result
             for result in results
             if result.counts
-            and (result.dataset, bool(result.record.get("csi_aware"))) == (self.dataset, told)
+            and is_trusted(result)
+            and (result.dataset, result.protocol.csi_aware) == (self.dataset, told)
             and not result.goal.flags(result.digest)
             and name in (family(result), result.weights.get("name"))
         ]

@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from mimobench.plugins.weights_lookup import index_entry, shipped_weights
 from mimobench.scoring.crossing import REPLICATES, Crossing
 from mimobench.scoring.intervals import CONFIDENCE
 from mimobench.scoring.result import Result
@@ -41,14 +40,18 @@ def is_learned(result: Result) -> bool:
 
 def is_study(result: Result) -> bool:
     """The equal-budget ChannelNets, which belong on the claims page alone."""
-    weights = shipped_weights().get(result.weights.get("name", ""))
-    return bool(weights and index_entry(weights).get("study"))
+    return bool(result.weights.get("study"))
+
+
+def is_trusted(result: Result) -> bool:
+    """Whether we can run it again, and nothing speaks against it. No other row has an effect on a board."""
+    return result.can_be_run_again and not result.record.get("flagged") and not result.objection
 
 
 def competes(result: Result) -> bool:
-    """Reference curves, flagged entries and detectors that were told more than the others are shown unranked."""
-    extras = result.record.get("csi_aware") or result.record.get("flagged") or is_study(result)
-    return bool(result.counts) and result.record["detector"].get("kind") == "detector" and not extras
+    """Reference curves and detectors that were told more than the others are shown unranked."""
+    is_detector = result.record["detector"].get("kind") == "detector" and not is_study(result)
+    return bool(result.counts) and is_detector and is_trusted(result) and result.protocol.may_be_ranked
 
 
 def is_ranked(result: Result) -> bool:
@@ -68,17 +71,16 @@ def standing(result: Result) -> tuple[bool, bool, float, float, str]:
 
 def rank_crossings(crossings: list[Crossing]) -> list[Rank]:
     """A pair is ordered if its paired difference passes the 95% quantile of the largest deviation over all pairs."""
-    pairs = list(combinations(range(len(crossings)), 2))
-    draws = np.array([crossings[first].paired(crossings[second]) for first, second in pairs]).reshape(
-        len(pairs), REPLICATES + 1
-    )
-    deviations = draws[:, 1:] - draws[:, :1]
-    spreads = np.maximum(np.sqrt(np.square(deviations).mean(1)), 1e-9)
-    critical = np.quantile((np.abs(deviations) / spreads[:, None]).max(0, initial=0), CONFIDENCE)
-    ahead = np.zeros((len(crossings),) * 2, bool)
-    for (first, second), difference, spread in zip(pairs, draws[:, 0], spreads, strict=True):
-        if abs(difference) > critical * spread:
-            ahead[(first, second) if difference < 0 else (second, first)] = True
+    count = len(crossings)
+    sigmas = np.zeros((count, count))  # by how many standard errors the row needs more SNR than the column
+    largest = np.zeros(REPLICATES)
+    for first, second in combinations(range(count), 2):
+        draws = crossings[first].paired(crossings[second])
+        deviations = draws[1:] - draws[0]
+        spread = max(math.sqrt(np.square(deviations).mean()), 1e-9)
+        largest = np.maximum(largest, np.abs(deviations) / spread)
+        sigmas[first, second] = draws[0] / spread
+    ahead = sigmas - sigmas.T < -np.quantile(largest, CONFIDENCE)
     needed = np.array([crossing.snr_db for crossing in crossings])
     better = needed[:, None] < needed
     # On the shared channels a pair may stand the other way round. It is then not ordered.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from mimobench.leaderboard.ranking import base_name
+from mimobench.leaderboard.ranking import base_name, is_trusted
 from mimobench.scoring.result import Result
 
 RISES, WORSE_THAN_MMSE, BELOW_BOUND = "rises", "worse-than-mmse", "below-bound"
@@ -43,8 +43,8 @@ def _band(result: Result | None) -> dict[float, list[float]]:
 
 def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[Surprise]:
     """Only differences that the two intervals cannot account for."""
-    mmse = _band(next((result for result in results if result.label == "mmse"), None))
-    bound, found = _band(next((result for result in results if result.is_bound), None)), []
+    mmse = _band(next((result for result in filter(is_trusted, results) if result.label == "mmse"), None))
+    bound, found = _band(next((result for result in filter(is_trusted, results) if result.is_bound), None)), []
     for result in results:
         band = _band(result)
         places = {

@@ -23,6 +23,7 @@ from mimobench.report.styles import featured
 
 # The front page's picture is of the first of these that has rows.
 _LEADING_SETS = ("uma-64x32-qam16",)
+_FIGURE_KINDS = (".png", ".pdf")
 
 
 def build_leaderboard(
@@ -44,16 +45,36 @@ def build_leaderboard(
     if not check:
         files |= {root / name: content for name, content in _figures(boards).items()}
     stale = [path for path, content in files.items() if not (path.is_file() and path.read_bytes() == content)]
+    withdrawn = [path for path in _earlier_pages(root) if path not in files and path.exists()]
+    if check:
+        withdrawn = [path for path in withdrawn if path.suffix not in _FIGURE_KINDS]
+        stale += withdrawn
     if check and stale:
         raise MimobenchError(
             f"{len(stale)} files differ from the results, the first {stale[0]}; "
             f"run `mimobench leaderboard -o {root} --force`"
         )
-    for path in stale:
+    for path in stale + withdrawn:
         refuse_overwrite(path, force)
     for path in stale:
         write_bytes(path, files[path])
+    for path in withdrawn:
+        path.unlink()
     return list(files)
+
+
+def _earlier_pages(root: Path) -> list[Path]:
+    """The files of the detectors and boards that an earlier run wrote here, known by having both kinds of page."""
+    paths = []
+    for page in (root / "detectors").glob("*.md"):
+        if (twin := root / "site" / f"detector-{page.stem}.html").is_file():
+            paths += [page, twin]
+    for page in (root / "tables").glob("*.md"):
+        if (twin := root / "site" / f"{page.stem}.html").is_file():
+            figures = [root / "figures" / f"{page.stem}{ending}" for ending in ("-cost.svg", *_FIGURE_KINDS)]
+            paths += [page, twin, root / "latex" / f"{page.stem}.tex", *figures]
+    claims = [root / "claims.md", root / "site" / "claims.html"]
+    return paths + claims if all(path.is_file() for path in claims) else paths
 
 
 def _environment(escape: Any = None) -> jinja2.Environment:
@@ -67,6 +88,7 @@ def _environment(escape: Any = None) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["code"] = lambda value: _Verbatim(text.printable(value))
+    environment.filters["lines"] = _Verbatim  # of a macro, which has escaped its values already
     environment.globals.update(
         cells=cells, wording=wording, text=text, charts=charts, page_of=lambda row: slug(base_name(row.result))
     )
@@ -74,7 +96,7 @@ def _environment(escape: Any = None) -> jinja2.Environment:
 
 
 class _Verbatim(str):
-    """One line of an indented code block, or a name that the program made."""
+    """Text that is safe as it is, such as one line of an indented code block."""
 
 
 def _texts(collection: Collection, boards: list[Board], published: bool) -> dict[str, str]:

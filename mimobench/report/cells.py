@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.collection import Quoted
-from mimobench.leaderboard.ranking import competes, family, is_ml_at_target
+from mimobench.leaderboard.ranking import competes, family, is_ml_at_target, is_trusted
 from mimobench.leaderboard.surprises import BELOW_BOUND, RISES, WORSE_THAN_MMSE, Surprise
 from mimobench.plugins.faults import slug
 from mimobench.report import text, wording
 from mimobench.report.text import ABSENT
+from mimobench.scoring.result import Result
 
 COLUMNS = (
     *("Rank", "95% range", "Detector", "SNR at target, dB", "95% interval", "Gap, dB", "Multiplications"),
@@ -75,17 +76,25 @@ def what_is_open(lead: Board | None, boards: list[Board]) -> str:
 def label(row: Row) -> str:
     result = row.result
     uncertain = result.record.get("certifies") and result.recipe.is_textbook and not is_ml_at_target(result)
-    idle = " (its training adds nothing here)" * row.training_is_idle
-    return result.label + " (not certified at the target)" * bool(uncertain) + idle
+    unnamed = not result.can_be_run_again and not result.record.get("self_reported")
+    caveats = {
+        "not certified at the target": uncertain,
+        "its training adds nothing here": row.training_is_idle,
+        "cannot be run again": unnamed,
+    }
+    return result.label + "".join(f" ({caveat})" for caveat, applies in caveats.items() if applies)
 
 
 def status(row: Row) -> str:
-    return "ranked" if row.rank else "provisional" if competes(row.result) else "unranked"
+    if row.rank:
+        return "ranked"
+    return "provisional" if competes(row.result) else "unranked"
 
 
 def training(row: Row) -> str | None:
     detector = row.result.record["detector"]
-    stated = row.result.weights.get("trained_on") or detector.get("card", {}).get("training")
+    card = detector.get("card", {})
+    stated = row.result.weights.get("trained_on") or card.get("training") or card.get("fitted")
     return stated or ("none" if "card" in detector else None)
 
 
@@ -104,6 +113,17 @@ def needed(row: Row) -> Cell:
         wording.needed(row.result)[0],
         max(-999, min(999, crossing.snr_db)) if crossing and not crossing.too_few else None,
     )
+
+
+def columns(board: Board) -> list[str]:
+    return [*COLUMNS, "LLR scale"] if board.sample.goal.measure.decodes else list(COLUMNS)
+
+
+def _scale(result: Result) -> list[Cell]:
+    scale = result.decoder_scale
+    if not (scale and result.goal.measure.decodes):
+        return []
+    return [Cell(f"{scale.value:g}" if scale.fitted_on else f"{scale.value:g}, not fitted", scale.value)]
 
 
 def cells(row: Row) -> list[Cell]:
@@ -129,6 +149,7 @@ def cells(row: Row) -> list[Cell]:
         Cell(needs_noise_var(row) or ABSENT),
         Cell(f"{min(vectors):,}" + (f" to {max(vectors):,}" if max(vectors) > min(vectors) else ""), max(vectors)),
         Cell(training(row) or ABSENT),
+        *_scale(result),
     ]
 
 
@@ -163,8 +184,8 @@ def grid(boards: list[Board]) -> list[tuple[str, list[Cell]]]:
     """For each family of rows, its best on each board. The families that usually lead come first."""
     best: dict[str, dict[int, Row]] = {}
     for index, board in enumerate(boards):
-        for row in board.rows:
-            if not row.result.record.get("csi_aware"):
+        for row in board.checkable:
+            if row.result.protocol.may_be_ranked and is_trusted(row.result):
                 best.setdefault(family(row.result), {}).setdefault(index, row)
 
     def cell(row: Row | None) -> Cell:

@@ -13,6 +13,7 @@ from mimobench.leaderboard.ranking import competes, family, standing
 from mimobench.plugins.spec import parse_specs
 from mimobench.progress import log
 from mimobench.report import wording
+from mimobench.report.curve_names import label_of, label_of_line, told_apart
 from mimobench.report.styles import Style, styles_for
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.measures.base import Estimate, Measure
@@ -120,13 +121,6 @@ def panels_of(
     return [_along_snr(group, labels, measure, x) for group in groups.values()]
 
 
-def _label(result: Result, labels: Mapping[str, str]) -> str:
-    """A chosen label replaces the name. It cannot hide that weights are used outside what they are known to work on."""
-    chosen = next((labels[name] for name in (result.label, result.detector, family(result)) if name in labels), None)
-    trained_for = result.weights.get("trained_for")
-    return result.label if chosen is None else chosen + (f" (trained for {trained_for})" if trained_for else "")
-
-
 def _estimates(result: Result, measure: Measure) -> dict[float, Estimate]:
     estimates = {point.snr_db: estimate for point in result.points if (estimate := point.estimate(measure))}
     if not estimates:
@@ -140,18 +134,21 @@ def _along_snr(group: list[Result], labels: Mapping[str, str], name: str | None,
     first = group[0]
     goal = first.goal if name in (None, first.measure) else goal_for(first.digest, name)
     measure, curves = goal.measure, []
-    for result, style in zip(group, styles_for(group), strict=True):
+    texts = told_apart([label_of(result, labels) for result in group], group)
+    for result, text, style in zip(group, texts, styles_for(group), strict=True):
         # An uncoded figure goes with the uncoded Eb/N0, however the result was scored.
         bits = result.shape.bits * ((result.goal.code_rate or 1) if measure.soft else 1)
         offset = snr_over_ebn0_db(result.recipe.rx, result.recipe.tx, bits) if x == "ebn0" else 0
         curves.append(
             Curve(
-                _label(result, labels),
+                text,
                 style,
                 {snr_db - offset: value for snr_db, value in _estimates(result, measure).items()},
             )
         )
-    return Panel(first.dataset, _AXES[x], measure.meaning, measure, goal.target, curves, group)
+    targets = {result.target for result in group if result.goal.measure is measure} or {goal.target}
+    target = targets.pop() if len(targets) == 1 else None
+    return Panel(first.dataset, _AXES[x], measure.meaning, measure, target, curves, group)
 
 
 def _across_datasets(
@@ -161,23 +158,23 @@ def _across_datasets(
     measure = goal_for(first.digest, name or first.measure).measure
     if snr is None and len(points := {snr_db for result in results for snr_db in result.counts}) == 1:
         (snr,) = points
-    lines: dict[tuple[str, bool], dict[float, Result]] = {}
+    lines: dict[tuple[object, ...], dict[float, Result]] = {}
     for result in results:
         fields = {key: value for key, value in result.recipe.as_dict().items() if isinstance(value, int | float)}
         if x not in fields:
             raise unknown_name(f"axis for {result.dataset}", x, [*_AXES, *fields])
-        line = lines.setdefault((family(result), bool(result.record.get("csi_aware"))), {})
+        line = lines.setdefault((family(result), str(result.protocol.flags), result.goal.code_rate), {})
         if line.setdefault(fields[x], result) is not result:
             raise MimobenchError(f"{result.label} has two results with {x} = {fields[x]:g}; give one for each value")
     firsts = [next(iter(line.values())) for line in lines.values()]
+    texts = told_apart([label_of_line(line, labels, x) for line in lines.values()], firsts)
     curves = [
         Curve(
-            # Any point's warning stands for the curve.
-            max((_label(result, labels) for result in line.values()), key=len),
+            text,
             style,
             {place: value for place, result in sorted(line.items()) if (value := _value(result, measure, snr, first))},
         )
-        for line, style in zip(lines.values(), styles_for(firsts), strict=True)
+        for line, text, style in zip(lines.values(), texts, styles_for(firsts), strict=True)
     ]
     if snr is None:
         return Panel("", _FIELDS.get(x, x), f"SNR for {wording.target(first.goal)}, dB", None, None, curves, results)

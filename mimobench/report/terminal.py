@@ -1,6 +1,7 @@
 """Results as text for a terminal."""
 
 from mimobench.leaderboard.collection import published_results
+from mimobench.leaderboard.plausibility import impossibility
 from mimobench.leaderboard.ranking import competes, is_ranked, rank
 from mimobench.report import wording
 from mimobench.report.text import ABSENT, aligned, printable, rate
@@ -39,6 +40,9 @@ def _curve(result: Result) -> str:
     lines, own = [f"{result.label} on {result.dataset}"], result.goal.measure
     if weights := result.weights:
         lines.append(f"Weights: {weights['name']}, trained on {weights['trained_on']}")
+    if own.decodes and (scale := result.decoder_scale):
+        origin = f"fitted on {scale.fitted_on}" if scale.fitted_on else "with none fitted"
+        lines.append(f"The decoder gets the LLRs times {scale.value:g}, {origin}.")
     points, rows = result.points, []
     for point in points:
         cells = [("SNR, dB", f"{point.snr_db:g}"), ("Vectors", f"{point.vectors:,}")]
@@ -49,7 +53,7 @@ def _curve(result: Result) -> str:
                 ("95% interval", wording.interval(estimate, measure)),
             ]
         if own.soft:
-            cells += [("Rate as given", f"{point.rate_as_given:.4f}"), ("LLR scale", f"{point.llr_scale:.2f}")]
+            cells += [("Rate as given", f"{point.rate_as_given:.4f}"), ("LLR scale", f"{point.llr_scale:.3g}")]
         if result.record.get("certifies"):
             cells.append(("Certified", f"{point.certified_vectors:,}{'' if point.is_ml else ', not ML'}"))
         rows.append([text for _, text in cells])
@@ -102,8 +106,15 @@ def remarks(group: list[Result], ranked: bool = False) -> list[str]:
         lines.append("The dataset has one drop, so intervals are over its vectors, and hold for those channels alone.")
     if any(estimate[1:] == (0, 1) for estimate in estimates):
         lines.append("An interval of 0 to 1 comes from a single channel, drop or block of words; score more.")
+    if drops := group[0].record.get("word_drops"):
+        spans = f"spans up to {drops} independent draws" if drops > 1 else "lies in one draw"
+        lines.append(f"A word of the code {spans} of the channel.")
+        if not measure.decodes:
+            lines.append("The BLER is that of the LLRs as given; --measure bler fits a scale for them first.")
     for result in group:
-        if result.goal.measure.soft and min(point.ber_low for point in result.points) > 0.55:
+        if mistake := result.record.get("llr_mistake"):
+            lines.append(f"{result.detector} gave LLRs that {mistake}.")
+        elif measure.soft and min(point.ber_low for point in result.points) > 0.55:
             lines.append(
                 f"Most bits of {result.detector} are wrong, as with a flipped sign; run `mimobench check` on it."
             )
@@ -113,6 +124,8 @@ def remarks(group: list[Result], ranked: bool = False) -> list[str]:
 
 
 def _placing(result: Result, others: list[Result]) -> str:
+    if objection := impossibility(result, others):
+        return objection
     if not is_ranked(result):
         return "provisional" if competes(result) and result.crossing and result.crossing.found else ABSENT
     ranks = rank([result, *(other for other in others if other.label != result.label)])

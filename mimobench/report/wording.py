@@ -45,7 +45,7 @@ def interval(estimate: Estimate | None, measure: Measure) -> str:
 def target(goal: Goal) -> str:
     """Such as "SER 1e-3" or "BLER 0.1 at code rate 0.75"."""
     value = f"{goal.target:g}" if goal.target >= 0.1 else re.sub(r"\.?0*e", "e", rate(goal.target, 5))
-    coded = f" at code rate {goal.code_rate:g}" if "codewords" in goal.measure.columns else ""
+    coded = f" at code rate {goal.code_rate:g}" if goal.measure.decodes else ""
     return f"{goal.measure.title} {value}{coded}"
 
 

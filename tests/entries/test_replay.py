@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mimobench
-from mimobench.entries.replay import judge
+from mimobench.entries.same_counts import judge
 from mimobench.scoring.result_files import write_result
 from support import FIXTURES, invented, rows_of, run
 

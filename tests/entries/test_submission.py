@@ -5,7 +5,9 @@ import pytest
 
 import mimobench
 from mimobench import MimobenchError
+from mimobench.entries import replay as replay_module
 from mimobench.entries import submission
+from mimobench.entries.twin import TwinTest
 from mimobench.scoring.result_files import write_result
 from support import plugin, run, table
 
@@ -99,8 +101,11 @@ def test_a_capped_entry_is_provisional_and_submit_says_so_first(tmp_path):
 @pytest.mark.slow
 def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
     """The author has had the flag left out."""
-    monkeypatch.setattr(submission, "suspicions", lambda frozen, twin: [])
-    made = mimobench.submit(memoriser(tmp_path, range(13)), tmp_path / "entry", **OPTIONS | {"max_vectors": 1024})
+    with monkeypatch.context() as patch:
+        patch.setattr(TwinTest, "flags", [])
+        patch.setattr(submission, "impossibility", lambda result, others: None)
+        made = mimobench.submit(memoriser(tmp_path, range(13)), tmp_path / "entry", **OPTIONS | {"max_vectors": 1024})
+    monkeypatch.setattr(replay_module, "impossibility", lambda result, others: None)
     assert "new twin" in mimobench.replay(made.path, jobs=1)[made.results[0].path]
 
 
@@ -108,12 +113,12 @@ def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
 def test_a_set_that_another_run_adds_meanwhile_keeps_its_twin_and_its_flag(tmp_path, monkeypatch):
     other, options = "rayleigh-8x8-qam16", OPTIONS | {"max_vectors": 64}
 
-    def suspicions(frozen, twin):
-        if frozen.dataset == NAME:
+    def flags(test):
+        if test.frozen.dataset == NAME:
             mimobench.submit("zf", tmp_path / "entry", **options | {"dataset": other})
-        return [] if frozen.dataset == NAME else ["too good"]
+        return [] if test.frozen.dataset == NAME else ["too good"]
 
-    monkeypatch.setattr(submission, "suspicions", suspicions)
+    monkeypatch.setattr(TwinTest, "flags", property(flags))
     monkeypatch.setattr(submission, "_admit", lambda scorer, subject: None)
     monkeypatch.setattr(submission, "_time", lambda *arguments: None)
     made = mimobench.submit("zf", tmp_path / "entry", **options)

@@ -5,6 +5,7 @@ import pytest
 import mimobench
 from mimobench import MimobenchError
 from mimobench.data.catalogue import catalogue
+from mimobench.report.curves import panels_of
 from mimobench.scoring.result_files import write_result
 from support import invented, run, score
 
@@ -83,3 +84,20 @@ def test_results_feed_pandas_and_show_as_a_table_of_text():
     assert list(frame.columns) == list(RESULTS[0].rows()[0]) and len(frame) == 18
     shown = invented("<b>x", 14)._repr_html_()
     assert "<table>" in shown and "&lt;b&gt;x" in shown and "<b>" not in shown
+
+
+def test_two_code_rates_are_told_apart(here, small, tmp_path):
+    results = [score(here, "ep", small, measure="bler", code_rate=rate, snr=[4, 10]) for rate in (0.5, 0.75)]
+    mimobench.plot(results, tmp_path / "table.tex")
+    assert "ep (code rate 0.5) & ep (code rate 0.75)" in (tmp_path / "table.tex").read_text()
+
+
+def test_a_label_over_several_sets_is_true_of_every_point(here, tmp_path):
+    sets = [mimobench.generate(output=tmp_path / f"{tx}.h5", rx=8, tx=tx, snr="20", channels=4) for tx in (2, 8)]
+    few, square = results = [score(here, "oampnet", dataset) for dataset in sets]
+    assert few.weights["name"] != square.weights["name"] and "trained_for" not in square.weights
+    (panel,) = panels_of(results, {}, None, "tx", None)
+    assert (
+        panel.curves[0].label
+        == f"oampnet (weights differ by point; at tx = 2 trained for {few.weights['trained_for']})"
+    )

@@ -23,7 +23,6 @@ FAULTS = {
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_each_fault_is_named_and_the_others_finish(small, tmp_path):
     names = {kind: plugin(tmp_path, body, file=f"{kind}.py") for kind, (body, _, _) in FAULTS.items()}
     broken_import = plugin(tmp_path, "pass", preamble="import no_such_module", file="unloadable.py")
@@ -48,7 +47,6 @@ def test_each_fault_is_named_and_the_others_finish(small, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_command_fails_in_one_line(small, tmp_path):
     name = plugin(tmp_path, "raise ValueError('first\\nsecond')")
     assert_one_line_error(
@@ -57,7 +55,6 @@ def test_the_command_fails_in_one_line(small, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 def test_ctrl_c_ends_the_workers_and_keeps_finished_work(small, tmp_path, empty_cache):
     calls, gate = tmp_path / "calls", tmp_path / "gate"
@@ -97,7 +94,6 @@ def installed(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_broken_installed_plugin_breaks_nothing_else(installed, small):
     listed = {row["name"]: row["error"] for row in json.loads(run("list", "detectors", "--json", env=installed).stdout)}
     assert listed["mmse"] is None and "killed its process" in listed["fatal"] and "both" in listed["twice"]

@@ -37,7 +37,6 @@ def same_tensors(first, second):
     ],
 )
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_short_training_lowers_the_error(tmp_path, name, options, steps):
     obs, sent = draw(16, channels=512, vectors=16, rx=8, tx=4, channel="correlated")
     wrong = []
@@ -95,7 +94,6 @@ def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["default", "paper"])
-@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, recipe):
     arguments = [
         "train",
