@@ -25,6 +25,6 @@ leaderboards: install
 
 # Files that follow from the source. The tests say when one is out of date.
 generated: install
-	$(BIN)/python -c "from mimobench.scoring.listing import write_facts; write_facts()"
+	$(BIN)/python -c "from mimobench.inspection.listing import write_facts; write_facts()"
 	PYTHONPATH=tests $(BIN)/python tests/detectors/test_error_rates.py
 	$(BIN)/python docs/render_reference.py

@@ -21,26 +21,32 @@ import psutil
 import mimobench
 from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import write_text
+from mimobench.inspection.complexity import read_complexity
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import base_name, competes
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log, show_notices
+from mimobench.running.description import Description
 from mimobench.running.subjects import subjects_of
-from mimobench.scoring.complexity import read_complexity
 from mimobench.scoring.protocol import RULE, Protocol
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Provisional, Result
-from mimobench.scoring.result_files import result_path, write_result
+from mimobench.scoring.results.curve import Provisional
+from mimobench.scoring.results.files import result_path, write_result
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.results.stopping import channels_to_stop
 from mimobench.scoring.scorer import Scorer, open_scorer
-from mimobench.scoring.stopping import channels_to_stop
-from mimobench.scoring.tasks import Description
 from mimobench.training.tuning import tune_with
 
-RESULTS, ENTRY = Path("leaderboards/results"), Path("leaderboards/entries/langevin")
+RESULTS = Path("leaderboards/results")
+ENTRY = Path("leaderboards/entries/langevin")
 # In each set's folder: the file of each row, since its name holds the values that were chosen.
 INDEX = "rows.json"
 # Processor minutes for one row on one set.
-WHOLE_CURVE, TRIAL, RANKED, TUNING, TIMING = 2, 2, 20, 2, 0.25
+WHOLE_CURVE = 2
+TRIAL = 2
+RANKED = 20
+TUNING = 2
+TIMING = 0.25
 NODE_BUDGETS = (10**5, 10**6, 10**7)
 
 BUILT_IN = {row["name"]: row for row in mimobench.list_detectors() if row["package"] == "mimobench"}
@@ -66,7 +72,7 @@ class Row:
     csi_aware: bool = False
 
     def __str__(self) -> str:
-        return self.detector + " tuned" * self.tuned + " csi-aware" * self.csi_aware
+        return self.detector + (" tuned" if self.tuned else "") + (" csi-aware" if self.csi_aware else "")
 
 
 def other_channelnets(name: str) -> Iterator[str]:
@@ -119,7 +125,8 @@ class Board:
 
         The last has more than `least` channels, unless a smaller one was slow already.
         """
-        recipe, channels = self.dataset.recipe, 1
+        recipe = self.dataset.recipe
+        channels = 1
         snr_db = recipe.snr_db[len(recipe.snr_db) // 2] if snr_db is None else snr_db
         measure = "rate" if Request().goal(self.dataset).measure.soft else None
         while True:
@@ -149,12 +156,12 @@ class Board:
 
     def tuned(self, detector: str) -> str:
         goal = Request().goal(self.dataset)
-        values = self.describe(detector).record["tuning"]
+        values = self.describe(detector).facts.tuning
         if list(values) == ["floor"] and not goal.measure.soft:  # it shapes the LLRs alone
             return detector
         cost = self.minutes_a_channel(detector) * math.prod(map(len, values.values()))
         if "iterations" in values:
-            usual = self.describe(detector).record["parameters"]["iterations"]
+            usual = self.describe(detector).facts.parameters["iterations"]
             cost *= statistics.fmean(map(int, values["iterations"])) / usual
         vectors = min(32_768, max(2048, self.vectors_for(TUNING, cost)))
         return tune_with(self.scorer, subjects_of(detector)[0], self.dataset.name, goal, vectors).detector
@@ -163,7 +170,8 @@ class Board:
         """Its cost soars as the SNR falls. So it starts where a wide K-best crosses, with all the nodes it can."""
         grid = self.dataset.recipe.snr_db
         guide = self.score("kbest[k=512]", Request(near_target=True, figure_only=True))
-        start, costs = grid.index(min(guide.counts)), dict[str, float]()
+        start = grid.index(min(guide.counts))
+        costs = dict[str, float]()
         for name in (*(f"ml[nodes={nodes}]" for nodes in NODE_BUDGETS), "ml"):
             cost = self.minutes_a_channel(name, grid[start], least=16)
             if costs and cost * channels_needed(guide) > RANKED:
@@ -194,13 +202,12 @@ class Board:
             return False
         stored = mimobench.read_result(path)
         now = self.describe(stored.detector)
-        if (stored.weights, stored.record.get("declined")) != (now.record["weights"] or {}, now.declined):
+        if (stored.weights, stored.metadata.declined) != (now.facts.weights or {}, now.declined):
             return False
         if not stored.counts:
             return True
-        stated = stored.record["detector"]
         # A revision changes LLRs, and so the decisions of a detector that has no others.
-        revised = stated["parameters"].get("revision", 1) != now.record["parameters"].get("revision", 1)
+        revised = stored.metadata.detector.revision != now.facts.revision
         if stored.goal.measure.soft:
             return stored.protocol.rule == RULE and not revised
         return not (revised and base_name(stored) in DECIDED_BY_LLRS)

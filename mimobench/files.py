@@ -112,7 +112,7 @@ def remove(path: Path) -> None:
 
 
 @contextmanager
-def written_whole(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a temporary name that becomes `path` only if the block ends well."""
     prefix = f".{path.name}.{socket.gethostname()}-"
     partial = path.with_name(f"{prefix}{os.getpid()}-{threading.get_native_id()}.partial")
@@ -168,7 +168,7 @@ def deferring_interrupts() -> Iterator[Callable[[], None]]:
 
 
 @contextmanager
-def one_at_a_time(path: Path) -> Iterator[None]:
+def file_lock(path: Path) -> Iterator[None]:
     """Files are renamed into place, so they stay whole on a file system without locks, which does without."""
     from filelock import FileLock
 
@@ -222,7 +222,7 @@ def _replace(partial: Path, path: Path) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    with written_whole(path) as partial:
+    with atomic_write(path) as partial:
         partial.write_bytes(content)
 
 
@@ -272,3 +272,11 @@ def command_line(*arguments: object) -> str:
         return shlex.join(words)
     # Double quotes suit both cmd and PowerShell, which would split an unquoted word at a comma.
     return " ".join(word if re.fullmatch(r"[\w.:/\\-]+", word) else f'"{word}"' for word in words)
+
+
+def slug(name: str) -> str:
+    """A file name for `name`, distinct for distinct names."""
+    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,79}", name):
+        return name
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[-60:].lstrip("-") or "detector"
+    return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"

@@ -16,7 +16,8 @@ class Notices(logging.Handler):
 
 
 def show_notices() -> None:
-    log.handlers, log.propagate = [Notices()], False
+    log.handlers = [Notices()]
+    log.propagate = False
     log.setLevel(logging.INFO)
 
 

@@ -9,12 +9,12 @@ import torch
 from mimobench import Observation, load_detector
 from mimobench.coding.decoder import decode
 from mimobench.coding.ldpc import Code
+from mimobench.contract.answers import ask
+from mimobench.contract.scenario import scenario_of
 from mimobench.data.bank import open_bank
 from mimobench.data.blocks import block_checksum, content_digest, make_block
 from mimobench.data.generate import bank_fields
 from mimobench.data.recipe import Recipe
-from mimobench.plugins.answers import ask
-from mimobench.plugins.scenario import scenario_of
 from mimobench.signal.qam import Qam
 
 # Those of GOLDEN in data/test_digests.py.

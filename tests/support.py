@@ -13,16 +13,17 @@ import pytest
 import torch
 
 from mimobench import Observation, Scenario, load_detector
-from mimobench.data.blocks import make_block
+from mimobench.contract.answers import ask, ask_soft
+from mimobench.contract.conformance import CHANNELS, VECTORS, run_checks
+from mimobench.contract.from_blocks import observation
+from mimobench.data.blocks import joined, make_block
 from mimobench.data.catalogue import catalogue
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import shipped_bank_of
-from mimobench.plugins.answers import ask, ask_soft
 from mimobench.running.subjects import subjects_of
-from mimobench.scoring.counting import as_rows
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Result
-from mimobench.scoring.work import observation
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.tally import as_rows
 from mimobench.signal.qam import Qam
 
 ROOT = Path(__file__).parents[1]
@@ -62,7 +63,7 @@ def octave(code, folder):
 def whole(recipe):
     bank = shipped_bank_of(recipe)
     blocks = [make_block(recipe, index, bank) for index in range(recipe.blocks)]
-    return {name: np.concatenate([block[name] for block in blocks], int(name == "y")) for name in blocks[0]}
+    return joined(blocks)
 
 
 def draw(snr_db=14.0, channels=16, vectors=4, **fields):
@@ -70,6 +71,13 @@ def draw(snr_db=14.0, channels=16, vectors=4, **fields):
     recipe = Recipe.from_dict({"snr_db": (snr_db,), "channels": channels, "vectors": vectors, **fields})
     data = whole(recipe)
     return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
+
+
+def findings(make, snr_db, **fields):
+    """Of the contract's checks, on the detectors that `make` gives."""
+    sizes = {"snr_db": (snr_db, snr_db + 4), "channels": 2 * CHANNELS, "vectors": VECTORS}
+    recipe = Recipe.from_dict(sizes | fields)
+    return run_checks(make, recipe, whole(recipe))
 
 
 def observe(H, symbols, qam, noise_var, seed=0):

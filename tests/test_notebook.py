@@ -35,7 +35,8 @@ def test_the_tutorial_then_a_new_plugin_and_a_faulty_cell(tmp_path):
     *_, scored, _, _, drawn, late, faulty = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
     assert any("%" in output.get("text", "") for output in scored) and "<table>" in scored[-1].data["text/html"]
     rows = {row["detector"]: row for row in table(tmp_path / "board/standings.csv") if "8x8" in row["dataset"]}
-    assert int(rows["kbest"]["rank"]) < int(rows["Mine"]["rank"]) < int(rows["mmse"]["rank"])
+    needed = [float(rows[name]["snr_at_target_db"]) for name in ("kbest", "Mine (cannot be run again)", "mmse")]
+    assert needed == sorted(needed)
     assert "image/png" in drawn[-1].data and b"/MediaBox [ 0 0 252 " in (tmp_path / "ber.pdf").read_bytes()
     assert late[-1].data["text/plain"] == "'Late'"
     assert "return obs.y / no_such_name" in "".join(faulty[-1].traceback)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mimobench
-from mimobench.plugins.weights import read_weights
-from mimobench.scoring.complexity import read_complexity
+from mimobench.inspection.complexity import read_complexity
+from mimobench.weights.files import read_weights
 from support import FIXTURES, decide, draw, table, whole
 
 V1, SECOND = FIXTURES / "stored-v1", FIXTURES / "stored-0.2"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mimobench.channels.portable import Purpose, normals
+from mimobench.channels.portable import normals
 
 Pairs = NDArray[np.float64]
 
@@ -18,7 +18,7 @@ def to_pairs(values: NDArray[np.complex64]) -> Pairs:
     return np.stack([values.real, values.imag], -1).astype(np.float64)
 
 
-def gaussian_matrices(seed: int, purpose: Purpose, channels: range, rx: int, tx: int, variance: float) -> Pairs:
+def gaussian_matrices(seed: int, purpose: int, channels: range, rx: int, tx: int, variance: float) -> Pairs:
     """Independent CN(0, variance) entries, (C, Nr, Nt, 2)."""
     draws = np.stack([normals(seed, purpose, channel, 2 * rx * tx) for channel in channels])
     return draws.reshape(-1, rx, tx, 2) * math.sqrt(variance / 2)

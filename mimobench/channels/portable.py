@@ -18,21 +18,21 @@ class Purpose(IntEnum):
     CHANNEL = 1
     SYMBOLS = 2
     NOISE = 3
-    CSI_ERROR = 4
+    # 4, and 128 to 255, are the streams of the stages.
     MODEL = 5
     USER_POWER = 6
 
 
-def _stream(seed: int, purpose: Purpose, channel: int) -> np.random.Philox:
+def _stream(seed: int, purpose: int, channel: int) -> np.random.Philox:
     return np.random.Philox(key=np.array([seed, (purpose << 56) | channel], np.uint64))
 
 
-def uniform_bits(seed: int, purpose: Purpose, channel: int, count: int, bits: int) -> NDArray[np.uint8]:
+def uniform_bits(seed: int, purpose: int, channel: int, count: int, bits: int) -> NDArray[np.uint8]:
     """`count` integers below 2^bits."""
     return (_stream(seed, purpose, channel).random_raw(count) >> np.uint64(64 - bits)).astype(np.uint8)
 
 
-def normals(seed: int, purpose: Purpose, channel: int, count: int) -> NDArray[np.float64]:
+def normals(seed: int, purpose: int, channel: int, count: int) -> NDArray[np.float64]:
     """Standard normals by Marsaglia's polar method. A shorter draw is a prefix of a longer one."""
     stream, pieces, missing = _stream(seed, purpose, channel), [], (count + 1) // 2
     while missing > 0:

@@ -8,7 +8,7 @@ import click
 )
 def command(detector: str, timeout: float) -> int:
     """Run the contract against a detector."""
-    from mimobench.scoring.check import check
+    from mimobench.inspection.check import check
 
     findings = check(detector, timeout=timeout)
     for title, failure in findings.items():

@@ -22,8 +22,8 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
 
     Times are for 256 vectors on one thread, each with a channel of its own.
     """
-    from mimobench.report.text import aligned, multiplications, ratio
-    from mimobench.scoring.complexity import complexity
+    from mimobench.inspection.complexity import complexity
+    from mimobench.text import aligned, multiplications, ratio
 
     rows = complexity(sizes=sizes.split(","), **arguments)
     if as_json:
@@ -34,6 +34,6 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
         label = row["detector"] + (f" ({row['qualifier']})" if row.get("qualifier") else "")
         times = [ratio(row.get(key)) for key in ("inference_ms", "training_ms", "speed")]
         count = multiplications(row.get("multiplications"), row.get("multiplications_basis"))
-        table.append([label, f"{row['rx']}x{row['tx']}", count, *times, "yes" * bool(row.get("compiled"))])
+        table.append([label, f"{row['rx']}x{row['tx']}", count, *times, "yes" if row.get("compiled") else ""])
     notes = dict.fromkeys(f"{row['detector']} is not timed: {row['note']}" for row in rows if "note" in row)
     click.echo("\n".join([aligned(table, left=2), *notes, _BASIS]))

@@ -16,5 +16,5 @@ def command(names: tuple[str, ...], everything: bool, mirror: tuple[str, ...]) -
 
     if not names and not everything:
         raise click.UsageError("Name a frozen set or a suite, or pass --all.")
-    for entry in [frozen_set(name) for name in expand_suites([*names, *["all"] * everything])]:
+    for entry in [frozen_set(name) for name in expand_suites([*names, "all"] if everything else names)]:
         click.echo(download(entry.name, mirror).path)

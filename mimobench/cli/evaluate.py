@@ -27,10 +27,7 @@ from mimobench.cli import options
 @click.option("--full", is_flag=True, help="Score every channel, with no early stop.")
 @options.near_target
 @options.max_vectors
-@click.option(
-    "--csi-aware", is_flag=True, help="Add the noise that CSI error causes to the variance that detectors get."
-)
-@options.llr_scale
+@options.protocol
 @options.per_user
 @options.fresh
 @click.option("--debug", is_flag=True, help="Run the detector in this process, for breakpoint() and tracebacks.")

@@ -13,8 +13,8 @@ from mimobench.cli import options
 @click.option("--channels", type=int, help="Channel matrices.")
 @click.option("--vectors", type=int, help="Received vectors on each channel.")
 @click.option("--seed", type=int)
-@click.option("--csi-snr", type=float, metavar="DB", help="Give the detector a channel estimate of this SNR.")
 @click.option("--noise", metavar="KIND", help="A noise law, such as student-t or laplace.  [default: gaussian]")
+@options.stages
 @options.jobs
 @click.option(
     "-o", "--output", metavar="FILE", help="Ends in .h5, .zarr or .mat.  [default for a frozen set: the cache]"

@@ -60,7 +60,8 @@ def command(source: tuple[str, ...], show: bool, output: str | None, **arguments
     if output is None:
         raise click.UsageError("Name the bank with -o BANK.h5, or look at the file with --show.")
     bank = import_bank(source, output, **arguments)
-    facts, (count, rx, tx) = bank.provenance, bank.shape
+    facts = bank.provenance
+    count, rx, tx = bank.shape
     for note in facts["notes"]:
         log.warning("Note: %s", note)
     spread, condition = (

@@ -25,5 +25,5 @@ def command(results: tuple[str, ...], output: str, published: bool, check: bool,
     if check:
         click.echo(f"All {len(files)} tables and pages in {output} match the results.")
     else:
-        included = ", ".join([*["the published results"] * published, *sources])
+        included = ", ".join(["the published results", *sources] if published else sources)
         click.echo(f"Wrote {len(files)} files from {included}. Open {Path(output) / 'site' / 'index.html'}")

@@ -13,8 +13,8 @@ _DEFAULT_KINDS = ("datasets", "detectors")
 @options.as_json
 def command(kind: str | None, as_json: bool) -> None:
     """List the frozen sets and detectors, or the banks or weights."""
-    from mimobench.report.text import aligned
-    from mimobench.scoring import listing
+    from mimobench.inspection import listing
+    from mimobench.text import aligned
 
     found = {name: getattr(listing, f"list_{name}")() for name in ([kind] if kind else _DEFAULT_KINDS)}
     if as_json:
@@ -26,7 +26,7 @@ def command(kind: str | None, as_json: bool) -> None:
 
 def _dataset(row: dict[str, Any]) -> list[str]:
     points = row["recipe"]["snr_db"]
-    size = f"{row['bytes'] / 1e6:.0f} MB{', cached' * row['cached']}"
+    size = f"{row['bytes'] / 1e6:.0f} MB{', cached' if row['cached'] else ''}"
     return [
         row["name"],
         row["suite"],
@@ -45,9 +45,9 @@ def _detector(row: dict[str, Any]) -> list[str]:
     )
     return [
         row["name"],
-        "yes" * row["trainable"],
-        "yes" * row["soft"],
-        row["card"]["summary"] + f" [{settings}]" * bool(settings),
+        "yes" if row["trainable"] else "",
+        "yes" if row["soft"] else "",
+        row["card"]["summary"] + (f" [{settings}]" if settings else ""),
     ]
 
 

@@ -1,12 +1,16 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from dataclasses import Field, fields
 from functools import reduce
 from typing import Any
 
 import click
 
-from mimobench.channels.models import MODELS, PARAMETERS, flag_of
+from mimobench.channels.models import MODELS, PARAMETERS
+from mimobench.channels.stages import stage_fields
+from mimobench.options import argument_of, flag_of
+from mimobench.scoring.protocol import Protocol
 
 force = click.option("--force", is_flag=True, help="Replace existing output.")
 device = click.option("--device", default="cpu", show_default=True, help="A PyTorch device, such as cuda.")
@@ -26,9 +30,6 @@ near_target = click.option(
     "--near-target", is_flag=True, help="Find the points around the target cheaply, and score only those."
 )
 fresh = click.option("--fresh", is_flag=True, help="Reuse no finished work.")
-llr_scale = click.option(
-    "--llr-scale", type=float, metavar="C", help="For bler: give the decoder the LLRs times C, and fit no scale."
-)
 per_user = click.option("--per-user", is_flag=True, help="Count each user's symbol errors too.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 results_folder = click.option(
@@ -40,6 +41,19 @@ def _together(*options: Callable[..., Any]) -> Callable[..., Any]:
     return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
+def _of_field(entry: Field[Any]) -> Callable[..., Any]:
+    """The option of a field that `mimobench.options.option` made."""
+    flag = flag_of(argument_of(entry))
+    if entry.metadata["kind"] is bool:
+        return click.option(flag, is_flag=True, help=entry.metadata["meaning"])
+    return click.option(
+        flag, type=entry.metadata["kind"], metavar=entry.metadata["metavar"], help=entry.metadata["meaning"]
+    )
+
+
+stages = _together(*map(_of_field, stage_fields().values()))
+protocol = _together(*(_of_field(entry) for entry in fields(Protocol) if entry.metadata))
+llr_scale = _of_field(next(entry for entry in fields(Protocol) if entry.name == "llr_scale"))
 channel_model = _together(
     click.option("--channel", metavar="MODEL", help=f"{', '.join(MODELS)}, or a bank's name or file."),
     click.option("--rx", type=int, help="Receive antennas."),

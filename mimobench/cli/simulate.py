@@ -23,7 +23,8 @@ def command(**arguments: Any) -> None:
     from mimobench.data.simulation import simulate
     from mimobench.files import command_line
 
-    bank, output = simulate(**arguments), arguments["output"]
+    bank = simulate(**arguments)
+    output = arguments["output"]
     click.echo(
         "{}: {} matrices of {} x {} from {} drops\n".format(output, *bank.shape, arguments["drops"])
         + f"Next: {command_line('generate', '--channel', output, '--snr', '14:28:2', '-o', 'FILE.h5')}"

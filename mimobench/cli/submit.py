@@ -24,8 +24,8 @@ def command(name: str | None, detector: str | None, **arguments: Any) -> int:
     New sets are added to an entry that the same detector has already.
     """
     from mimobench.entries.submission import submit
-    from mimobench.report import wording
-    from mimobench.report.text import aligned
+    from mimobench.scoring.results import wording
+    from mimobench.text import aligned
 
     chosen = name or detector
     if not chosen:
@@ -49,6 +49,6 @@ def command(name: str | None, detector: str | None, **arguments: Any) -> int:
 
 
 def _status(result: Any) -> str:
-    if result.skipped or result.record["flagged"]:
+    if result.skipped or result.metadata.flagged:
         return "skipped" if result.skipped else "flagged"
     return f"provisional: {result.provisional}" if result.provisional else "ranked"

@@ -11,6 +11,7 @@ from mimobench.plugins.spec import Spec
 @click.option("--detector", required=True, metavar="NAME", help="With [weights=FILE], training starts from those.")
 @click.option("--dataset", metavar="NAME|FILE", help="Train for this set's condition. Its data are never used.")
 @options.channel_model
+@options.stages
 @click.option("--snr", metavar="LOW:HIGH", help="Each vector's SNR is uniform over this range, in dB.")
 @click.option(
     "--recipe",
@@ -34,7 +35,7 @@ def command(detector: str, **arguments: Any) -> None:
 
     Repeat the command to resume a run that was cut short.
     """
-    from mimobench.plugins.faults import blaming
+    from mimobench.contract.faults import blaming
     from mimobench.training.train import train
 
     with blaming(detector):

@@ -34,8 +34,8 @@ def command(as_json: bool, **arguments: Any) -> None:
     It tries each combination of the values that the detector declares in `tuning`. Of those within 0.01 dB of
     the best, it takes the defaults, or else the cheapest.
     """
-    from mimobench.report import wording
-    from mimobench.report.text import aligned
+    from mimobench.scoring.results import wording
+    from mimobench.text import aligned
     from mimobench.training.tuning import tune
 
     tuned = tune(**arguments)

@@ -13,7 +13,8 @@ def command(sources: tuple[str, ...]) -> int:
     from mimobench.data.verify import verify
     from mimobench.errors import MimobenchError
 
-    chosen, failures = sources or [name for name, entry in catalogue().items() if cached_path(entry).exists()], 0
+    chosen = sources or [name for name, entry in catalogue().items() if cached_path(entry).exists()]
+    failures = 0
     if not chosen:
         click.echo("The cache holds no frozen set.")
     for source in chosen:

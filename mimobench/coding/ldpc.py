@@ -8,12 +8,14 @@ import numpy as np
 
 from mimobench.errors import MimobenchError
 
-LEAST_RATE, MOST_RATE = 0.2, 0.95
+LEAST_RATE = 0.2
+MOST_RATE = 0.95
 LEAST_MESSAGE = 12
 ITERATIONS = 20  # of the decoder
 _MOST_MESSAGE = {1: 8448, 2: 3840}
 _MESSAGE_COLUMNS = {1: 22, 2: 10}
-_CORE_ROWS, _PUNCTURED_COLUMNS = 4, 2
+_CORE_ROWS = 4
+_PUNCTURED_COLUMNS = 2
 # Each lifting size, with the index of its set.
 _LIFTINGS = {
     base << shift: index
@@ -83,7 +85,8 @@ class Code:
     @cached_property
     def rows(self) -> list[np.ndarray]:
         """For each base row in use, the variables of its checks, (lifting, degree). The newest parity bit is last."""
-        size, table = self.lifting, _tables()[_tables()[:, 0] == self.graph]
+        size = self.lifting
+        table = _tables()[_tables()[:, 0] == self.graph]
         rows = (table[table[:, 1] == row] for row in range(-(-self.checks // size)))
         return [row[:, 2] * size + (np.arange(size)[:, None] + row[:, 3 + _LIFTINGS[size]]) % size for row in rows]
 

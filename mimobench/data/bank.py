@@ -22,7 +22,7 @@ from mimobench.data.hdf5 import (
     plain,
 )
 from mimobench.errors import MimobenchError, one_line, require_readable_version, unknown_name
-from mimobench.files import PathLike, deferring_interrupts, local_path, shipped, written_whole
+from mimobench.files import PathLike, atomic_write, deferring_interrupts, local_path, shipped
 
 FORMAT = "mimobench-bank"
 FORMAT_VERSION = 1
@@ -103,9 +103,11 @@ def write_bank(
     path: Path, pieces: Iterable[tuple[np.ndarray, np.ndarray]], rx: int, tx: int, provenance: dict[str, Any]
 ) -> None:
     """Write `pieces` of (complex64 matrices, their drops). `provenance` is read once the last piece is in."""
-    digest, drops, energies = _Digest(rx, tx), [], []
+    digest = _Digest(rx, tx)
+    drops = []
+    energies = []
     chunks = (max(1, min(16, (1 << 15) // (rx * tx))), rx, tx)
-    with deferring_interrupts() as allow_interrupt, written_whole(path) as partial, create_hdf5(partial) as file:
+    with deferring_interrupts() as allow_interrupt, atomic_write(path) as partial, create_hdf5(partial) as file:
         stored = file.create_dataset("H", (0, rx, tx), COMPLEX_PAIR, maxshape=(None, rx, tx), chunks=chunks)
         for matrices, piece_drops in pieces:
             stored.resize(len(stored) + len(matrices), axis=0)

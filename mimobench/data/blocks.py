@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -11,9 +12,10 @@ from mimobench.channels import power_spread
 from mimobench.channels.noises import NOISES
 from mimobench.channels.pairs import Pairs, gaussian_matrices, to_complex64, to_pairs, transmit
 from mimobench.channels.portable import Purpose, normals, uniform_bits
+from mimobench.channels.stages.base import Link
+from mimobench.data.layout import channel_axis
 from mimobench.data.recipe import Recipe
 from mimobench.signal.qam import Qam
-from mimobench.signal.snr import from_decibels
 
 Block: TypeAlias = dict[str, np.ndarray]
 CHECKSUM_BYTES = 32
@@ -29,33 +31,52 @@ class Matrices(Protocol):
 
 
 def make_block(recipe: Recipe, index: int, bank: Matrices | None = None) -> Block:
-    channels, seed, qam = recipe.block_range(index), recipe.seed, Qam(recipe.qam)
-    block: Block = {"H": to_complex64(_matrices(recipe, channels, bank))}
-    if bank is not None:
-        block["drop"] = bank.drops[channels.start : channels.stop]
+    channels = recipe.block_range(index)
+    qam = Qam(recipe.qam)
     # y is made from the rounded values that are stored, so a reader can recover the noise.
-    true = to_pairs(block["H"])
-    if recipe.csi_snr_db is not None:
-        variance = recipe.entry_power / from_decibels(recipe.csi_snr_db)
-        error = gaussian_matrices(seed, Purpose.CSI_ERROR, channels, recipe.rx, recipe.tx, variance)
-        block["H_true"], block["H"] = block["H"], to_complex64(true + error)
-    shape = (len(channels), recipe.vectors, -1)
-    symbols = [uniform_bits(seed, Purpose.SYMBOLS, c, recipe.vectors * recipe.tx, qam.bits) for c in channels]
-    block["symbols"] = np.reshape(symbols, shape)
-    clean = transmit(true, to_pairs(qam.points[block["symbols"]]))
+    H = to_pairs(to_complex64(_matrices(recipe, channels, bank)))
+    count = recipe.vectors * recipe.tx
+    symbols = np.stack([uniform_bits(recipe.seed, Purpose.SYMBOLS, channel, count, qam.bits) for channel in channels])
+    symbols = symbols.reshape(len(channels), recipe.vectors, recipe.tx)
+    clean = transmit(H, to_pairs(qam.points[symbols]))
+    noise = _noise(recipe, channels).reshape(clean.shape)
+    y = np.empty((len(recipe.snr_db), *clean.shape), np.float32)
+    for point, power in enumerate(recipe.noise_var):
+        y[point] = clean + math.sqrt(power / 2) * noise
+    link = Link(H, H, y, np.reshape(recipe.noise_var, (-1, 1, 1, 1)), recipe.entry_power)
+    for stage in recipe.stages:
+        link = stage.apply(link, partial(_normals, recipe.seed, stage.stream, channels))
+    arrays = {"H": link.H, "y": link.y, "symbols": symbols, **link.arrays}
+    if bank is not None:
+        arrays["drop"] = bank.drops[channels.start : channels.stop]
+    return {name: _as_stored(arrays[name], shape, dtype) for name, (shape, dtype) in recipe.layout.items()}
+
+
+def _as_stored(values: np.ndarray, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    values = to_complex64(values) if dtype.kind == "c" else values.astype(dtype, copy=False)
+    # A stage's array that is the same for every vector may still have that axis.
+    return values if values.ndim == len(shape) else values.squeeze(-2)
+
+
+def _normals(seed: int, purpose: int, channels: range, *shape: int) -> np.ndarray:
+    return np.stack([normals(seed, purpose, channel, math.prod(shape)).reshape(shape) for channel in channels])
+
+
+def _noise(recipe: Recipe, channels: range) -> np.ndarray:
+    """At unit variance, (C, 2 V Nr)."""
     law = NOISES[recipe.noise]
-    draws = (normals(seed, Purpose.NOISE, c, law.normals * clean[0].size) for c in channels)
-    noise = np.reshape([law.draw(values.reshape(-1, law.normals).T) for values in draws], clean.shape)
-    block["y"] = np.stack([to_complex64(clean + math.sqrt(power / 2) * noise) for power in recipe.noise_var])
-    return block
+    count = 2 * recipe.vectors * recipe.rx
+    draws = (normals(recipe.seed, Purpose.NOISE, channel, law.normals * count) for channel in channels)
+    return np.stack([law.draw(values.reshape(count, law.normals).T) for values in draws])
 
 
 def _matrices(recipe: Recipe, channels: range, bank: Matrices | None) -> Pairs:
-    seed, tx = recipe.seed, recipe.tx
+    seed = recipe.seed
+    tx = recipe.tx
     if model := recipe.model:
         matrices = model.draw(
             gaussian_matrices(seed, Purpose.CHANNEL, channels, recipe.rx, tx, recipe.entry_power),
-            lambda count: np.stack([normals(seed, Purpose.MODEL, c, count) for c in channels]),
+            partial(_normals, seed, Purpose.MODEL, channels),
         )
     else:
         assert bank is not None
@@ -64,6 +85,10 @@ def _matrices(recipe: Recipe, channels: range, bank: Matrices | None) -> Pairs:
         picks = np.stack([uniform_bits(seed, Purpose.USER_POWER, c, tx, power_spread.BITS) for c in channels])
         matrices = matrices * power_spread.amplitudes(recipe.power_spread_db)[picks][:, None, :, None]
     return matrices
+
+
+def joined(blocks: list[Block]) -> Block:
+    return {name: np.concatenate([block[name] for block in blocks], channel_axis(name)) for name in blocks[0]}
 
 
 def block_checksum(block: Block) -> bytes:

@@ -8,7 +8,7 @@ from mimobench.data.catalogue import DEFAULT_SET, FrozenSet, frozen_set, is_froz
 from mimobench.data.dataset import Dataset
 from mimobench.data.writing import write_frozen
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, home, local_path, one_at_a_time, scratch
+from mimobench.files import PathLike, file_lock, home, local_path, scratch
 from mimobench.progress import log
 
 
@@ -36,7 +36,7 @@ def ensure_cached(entry: FrozenSet, fill: Callable[[Path], None]) -> Dataset:
     if dataset := _whole(cached_path(entry), entry):
         return dataset
     path = scratch("datasets") / cached_path(entry).name
-    with one_at_a_time(path):
+    with file_lock(path):
         if dataset := _whole(path, entry):
             return dataset
         if cached_path(entry).exists():

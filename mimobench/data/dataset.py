@@ -12,7 +12,8 @@ import numpy as np
 from mimobench.data.blocks import CHECKSUM_BYTES, Block, block_checksum, content_digest
 from mimobench.data.catalogue import frozen_set_with, is_frozen_name
 from mimobench.data.hdf5 import READ_ERRORS
-from mimobench.data.recipe import Recipe, channel_axis
+from mimobench.data.layout import channel_axis
+from mimobench.data.recipe import Recipe
 from mimobench.data.stores import open_reader
 from mimobench.data.stores.interface import Reader
 from mimobench.errors import MimobenchError, one_line, require_readable_version

@@ -18,7 +18,7 @@ from mimobench.data.dataset import Dataset
 from mimobench.data.hdf5 import is_hdf5
 from mimobench.data.writing import write_frozen
 from mimobench.errors import MimobenchError, one_line
-from mimobench.files import PathLike, require_space, written_whole
+from mimobench.files import PathLike, atomic_write, require_space
 from mimobench.progress import log, progress_bar
 from mimobench.version import __version__
 
@@ -43,7 +43,8 @@ def download(name: str, mirror: PathLike | Iterable[PathLike] = ()) -> Dataset:
 
     Mirrors are tried in the order `mirror`, MIMOBENCH_MIRROR (comma-separated), the catalogue's.
     """
-    entry, origin = frozen_set(name), "already in the cache"
+    entry = frozen_set(name)
+    origin = "already in the cache"
     given = [mirror] if isinstance(mirror, str | os.PathLike) else list(mirror)
     places = [
         str(place).strip() for place in (*given, *os.environ.get("MIMOBENCH_MIRROR", "").split(","), *entry.mirrors)
@@ -71,7 +72,7 @@ def download(name: str, mirror: PathLike | Iterable[PathLike] = ()) -> Dataset:
 def _try_mirror(place: str, entry: FrozenSet, path: Path) -> bool:
     """A cut transfer goes on from where it stopped. A try that got further than any before is not counted."""
     try:
-        with written_whole(path) as partial:
+        with atomic_write(path) as partial:
             failures = furthest = 0
             while True:
                 try:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from mimobench.channels.models import MODELS
+from mimobench.channels.stages import take_stage_values
 from mimobench.data.bank import Bank, open_bank
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
@@ -36,20 +37,20 @@ def generate(
     noise: str | None = None,
     jobs: int | None = None,
     force: bool = False,
-    **model: float | None,
+    **model: Any,
 ) -> Dataset:
     """Write a dataset to `output` (.h5, .zarr or .mat); a frozen set with no `output` goes to the cache.
 
     Any of the arguments from `channel` to `noise` makes the set one's own, starting from the recipe of `name`
-    if that is given. `channel` is a model such as "rician", a shipped bank's name or a bank file. A model's
-    parameters, such as `k_factor`, are arguments too.
+    if that is given. `channel` is a model such as "rician", a shipped bank's name or a bank file. The options of
+    the models and the stages, such as `k_factor`, are arguments too.
     """
     given: dict[str, Any] = {"rx": rx, "tx": tx, "qam": qam, "snr_db": snr, "channels": channels, "vectors": vectors}
-    given |= {"seed": seed, "power_spread_db": power_spread, "csi_snr_db": csi_snr, "noise": noise}
-    changes, parameters = (
-        {key: value for key, value in values.items() if value is not None} for values in (given, model | {"rho": rho})
-    )
-    if not (changes or parameters or channel or ebn0 is not None):
+    given |= {"seed": seed, "power_spread_db": power_spread, "noise": noise}
+    changes = {key: value for key, value in given.items() if value is not None}
+    parameters = {key: value for key, value in (model | {"rho": rho, "csi_snr": csi_snr}).items() if value is not None}
+    stages = take_stage_values(parameters)
+    if not (changes or parameters or stages or channel or ebn0 is not None):
         entry = frozen_set(name or DEFAULT_SET)
         if output is None:
             return open_dataset(entry.name)
@@ -58,6 +59,7 @@ def generate(
         write_frozen(entry, path, jobs)
         return Dataset(path)
     recipe, bank = _changed(frozen_set(name).recipe if name else Recipe(), channel, parameters, changes)
+    recipe = recipe.with_stages(stages)
     if ebn0 is not None:
         if snr is not None:
             raise MimobenchError("--snr and --ebn0 both give the points; keep one")

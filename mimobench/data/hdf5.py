@@ -105,7 +105,8 @@ def as_complex(array: np.ndarray) -> np.ndarray:
         return array
     real, imag = sorted(array.dtype.names, key=lambda name: name.lower().startswith("i"))
     values = np.empty(array.shape, np.result_type(array.dtype[real], np.complex64))
-    values.real, values.imag = array[real], array[imag]
+    values.real = array[real]
+    values.imag = array[imag]
     return values
 
 

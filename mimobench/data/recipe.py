@@ -1,6 +1,6 @@
 """Everything that determines a dataset's bits."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,9 +9,12 @@ import numpy as np
 from mimobench.channels.models import PARAMETERS, ChannelModel, model_for
 from mimobench.channels.noises import NOISES
 from mimobench.channels.power_spread import require_spread
+from mimobench.channels.stages import stage_fields, stage_values, stages_from
+from mimobench.channels.stages.base import Stage
+from mimobench.data.layout import CORE, DROP
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.signal.qam import Qam, parse_order
-from mimobench.signal.snr import noise_variance, parse_snr, require_decibels
+from mimobench.signal.snr import noise_variance, parse_snr
 
 LIMITS = {"rx": (1, 1024), "tx": (1, 1024), "channels": (1, 10**7), "vectors": (1, 65_536), "seed": (0, 2**63 - 1)}
 MAX_BLOCK_BYTES = 256 << 20
@@ -35,7 +38,7 @@ class Recipe:
     seed: int = 1
     parameters: dict[str, float] = field(default_factory=dict, hash=False)
     power_spread_db: float | None = None
-    csi_snr_db: float | None = None
+    stages: tuple[Stage, ...] = ()
     noise: str = "gaussian"
     bank: str | None = None
     bank_digest: str | None = None
@@ -53,7 +56,6 @@ class Recipe:
         object.__setattr__(self, "qam", parse_order(self.qam))
         object.__setattr__(self, "snr_db", parse_snr(self.snr_db))
         require_spread(self.power_spread_db or 0)
-        require_decibels("csi-snr", self.csi_snr_db or 0)
         if (self.channel == "bank") != bool(self.bank and self.bank_digest and self.bank_power):
             raise MimobenchError("a bank's recipe needs the bank itself; give its name or file as --channel")
         if self._channel_bytes > MAX_BLOCK_BYTES:
@@ -65,8 +67,17 @@ class Recipe:
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
         """The inverse of `as_dict`."""
-        own = {name: value for name, value in values.items() if name not in PARAMETERS}
-        return cls(**own, parameters={name: value for name, value in values.items() if name in PARAMETERS})
+        parameters = {name: value for name, value in values.items() if name in PARAMETERS}
+        own = {name: value for name, value in values.items() if name not in PARAMETERS | stage_fields()}
+        if unknown := own.keys() - {entry.name for entry in fields(cls)}:
+            raise MimobenchError(
+                f"the recipe has '{min(unknown)}', which this release does not know; upgrade mimobench"
+            )
+        return cls(**own, parameters=parameters, stages=stages_from(values))
+
+    def with_stages(self, values: dict[str, Any]) -> Self:
+        """A copy in which these keys of stages are changed or added."""
+        return replace(self, stages=stages_from(stage_values(self.stages) | values))
 
     def with_model(self, channel: str | None, parameters: dict[str, float], **changes: Any) -> Self:
         """A changed copy. It keeps its model's other parameters only if it keeps the model."""
@@ -83,9 +94,22 @@ class Recipe:
         return self.parameters.get("rho")
 
     @property
-    def is_textbook(self) -> bool:
-        """Whether the noise is Gaussian and the CSI exact, which is when least squares is maximum likelihood."""
-        return self.noise == "gaussian" and self.csi_snr_db is None
+    def csi_snr_db(self) -> float | None:
+        return stage_values(self.stages).get("csi_snr_db")
+
+    @property
+    def least_squares_is_ml(self) -> bool:
+        return self.noise == "gaussian" and all(stage.keeps_ml for stage in self.stages)
+
+    @property
+    def added_noise(self) -> float:
+        """The noise variance that its stages amount to, at the scale of an observation."""
+        return sum(stage.added_noise(self.rx, self.tx) for stage in self.stages)
+
+    @property
+    def format_version(self) -> int:
+        """A file gets a higher version only if it uses something new."""
+        return max([1, *(stage.format_version for stage in self.stages)])
 
     @property
     def entry_power(self) -> float:
@@ -116,14 +140,17 @@ class Recipe:
     @property
     def layout(self) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
         """Shape and type of each array that has a channel axis."""
-        matrices = ((self.channels, self.rx, self.tx), np.dtype("<c8"))
-        return {
-            "H": matrices,
-            **({} if self.csi_snr_db is None else {"H_true": matrices}),
-            "y": ((len(self.snr_db), self.channels, self.vectors, self.rx), np.dtype("<c8")),
-            "symbols": ((self.channels, self.vectors, self.tx), np.dtype("u1")),
-            **({"drop": ((self.channels,), np.dtype("<i4"))} if self.bank else {}),
+        sizes = {
+            "point": len(self.snr_db),
+            "channel": self.channels,
+            "vector": self.vectors,
+            "antenna": self.rx,
+            "user": self.tx,
         }
+        arrays = CORE | (DROP if self.bank else {})
+        for stage in self.stages:
+            arrays |= stage.arrays
+        return {name: (tuple(sizes[axis] for axis in axes), np.dtype(dtype)) for name, (axes, dtype) in arrays.items()}
 
     @property
     def constants(self) -> dict[str, np.ndarray]:
@@ -139,11 +166,8 @@ class Recipe:
         return sum(int(np.prod(shape)) * kind.itemsize for shape, kind in self.layout.values())
 
     def as_dict(self) -> dict[str, Any]:
-        """With the model's parameters among the other fields."""
-        values = asdict(self)
+        """With the parameters of the model and of the stages among the other fields."""
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         values |= values.pop("parameters")
+        values |= stage_values(values.pop("stages"))
         return {name: value for name, value in values.items() if value is not None}
-
-
-def channel_axis(array: str) -> int:
-    return 1 if array == "y" else 0

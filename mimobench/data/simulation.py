@@ -16,9 +16,11 @@ from mimobench.progress import log, progress_bar
 
 SCENARIOS = {"uma": "UMa", "umi": "UMi", "rma": "RMa"}
 POLARIZATIONS = {"cross": ("dual", "cross"), "single": ("single", "V")}
-TRAINING_DROPS, TRAINING_SEED = 512, 1
+TRAINING_DROPS = 512
+TRAINING_SEED = 1
 # Sionna holds every ray of every link at once, and we every tone.
-MAX_LINKS, MAX_DROP_ENTRIES = 1 << 16, 1 << 22
+MAX_LINKS = 1 << 16
+MAX_DROP_ENTRIES = 1 << 22
 _TABLES = "19.2"
 # Rounding the entries 66 dB down lets a bank compress to little more than half its size.
 _DROPPED_BITS = 13
@@ -50,7 +52,8 @@ def simulate(
     """
     settings: dict[str, Any] = {"scenario": scenario.lower(), "subcarriers": subcarriers, "spacing": spacing}
     settings |= {"users": users, "array": array, "polarization": polarization, "carrier": carrier, "seed": seed}
-    path, rx = local_path(output), _checked_antennas(settings, drops)
+    path = local_path(output)
+    rx = _checked_antennas(settings, drops)
     if role not in (None, *ROLES):
         raise unknown_name("role", str(role), ROLES)
     refuse_overwrite(path, force)
@@ -119,7 +122,8 @@ def _drops(
     import torch
     from sionna.phy import channel, config
 
-    hertz, here = carrier * 1e9, {"device": "cpu"}
+    hertz = carrier * 1e9
+    here = {"device": "cpu"}
     panel = channel.tr38901.AntennaArray(
         *map(int, array.split("x")), *POLARIZATIONS[polarization], "38.901", hertz, **here
     )
@@ -161,7 +165,8 @@ def training_bank(name: str) -> Path | None:
     tested = name.removesuffix("-train")
     if name in shipped_banks() or tested not in shipped_banks():
         return None
-    path, bank = home() / "banks" / f"{name}.h5", open_bank(tested)
+    path = home() / "banks" / f"{name}.h5"
+    bank = open_bank(tested)
     if "simulation" not in bank.provenance:
         return None
     if not (path.exists() or (path := scratch("banks") / path.name).exists()):

@@ -12,12 +12,12 @@ import numpy as np
 from mimobench.data.bank import Bank, open_bank
 from mimobench.data.blocks import CHECKSUM_BYTES, Block, block_checksum, content_digest, make_block
 from mimobench.data.catalogue import FrozenSet, sets_sharing_channels
-from mimobench.data.dataset import FORMAT, FORMAT_VERSION
+from mimobench.data.dataset import FORMAT
 from mimobench.data.recipe import Recipe
 from mimobench.data.stores import writer_for
 from mimobench.data.stores.zarr_store import is_zarr
 from mimobench.errors import MimobenchError
-from mimobench.files import deferring_interrupts, require_space, written_whole
+from mimobench.files import atomic_write, deferring_interrupts, require_space
 from mimobench.machine import available_cores
 from mimobench.progress import progress_bar
 
@@ -48,7 +48,7 @@ def write_dataset(
     checksums = []
     with (
         deferring_interrupts() as stop_if_interrupted,
-        written_whole(path) as partial,
+        atomic_write(path) as partial,
         create(partial, recipe) as writer,
         progress_bar(name) as show,
         closing(_blocks(recipe, bank, jobs)) as blocks,
@@ -71,7 +71,7 @@ def write_dataset(
             "version": frozen.version if frozen else 0,
             "recipe": json.dumps(recipe.as_dict(), sort_keys=True),
             "digest": digest,
-            "format_version": FORMAT_VERSION,
+            "format_version": recipe.format_version,
             "format": FORMAT,
         }
         if not frozen and (owners := owners_of_channels(recipe, bank)):

@@ -4,7 +4,6 @@ import random
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from mimobench.data.cache import open_dataset
 from mimobench.entries.same_counts import Counts, judge
@@ -14,18 +13,21 @@ from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.plausibility import impossibility
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.spec import Spec, require_findable
 from mimobench.progress import log
 from mimobench.running.journal import Journal
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject
-from mimobench.scoring.entry_files import ENTRY_FILE, entry_objection, read_entry
+from mimobench.scoring.counter import Counter
+from mimobench.scoring.job import Job
+from mimobench.scoring.portions import Portion, portions_of
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import read_result, result_files
-from mimobench.scoring.schedule import PointPlan, units_of
-from mimobench.scoring.scorer import Counter, Job, Scorer, open_scorer
-from mimobench.scoring.tasks import Unit
+from mimobench.scoring.results.entry_files import ENTRY_FILE, entry_objection, read_entry
+from mimobench.scoring.results.files import read_result, result_files
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.schedule import PointPlan
+from mimobench.scoring.scorer import Scorer, open_scorer
 
 # A new fit of the decoder's scale may differ by this factor, since rounding can move it to another SNR point.
 _SCALE_TOLERANCE = 1.3
@@ -77,9 +79,9 @@ def _has_counts_to_replay(result: Result) -> bool:
         return True
     if not result.counts:
         log.warning("Not replayed: %s, whose detector declined the set.", result.path)
-    elif result.record.get("self_reported"):
+    elif result.metadata.self_reported:
         log.warning("Not replayed: %s, which is self-reported and has no rank.", result.path)
-    return bool(result.counts) and not result.record.get("self_reported")
+    return bool(result.counts) and not result.metadata.self_reported
 
 
 def _mention_missing_files(paths: list[Path]) -> None:
@@ -90,15 +92,15 @@ def _mention_missing_files(paths: list[Path]) -> None:
 
 
 def _why_not_replayable(result: Result) -> str | None:
-    spec = result.record["detector"].get("spec")
-    if not result.counts or result.record.get("self_reported"):
+    spec = result.metadata.detector.spec
+    if not result.counts or result.metadata.self_reported:
         return f"{entry_objection(result)}; submit again"
     if not spec:
         return "it names no detector to run, so it has no rank; score a detector by its name or as my.py:MyDetector"
     if spec != result.detector:
         return f"it goes by the name {result.detector}, and its counts are those of {spec}; score it again"
-    if not result.record["dataset"]["official"]:
-        return f"{result.dataset} is not a frozen set; repeat its command instead: {result.record.get('command')}"
+    if not result.metadata.dataset.official:
+        return f"{result.dataset} is not a frozen set; repeat its command instead: {result.metadata.command}"
     return None
 
 
@@ -133,22 +135,21 @@ class Replay:
         """With the detector as it was then: a later release may have other weights for the set, or a new revision."""
         assert result.path is not None
         dataset = open_dataset(result.dataset)
-        stated = result.record["detector"]
-        subject = Subject(result.detector, Spec.parse(stated["spec"])).found_in(result.path.parent)
+        subject = Subject(result.detector, Spec.parse(result.detector)).found_in(result.path.parent)
         assert subject.spec is not None
         require_findable(subject.spec)
-        pins = _pins(result, self.scorer.describe(subject, dataset).record)
+        pins = _pins(result, self.scorer.describe(subject, dataset).facts)
         subject = replace(subject, spec=replace(subject.spec, parameters=subject.spec.parameters | pins))
         request = Request(protocol=result.protocol, decoder_scale=result.decoder_scale, **result.goal.as_dict())
         return self.scorer.job(subject, dataset, request, reuse=False)
 
     def _rescored(self, result: Result, job: Job) -> str | None:
         whole = [] if self.quick else deciding_points(result)
-        units = self._units(result, whole)
+        portions = self._portions(result, whole)
 
         def run(counter: Counter) -> tuple[list[PointPlan], Counts]:
-            plans = counter.run([PointPlan(chosen) for chosen in units.values()])
-            pairs = zip(units, plans, strict=True)
+            plans = counter.run([PointPlan(chosen) for chosen in portions.values()])
+            pairs = zip(portions, plans, strict=True)
             return plans, {snr_db: counter.counts_of(plan, result.counts[snr_db]) for snr_db, plan in pairs}
 
         plans, found = run(job.counter)
@@ -159,15 +160,15 @@ class Replay:
             return judge(result, found, whole, shaken)
         return None
 
-    def _units(self, result: Result, whole: list[float]) -> dict[float, list[Unit]]:
+    def _portions(self, result: Result, whole: list[float]) -> dict[float, list[Portion]]:
         lucky = self.chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
-        units = {}
+        portions = {}
         for snr_db, counts in result.counts.items():
-            every = units_of(result.recipe, snr_db, len(counts))
-            units[snr_db] = every if snr_db in whole else every[: self.blocks]
-            if snr_db == lucky and (later := every[len(units[snr_db]) :]):
-                units[snr_db].append(self.chance.choice(later))
-        return units
+            every = portions_of(result.recipe, snr_db, len(counts))
+            portions[snr_db] = every if snr_db in whole else every[: self.blocks]
+            if snr_db == lucky and (later := every[len(portions[snr_db]) :]):
+                portions[snr_db].append(self.chance.choice(later))
+        return portions
 
     def _unearned(self, result: Result, job: Job) -> str | None:
         """Counts that replay may still be ones that the detector could not get on other draws."""
@@ -180,7 +181,7 @@ class Replay:
                 return f"its LLR scale is {stated.value:g} on file, and {fitted.value:g} in the replay"
         if objection := entry_objection(result):
             return f"{objection}; submit again"
-        if result.record.get("flagged"):
+        if result.metadata.flagged:
             return None
         if objection := impossibility(result, published_results(result.dataset)):
             return f"it has {objection}, which no detector can have on fresh draws"
@@ -192,12 +193,13 @@ class Replay:
         return f"it does better on the frozen set than on a new twin ({test.flags[0]})" if test.flags else None
 
 
-def _pins(result: Result, today: dict[str, Any]) -> dict[str, str]:
+def _pins(result: Result, today: DetectorFacts) -> dict[str, str]:
     """The parameters that make today's detector the one that gave `result`."""
-    then = result.record["detector"].get("parameters", {})
+    stored = result.metadata.detector
     pins = {}
-    if then.get("weights") == "" and result.weights and result.weights["name"] != (today["weights"] or {}).get("name"):
+    chosen_by_rule = stored.parameters.get("weights") == ""
+    if chosen_by_rule and result.weights and result.weights["name"] != (today.weights or {}).get("name"):
         pins["weights"] = result.weights["name"]
-    if "revision" in today["parameters"] and then.get("revision", 1) != today["parameters"]["revision"]:
-        pins["revision"] = str(then.get("revision", 1))
+    if stored.revision != today.revision:
+        pins["revision"] = str(stored.revision)
     return pins

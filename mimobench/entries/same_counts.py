@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mimobench.scoring.counting import CERTIFICATES, PER_USER
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.tally import CERTIFICATES, PER_USER
 
 # Rounding differs between processors, and an iterative detector can carry that into a decision.
 TOLERANCE_DB = 0.02
@@ -23,7 +23,8 @@ def judge(result: Result, found: Counts, whole: list[float], shaken: Counts | No
     `shaken` has the same rows from inputs that were moved by a few roundings. An iteration that fails to converge, as
     AMP's does, makes whole vectors of those, and is allowed what they are seen to do.
     """
-    claimed, shaken = result.crossing, shaken or found
+    claimed = result.crossing
+    shaken = shaken or found
     if claimed and claimed.bracket and set(claimed.bracket) <= set(whole):
         # On the line through the two points, which still has a crossing if rounding moves it past one of them.
         again, other = (
@@ -61,6 +62,7 @@ def is_rounding(stored: np.ndarray, found: np.ndarray, unsteadiness: float) -> b
     changes = stored.astype(float) - found
     # A few vectors' worth, for counts that hardly vary; a thousandth, for a mean loss.
     least = 2.0 if found.dtype.kind == "i" else 1e-3 * len(found)
-    total, error = abs(changes.sum()), np.sqrt(len(found)) * found.std(dtype=float)
+    total = abs(changes.sum())
+    error = np.sqrt(len(found)) * found.std(dtype=float)
     by_chance = total <= min(4 * np.sqrt(np.square(changes).sum()), 0.6 * np.abs(changes).sum(), 6 * error)
     return bool(total <= max(error / 2, least, _SIGMAS * unsteadiness) or by_chance)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mimobench.contract.kinds import Kind
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import frozen_set
 from mimobench.data.dataset import Dataset
@@ -13,33 +14,35 @@ from mimobench.entries.twin import pooled_flag, run_twin_test
 from mimobench.errors import MimobenchError
 from mimobench.files import (
     PathLike,
+    atomic_write,
     command_line,
     file_digest,
+    file_lock,
     local_path,
     make_folder,
-    one_at_a_time,
     refuse_overwrite,
     scratch,
-    written_whole,
+    slug,
 )
+from mimobench.inspection.check import check_in
+from mimobench.inspection.complexity import complexity, read_complexity, write_complexity
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.plausibility import impossibility
-from mimobench.plugins.faults import slug
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.reads import is_file_state
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log
+from mimobench.running.description import Description
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
-from mimobench.scoring.check import check_in
-from mimobench.scoring.complexity import complexity, read_complexity, write_complexity
-from mimobench.scoring.entry_files import ENTRY_FILE, counts_digest, read_entry, write_entry
+from mimobench.running.tasks import Describe
 from mimobench.scoring.evaluate import Datasets, dataset_sources
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import read_result, write_result
+from mimobench.scoring.results.entry_files import ENTRY_FILE, counts_digest, entry_objection, read_entry, write_entry
+from mimobench.scoring.results.files import read_result, write_result
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.results.stopping import ENOUGH_CHANNELS
 from mimobench.scoring.scorer import Scorer, open_scorer
-from mimobench.scoring.stopping import ENOUGH_CHANNELS
-from mimobench.scoring.tasks import Describe
 
 _TIMES = "complexity.json"
 
@@ -72,10 +75,12 @@ def submit(
 
     Sets are added to an entry that the same detector has there. With `force`, it is replaced instead.
     """
-    subjects, names = subjects_of(detector), [_frozen_name(source) for source in dataset_sources(dataset)]
+    subjects = subjects_of(detector)
+    names = [_frozen_name(source) for source in dataset_sources(dataset)]
     if len(subjects) > 1 or subjects[0].spec is None:
         raise MimobenchError("submit takes one detector, by its name or as my.py:MyDetector; name them one at a time")
-    subject, spec = subjects[0], subjects[0].spec
+    subject = subjects[0]
+    spec = subjects[0].spec
     path = local_path(output or Path("entries") / slug(spec.class_name.lower() or Path(spec.name).stem))
     if path.exists() and not (path / ENTRY_FILE).exists():
         raise MimobenchError(f"{path} is not an entry, so it will not be replaced; choose another name with -o")
@@ -83,7 +88,9 @@ def submit(
         refuse_overwrite(path, force)
     _warn_of_cap(names, max_vectors)
     request = Request(max_vectors=max_vectors, near_target=near_target, fresh=fresh)
-    entry, twins, files = Entry(path), list[Any](), dict[str, str]()
+    entry = Entry(path)
+    twins = list[Any]()
+    files = dict[str, str]()
     with ExitStack() as writing:
         with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
             _admit(scorer, subject)
@@ -110,7 +117,7 @@ def submit(
 
 
 def _one_writer() -> AbstractContextManager[None]:
-    return one_at_a_time(scratch("locks") / "entries")
+    return file_lock(scratch("locks") / "entries")
 
 
 def _frozen_name(source: str | Dataset) -> str:
@@ -131,7 +138,7 @@ def _warn_of_cap(names: list[str], max_vectors: int | None) -> None:
 
 
 def _admit(scorer: Scorer, subject: Subject) -> None:
-    if scorer.pool.call(Describe(subject)).record["kind"] != "detector":
+    if scorer.pool.call(Describe(subject)).facts.kind != Kind.DETECTOR:
         raise MimobenchError(f"{subject.name} is never ranked, so it cannot be submitted; use `mimobench evaluate`")
     for title, failure in check_in(scorer.pool, subject).items():
         if failure:
@@ -142,25 +149,27 @@ def _still_valid(scorer: Scorer, subject: Subject, path: Path) -> list[Result]:
     """The entry's results, if the detector is still the one that gave them. A skip gets a second chance."""
     results = [result for result in map(read_result, sorted(path.glob("*.parquet"))) if result.counts]
     for result in results:
-        description, then = scorer.pool.call(Describe(subject, result.recipe)), result.record["detector"]
-        now = description.record | {"parameters": _portable_parameters(description.record)}
-        data = {Path(name).name: state for name, state in description.reads.items()}
-        same = [
-            *(now[key] == then[key] for key in ("source_digest", "parameters", "file_digests")),
-            (now["weights"] or {}).get("digest") == result.weights.get("digest"),
-            *(data.get(Path(name).name, state) == state for name, state in then.get("data_files", {}).items()),
-            *(
-                file_digest(beside) == state
-                for name, state in then.get("data_files", {}).items()
-                if (beside := Path(description.root, name)).is_file()
-            ),
-            read_entry(path)["counts_digests"].get(result.dataset) == counts_digest(result),
-        ]
-        if not all(same):
+        description = scorer.pool.call(Describe(subject, result.recipe))
+        stored = result.metadata.detector
+        if (
+            description.facts.identity != stored.identity
+            or _data_changed(stored, description)
+            or entry_objection(result)
+        ):
             raise MimobenchError(
                 f"{path} holds another detector, or an earlier form of this one; pass --force to replace it"
             )
     return results
+
+
+def _data_changed(stored: DetectorFacts, today: Description) -> bool:
+    """Whether a file that the detector read then has other contents now."""
+    read_today = {Path(name).name: state for name, state in today.reads.items()}
+    for name, digest in stored.data_files.items():
+        beside = Path(today.root, name)
+        if read_today.get(Path(name).name, digest) != digest or (beside.is_file() and file_digest(beside) != digest):
+            return True
+    return False
 
 
 def _files_of(described: dict[str, str], read: dict[str, str], root: Path) -> dict[str, str]:
@@ -171,14 +180,15 @@ def _files_of(described: dict[str, str], read: dict[str, str], root: Path) -> di
 
 def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, str], twins: list[Any]) -> None:
     assert subject.spec is not None
-    portable, scored = _portable(subject.spec, files), {result.dataset for result in entry.results}
+    portable = _portable(subject.spec, files)
+    scored = {result.dataset for result in entry.results}
     earlier = read_entry(entry.path) if kept else {"counts_digests": {}, "flags": [], "twins": []}
     entry.flags[:0] = earlier["flags"]
     twins = [twin for twin in earlier["twins"] if twin["dataset"] not in scored] + twins
     sigmas = {twin["dataset"]: twin["sigmas"] for twin in twins if "sigmas" in twin}
     if not entry.flags and (flag := pooled_flag(list(sigmas.values()))):
         entry.flags.append(flag)
-    with written_whole(entry.path) as partial:
+    with atomic_write(entry.path) as partial:
         if kept:
             shutil.copytree(entry.path, partial)
         for name, source in files.items():
@@ -189,11 +199,11 @@ def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, 
             _relabel(result, portable, subject.name)
         entry.results[:0] = [result for result in kept if result.dataset not in scored]
         for result in entry.results:
-            result.record["flagged"] = bool(entry.flags)
+            result.metadata = result.metadata.changed(flagged=bool(entry.flags))
             write_result(result, partial / f"{result.dataset}.parquet", force=True)
             result.path = entry.path / f"{result.dataset}.parquet"
         digests = earlier["counts_digests"] | {result.dataset: counts_digest(result) for result in entry.results}
-        card = entry.results[-1].record["detector"]["card"]
+        card = entry.results[-1].metadata.detector.card
         write_entry(
             partial,
             {"detector": portable, "card": card, "counts_digests": digests, "flags": entry.flags, "twins": twins},
@@ -202,10 +212,8 @@ def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, 
 
 def _portable(spec: Spec, files: dict[str, str]) -> str:
     """The detector's name with its files as they lie in the entry."""
-    name, copied = (
-        f"{spec.file.name}:{spec.class_name}".rstrip(":") if spec.file else spec.name,
-        {file.split("/")[0] for file in files},
-    )
+    name = f"{spec.file.name}:{spec.class_name}".rstrip(":") if spec.file else spec.name
+    copied = {file.split("/")[0] for file in files}
     return str(
         Spec(
             name,
@@ -214,20 +222,20 @@ def _portable(spec: Spec, files: dict[str, str]) -> str:
     )
 
 
-def _portable_parameters(detector: dict[str, Any]) -> dict[str, Any]:
-    named = [*detector["file_digests"], *detector.get("folders", ())]
-    return detector["parameters"] | {key: Path(detector["parameters"][key]).name for key in named}
-
-
 def _relabel(result: Result, portable: str, original: str) -> None:
-    detector, tuned = result.record["detector"], result.record["detector"]["tuning"]
+    record = result.metadata
     spec = Spec.parse(portable)
-    family = Spec(spec.name, {key: value for key, value in spec.parameters.items() if key not in tuned})
-    detector.update(name=portable, spec=portable, family=str(family), parameters=_portable_parameters(detector))
-    if detector.get("weights"):
-        detector["weights"]["name"] = Path(detector["weights"]["name"]).name
-    result.record["command"] = result.record["command"].replace(
-        command_line("evaluate", "--detector", original), command_line("evaluate", "--detector", portable), 1
+    family = Spec(
+        spec.name, {key: value for key, value in spec.parameters.items() if key not in record.detector.tuning}
+    )
+    weights = result.weights | {"name": Path(result.weights["name"]).name} if result.weights else None
+    start, portable_start = (command_line("evaluate", "--detector", name) for name in (original, portable))
+    result.metadata = record.changed(command=(record.command or "").replace(start, portable_start, 1)).with_detector(
+        name=portable,
+        spec=portable,
+        family=str(family),
+        parameters=record.detector.portable_parameters,
+        weights=weights,
     )
 
 

@@ -21,18 +21,21 @@ from mimobench.files import temporary_folder
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import family, is_ranked
 from mimobench.running.subjects import Subject, subjects_of
+from mimobench.scoring.portions import portions_of
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Result
-from mimobench.scoring.schedule import PointPlan, units_of
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.schedule import PointPlan
 from mimobench.scoring.scorer import Scorer
+from mimobench.scoring.statistics.paired import SIGNIFICANT_SIGMAS, in_sigmas
 
 # With about 250 points in all, an honest detector is flagged at one of them about one time in a hundred, at worst.
 POINT_SIGMAS = 4.0
 # And by one of about 30 paired gaps less often than that.
-GAP_SIGMAS = 3.5
+GAP_SIGMAS = SIGNIFICANT_SIGMAS
 # The cheapest first. A dearer one is taken only if it leaves this many times less unexplained.
 REFERENCES = ("mmse", "ep", "kbest", "list-ep", "kbest[k=512]")
 _WORTH_ITS_COST = 1.5
+_LEAST_CHANNELS = 64
 
 
 @dataclass(frozen=True)
@@ -94,9 +97,12 @@ def run_twin_test(scorer: Scorer, subject: Subject, frozen: Result, points: list
     name = choose_reference(frozen, published, deciding)
     (reference,) = subjects_of(name)
     baseline = _score_like(scorer, reference, open_dataset(frozen.dataset), frozen, deciding)
-    twins, twin_baselines = [], []
+    # At least a block, so that a short run's twin is not a dataset of one drop.
+    channels = max(_LEAST_CHANNELS, *(len(frozen.counts[snr_db]) for snr_db in points))
+    twins = []
+    twin_baselines = []
     for _ in range(2 if _would_lead(frozen, published) else 1):
-        with _twin_of(frozen, max(len(frozen.counts[snr_db]) for snr_db in points)) as twin:
+        with _twin_of(frozen, channels) as twin:
             twins.append(_score_like(scorer, subject, twin, frozen, points, scaled_as=frozen))
             twin_baselines.append(_score_like(scorer, reference, twin, frozen, deciding, scaled_as=baseline))
     return TwinTest(frozen, twins, name, gap_in_sigmas([frozen, *twins], [baseline, *twin_baselines]))
@@ -114,7 +120,7 @@ def _score_like(
     scale = scaled_as.decoder_scale if scaled_as else None
     request = Request(protocol=model.protocol, decoder_scale=scale, **model.goal.as_dict())
     job = scorer.job(subject, data, request, reuse=data.official)
-    plans = [PointPlan(units_of(data.recipe, snr_db, len(model.counts[snr_db]))) for snr_db in sorted(points)]
+    plans = [PointPlan(portions_of(data.recipe, snr_db, len(model.counts[snr_db]))) for snr_db in sorted(points)]
     return job.result_of(job.counter.run(plans))
 
 
@@ -135,12 +141,14 @@ def _twin_of(frozen: Result, channels: int) -> Iterator[Dataset]:
 
 def choose_reference(frozen: Result, published: list[Result], points: list[float]) -> str:
     """The detector whose published failures best explain those of `frozen`, channel by channel."""
-    best, least = REFERENCES[0], math.inf
+    best = REFERENCES[0]
+    least = math.inf
     for name in REFERENCES:
         rows = [row for row in published if family(row) == name and row.protocol.may_be_ranked]
         unexplained = min((_unexplained(frozen, row, points) for row in rows), default=math.inf)
         if unexplained * _WORTH_ITS_COST < least:
-            best, least = name, unexplained
+            best = name
+            least = unexplained
     return best
 
 
@@ -175,7 +183,7 @@ def gap_in_sigmas(results: list[Result], baselines: list[Result]) -> float:
         difference = excess[1:].mean(0) - excess[0]
         # One failure is the least spread that counts, so that rounding between equal rows is no gap.
         differences[: len(difference)] += difference / math.sqrt(np.square(difference).sum() + 1)
-    return float(differences.sum() / math.sqrt(max(np.square(differences).sum(), 1)))
+    return in_sigmas(differences)
 
 
 def _better_points(frozen: Result, twin: Result) -> list[str]:
@@ -184,7 +192,8 @@ def _better_points(frozen: Result, twin: Result) -> list[str]:
     fresh = {point.snr_db: point.estimate(measure) for point in twin.points}
     lines = []
     for point in frozen.points:
-        ours, theirs = point.estimate(measure), fresh.get(point.snr_db)
+        ours = point.estimate(measure)
+        theirs = fresh.get(point.snr_db)
         if not (ours and theirs):
             continue
         lower, upper = (theirs, ours) if measure.higher_is_better else (ours, theirs)

@@ -70,7 +70,8 @@ def cell_axes(name: str, cells: Cells, given: str | None) -> tuple[Names, Names]
     names = parse_axes(given) if given else ()
     # The leading user and drop, if the entries can spare them, name the cell array's own axes.
     for split in (0, 1, 2):
-        outer_names, inner_names = names[:split], names[split:]
+        outer_names = names[:split]
+        inner_names = names[split:]
         inner = _entry_axes(name, entry, inner_names)
         if inner is None or "rx" not in inner or not set(outer_names) <= {"user", "drop"}:
             continue

@@ -64,7 +64,8 @@ def _links(variables: dict[str, Node], matlab_order: bool) -> dict[str, Node]:
                 found.setdefault(int(match[1]), {})[match[2]] = node if matlab_order else node.reversed()
             elif match[2] in ("CenterFrequency", "center_frequency"):
                 frequency = {"center_frequency": node}
-    sizes, order = variables["ChannelDims"], variables["Order"]
+    sizes = variables["ChannelDims"]
+    order = variables["Order"]
     if not (isinstance(sizes, Array) and isinstance(order, Array) and found) or order.size > MAX_ENTRIES:
         return {}
     shape = tuple(int(size) for size in sizes.whole().ravel())

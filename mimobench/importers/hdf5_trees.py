@@ -71,7 +71,8 @@ def _require_stored(dataset: h5py.Dataset) -> None:
 def _references(dataset: h5py.Dataset, read: Any, depth: int) -> Cells:
     if math.prod(dataset.shape) > MAX_ENTRIES:
         raise MimobenchError(f"'{dataset.name}' has over {MAX_ENTRIES:,} entries; save the channels as one array")
-    references, file = dataset[()], dataset.file
+    references = dataset[()]
+    file = dataset.file
     return Cells(dataset.shape, lambda at: read(self_contained(file[references[at]]), depth + 1))
 
 

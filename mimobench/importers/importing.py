@@ -55,7 +55,8 @@ def import_bank(
     `shuffle` is a seed, with which the groups of `users` are drawn at random. `normalize="band"` gives each user unit
     power over its subcarriers and snapshots, so that fading remains.
     """
-    paths, target = source_paths(source), local_path(output)
+    paths = source_paths(source)
+    target = local_path(output)
     for kind, name, known in (
         ("normalisation", normalize, NORMALIZATIONS),
         ("role", role, ROLES),

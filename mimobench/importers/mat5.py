@@ -26,9 +26,16 @@ from mimobench.importers.variables import (
     too_large,
 )
 
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_CHAR = 4
+_SPARSE = 5
+_FUNCTION = 16
+_OPAQUE = 17
 _COMPLEX_FLAG = 0x800
 _MAX_BLANK_TEXT = 1 << 16
 _V4_BYTES = (8, 4, 4, 2, 2, 1)
@@ -73,7 +80,9 @@ def is_mat4(head: bytes) -> bool:
 def read_mat4(path: Path) -> Contents:
     if path.stat().st_size > MAX_LOADED_BYTES:
         raise too_large(str(path))
-    content, start, variables = path.read_bytes(), 0, dict[str, Node]()
+    content = path.read_bytes()
+    start = 0
+    variables = dict[str, Node]()
     while start < len(content):
         size = _v4_size(content[start : start + 20])
         if size is None or start + size > len(content):
@@ -97,7 +106,8 @@ def _node(value: Any) -> Node:
 
 
 def _bodies(stream: BinaryIO, order: str, path: Path) -> Iterator[bytes]:
-    room, file_size = MAX_LOADED_BYTES, path.stat().st_size
+    room = MAX_LOADED_BYTES
+    file_size = path.stat().st_size
     while tag := stream.read(8):
         kind, size = struct.unpack(order + "II", tag)
         if stream.tell() + size > file_size:
@@ -138,7 +148,8 @@ def _check_matrix(body: memoryview, order: str, depth: int) -> None:
     if depth > 4 * MAX_DEPTH or any(kind not in _NUMBERS and kind != _MATRIX for kind, _ in elements):
         raise ValueError("a variable is nested too deeply or has an unknown type")
     (flags,) = struct.unpack_from(order + "I", elements[0][1])
-    nested, kind = [data for kind, data in elements if kind == _MATRIX], flags & 0xFF
+    nested = [data for kind, data in elements if kind == _MATRIX]
+    kind = flags & 0xFF
     if kind not in (_FUNCTION, _OPAQUE):
         dims = np.frombuffer(elements[1][1], order + "i4").tolist()
         count = math.prod(dims)

@@ -30,8 +30,10 @@ class Matrices:
     test_fraction: float | None = None
 
     def __post_init__(self) -> None:
-        name, available = self.source.name, self.source.length("user")
-        rx, tx = self.source.length("rx"), self._width
+        name = self.source.name
+        available = self.source.length("user")
+        rx = self.source.length("rx")
+        tx = self._width
         if self.users is not None and not 1 <= self.users <= available:
             raise MimobenchError(f"--users {self.users} is impossible; '{name}' has {available} users a drop")
         if max(rx, tx) > MAX_SIDE or not 1 <= self.most <= MAX_MATRICES or not rx * tx:

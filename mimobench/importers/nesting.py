@@ -27,7 +27,8 @@ def flatten(variables: dict[str, Node], prefix: str = "") -> dict[str, Node]:
 
 
 def _unnest(cells: Cells, depth: int) -> Node:
-    first, count = cells.first, math.prod(cells.shape)
+    first = cells.first
+    count = math.prod(cells.shape)
     if not depth and count <= _MOST_MIXED:
         entries = [cells.entry(index[::-1]) for index in np.ndindex(cells.shape[::-1])]
         if len({type(entry) for entry in entries if entry is not None}) > 1:
@@ -43,7 +44,8 @@ def _unnest(cells: Cells, depth: int) -> Node:
         long = [axis for axis, size in enumerate(shape) if size != 1] or [0]
 
         def inner_entry(index: tuple[int, ...]) -> Node:
-            inner, place = cells.entry(index[len(long) :]), dict(zip(long, index, strict=False))
+            inner = cells.entry(index[len(long) :])
+            place = dict(zip(long, index, strict=False))
             if not isinstance(inner, Cells) or inner.shape != shape:
                 raise MimobenchError(
                     f"the cell at {index[len(long) :]} differs in size from the first; save equal drops"
@@ -71,7 +73,8 @@ def narrowed(variables: dict[str, Node], wanted: str | None) -> tuple[dict[str, 
 def _follow(node: Node, steps: list[str | list[int]], wanted: str) -> Node:
     if not steps:
         return node
-    step, rest = steps[0], steps[1:]
+    step = steps[0]
+    rest = steps[1:]
     if isinstance(step, str):
         if isinstance(node, dict) and step in node:
             return node | {step: _follow(node[step], rest, wanted)}

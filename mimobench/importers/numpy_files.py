@@ -81,10 +81,8 @@ def _member(path: Path, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Nod
 def _header(stream: IO[bytes], size: int, path: Path, member: str) -> tuple[tuple[int, ...], np.dtype]:
     is_short = npy.read_magic(stream) == (1, 0)
     # NumPy would allocate whatever length the header claims for itself.
-    head, read = (
-        io.BytesIO(stream.read(_MAX_HEADER_BYTES)),
-        npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0,
-    )
+    head = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
+    read = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
     with _quietly():
         shape, _, kind = read(head)
     place = f"'{member}' in {path}" if member else path

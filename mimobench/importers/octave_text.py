@@ -28,7 +28,8 @@ def read_octave_text(path: Path, encoding: str) -> Contents:
     if path.stat().st_size > MAX_LOADED_BYTES:
         raise too_large(str(path))
     with path.open(encoding=encoding, errors="replace") as stream:
-        parser, variables = _Parser(iter(stream)), {}
+        parser = _Parser(iter(stream))
+        variables = {}
         while parser.skip_to_variable():
             name, node = parser.variable(0)
             variables[name] = node
@@ -39,17 +40,20 @@ class _Parser:
     """Raises ValueError on anything malformed. It allocates for the values it reads, never for a declared size."""
 
     def __init__(self, lines: Iterator[str]) -> None:
-        self._lines, self._number = lines, 0
+        self._lines = lines
+        self._number = 0
         self._line: str | None = None
         self._unterminated = False
         self._advance()
 
     def _advance(self) -> str:
-        previous, self._line = self._line, None
+        previous = self._line
+        self._line = None
         for raw in self._lines:
             self._number += 1
             if line := raw.strip():
-                self._line, self._unterminated = line, not raw.endswith("\n")
+                self._line = line
+                self._unterminated = not raw.endswith("\n")
                 break
         return previous or ""
 
@@ -79,7 +83,8 @@ class _Parser:
         if depth > 4 * MAX_DEPTH:
             raise self._fault("nested too deeply")
         self.skip_to_variable()
-        name, kind = self._header("name"), self._header("type").removeprefix("global ")
+        name = self._header("name")
+        kind = self._header("type").removeprefix("global ")
         if _NUMERIC.fullmatch(kind):
             return name, self._numbers(kind)
         if kind == "cell":
@@ -105,7 +110,8 @@ class _Parser:
 
     def _numbers(self, kind: str) -> Node:
         shape, order = self._shape() if "matrix" in kind else ((1, 1), "C")
-        expected, pieces = math.prod(shape) * (2 if "complex" in kind else 1), []
+        expected = math.prod(shape) * (2 if "complex" in kind else 1)
+        pieces = []
         words: list[str] = []
         while self._line is not None and self._line[0] not in "#%":
             if self._unterminated and not self._line.endswith(")"):

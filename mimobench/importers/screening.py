@@ -50,7 +50,8 @@ class Screening:
             for drop, user in np.argwhere(bad.any((1, 2))):
                 fault = "zero" if np.isfinite(power[drop, ..., user]).all() else "NaN or infinite"
                 self.bad_users.append(f"drop {start + drop}, user {user} is {fault}")
-            kept, drops = np.flatnonzero(~bad.any((1, 2, 3))), []
+            kept = np.flatnonzero(~bad.any((1, 2, 3)))
+            drops = []
             for position in kept.tolist():
                 key = hashlib.blake2b(piece[position].tobytes(), digest_size=16).digest()
                 drops.append(first_seen.setdefault(key, start + position))

@@ -69,10 +69,12 @@ class Variable:
 
     def _select(self, array: Array, names: Names, ranges: dict[str, slice]) -> np.ndarray:
         ranges = ranges | {axis: slice(pick, pick + 1) for axis, pick in self.picks.items() if pick != "all"}
-        index, trims = [slice(0, size) for size in array.shape], []
+        index = [slice(0, size) for size in array.shape]
+        trims = []
         groups = [[at for at, name in enumerate(names) if name == axis] for axis in _ORDER]
         for axis, group in zip(_ORDER, groups, strict=True):
-            long, wanted = [at for at in group if array.shape[at] > 1], ranges.get(axis)
+            long = [at for at in group if array.shape[at] > 1]
+            wanted = ranges.get(axis)
             each = math.prod(array.shape[at] for at in long[1:])
             if wanted and long:
                 index[long[0]] = slice(wanted.start // each, -(-wanted.stop // each))
@@ -81,7 +83,8 @@ class Variable:
                 trims.append(slice(None))
         if 16 * math.prod(part.stop - part.start for part in index) > MAX_LOADED_BYTES:
             raise MimobenchError(f"one piece of '{self.name}' is over the limit of 1 GiB; check --axes")
-        values, order = np.asarray(array.read(tuple(index))), [at for group in groups for at in group]
+        values = np.asarray(array.read(tuple(index)))
+        order = [at for group in groups for at in group]
         shape = [math.prod(values.shape[at] for at in group) for group in groups]
         unnamed = [at for at in range(values.ndim) if at not in order]
         with np.errstate(all="ignore"):
@@ -93,10 +96,12 @@ class Variable:
         each = expected[-1]
 
         def entry(drop: int, user: int) -> np.ndarray:
-            left, index = {"drop": drop, "user": user, None: 0}, [0] * len(self.outer)
+            left = {"drop": drop, "user": user, None: 0}
+            index = [0] * len(self.outer)
             for at in reversed(range(len(index))):
                 left[self.outer[at]], index[at] = divmod(left[self.outer[at]], cells.shape[at])
-            array, place = cells.entry(tuple(index)), f"entry {tuple(index)} of '{self.name}' (counted from 0)"
+            array = cells.entry(tuple(index))
+            place = f"entry {tuple(index)} of '{self.name}' (counted from 0)"
             if not isinstance(array, Array) or not array.size:
                 raise MimobenchError(f"{place} is empty or not numeric; fill it, or leave its drop out of the file")
             # Trailing axes of length 1 vanish, and the number of paths may differ between users.
@@ -188,13 +193,18 @@ class Joined:
     def __init__(
         self, paths: list[Path], opener: Callable[[Path], AbstractContextManager[Variable]], axis: str | None
     ) -> None:
-        self._paths, self._open, self._lengths = paths, opener, []
+        self._paths = paths
+        self._open = opener
+        self._lengths = []
         for path in paths:
             with opener(path) as variable:
                 self._lengths.append({name: variable.length(name) for name in AXES})
                 if path is paths[0]:
-                    self.name, self.picks, self.facts = variable.name, variable.picks, variable.facts
-                    self.notes, has_drops = variable.notes, variable.has_drops
+                    self.name = variable.name
+                    self.picks = variable.picks
+                    self.facts = variable.facts
+                    self.notes = variable.notes
+                    has_drops = variable.has_drops
         self.axis = axis or ("user" if self._lengths[0]["user"] == 1 else "drop")
         self.has_drops = has_drops or self.axis == "drop"
         for path, lengths in zip(paths, self._lengths, strict=True):
@@ -211,7 +221,8 @@ class Joined:
         return (sum if axis == self.axis else max)(lengths[axis] for lengths in self._lengths)
 
     def read(self, drops: slice, users: slice) -> np.ndarray:
-        wanted, pieces = drops if self.axis == "drop" else users, []
+        wanted = drops if self.axis == "drop" else users
+        pieces = []
         starts = list(accumulate((lengths[self.axis] for lengths in self._lengths), initial=0))
         for path, start, stop in zip(self._paths, starts, starts[1:], strict=False):
             own = slice(max(wanted.start, start) - start, min(wanted.stop, stop) - start)

@@ -48,7 +48,8 @@ def describe_file(source: PathLike) -> str:
     """The variables of a file with their shapes, and commands that import it, each with what it would give."""
     path = local_path(source)
     with open_contents(path) as contents:
-        variables, order = tidy(contents)[0], "MATLAB's" if contents.matlab_order else "NumPy's"
+        variables = tidy(contents)[0]
+        order = "MATLAB's" if contents.matlab_order else "NumPy's"
         width = min(max(map(len, variables), default=0), 40)
         lines = [f"{path}: {contents.container}; shapes are in {order} order"]
         lines += [f"  Note: {note}" for note in contents.notes]
@@ -91,7 +92,8 @@ def _known(name: str, node: Array | Cells, variables: dict[str, Node], contents:
 def _guessed(name: str, node: Array | Cells, contents: Contents) -> Iterator[Reading]:
     entry = node.first if isinstance(node, Cells) else node
     assert isinstance(entry, Array)
-    shape, long = entry.shape, [size for size in entry.shape if size > 1]
+    shape = entry.shape
+    long = [size for size in entry.shape if size > 1]
     if isinstance(node, Cells):
         third = "subcarrier" if "fr" in name.lower() else "path"
         for leading in (["user", "rx"], ["rx", "user"]):
@@ -123,7 +125,8 @@ def _fitting(contents: Contents, path: Path, readings: Iterator[Reading]) -> dic
         except MimobenchError:
             continue
         options = [reading]
-        rx, users = variable.length("rx"), variable.length("user")
+        rx = variable.length("rx")
+        users = variable.length("user")
         is_crowded = users > rx or users > max(rx // 2, 2 * _POOL_GROUP)
         if is_crowded and not reading.users and rx >= 4 and (reading.title or not variable.has_drops):
             group = min(_POOL_GROUP, rx // 2)
@@ -139,7 +142,8 @@ def _likeliest(fitting: dict[Reading, Matrices]) -> dict[Reading, Matrices]:
     """Arrays have more antennas than users, if not very many more, and mostly 2^a 3^b of them."""
 
     def oddness(reading: Reading) -> int:
-        rx, tx = fitting[reading].rx, fitting[reading].tx
+        rx = fitting[reading].rx
+        tx = fitting[reading].tx
         return 3 * (tx > rx) + (rx > 8 * tx and not reading.users) + (6**10 % rx > 0)
 
     usual = [reading for reading in fitting if oddness(reading) < 3]
@@ -157,7 +161,9 @@ def _suggest(path: Path, fitting: dict[Reading, Matrices]) -> list[str]:
 
 
 def _lines(path: Path, reading: Reading, matrices: Matrices) -> list[str]:
-    count, skip_bad, source = f"up to {matrices.most}", True, matrices.source
+    count = f"up to {matrices.most}"
+    skip_bad = True
+    source = matrices.source
     remarks = [reading.title] if reading.title else []
     matrices = replace(matrices, skip_bad=True, shuffle=reading.shuffle)
     if matrices.most * matrices.rx * matrices.tx * source.length("path") <= _MOST_TRIED_ENTRIES:

@@ -123,7 +123,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _refuse_split_decimals(row: Row) -> None:
-    wholes, fractions = row.cells[::2], row.cells[1::2]
+    wholes = row.cells[::2]
+    fractions = row.cells[1::2]
     paired = len(wholes) == len(fractions) > 0 and all(map(str.isdecimal, fractions))
     if (
         paired

@@ -145,7 +145,8 @@ def _are_labels(cells: list[str], others: list[str], fewest: int) -> bool:
 
 def _matrix(block: Block, notes: list[str]) -> np.ndarray:
     """A block's numbers, without its labels and with its parts joined."""
-    rows, row_names = block.rows, []
+    rows = block.rows
+    row_names = []
     remedy = "if it is data, write its numbers with decimal points"
     below = [cell for row in rows[1:][-3:] for cell in row.cells[1:] or row.cells]
     if _are_labels(rows[0].cells, below, fewest=2):
@@ -234,7 +235,8 @@ def _stacked(blocks: list[Block], matrices: list[np.ndarray], notes: list[str]) 
     titles = [" ".join(cell for row in block.headings for cell in row.cells) for block in blocks]
     values = _with_parts_joined(np.stack(matrices), titles, "blocks", notes)
     # Parts written as 1 +2i or 1,2i fall into two cells.
-    left, right = values[..., ::2], values[..., 1::2]
+    left = values[..., ::2]
+    right = values[..., 1::2]
     if left.shape == right.shape and right.imag.any() and not (left.imag.any() or right.real.any()):
         notes.append("each real column is joined with the imaginary one after it; to keep them apart, save an NPY file")
         values = left + right
@@ -242,7 +244,8 @@ def _stacked(blocks: list[Block], matrices: list[np.ndarray], notes: list[str]) 
 
 
 def _values(rows: list[Row]) -> np.ndarray:
-    width, values = len(rows[0].cells), []
+    width = len(rows[0].cells)
+    values = []
     has_points = any("." in cell for row in rows for cell in row.cells)
     for number, cells, _ in rows:
         parsed = list(map(number_in, cells))

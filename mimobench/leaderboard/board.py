@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from mimobench.contract.cost import is_count
 from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set_with
 from mimobench.leaderboard.collection import Collection, Quoted
 from mimobench.leaderboard.ranking import Rank, is_learned, is_ml_at_target, is_study, is_trusted, rank, standing
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
-from mimobench.plugins.cost import is_count
-from mimobench.scoring.crossing import Difference
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.crossing import Difference
+from mimobench.scoring.results.result import Result
 
 SOLVED_DB = 0.1
 CHEAP_FACTOR = 5
@@ -110,15 +110,15 @@ def make_boards(collection: Collection) -> list[Board]:
 
 
 def _board(results: list[Result], collection: Collection) -> Board:
-    first, ranks, scored = (
-        results[0],
-        rank(results),
-        sorted((result for result in results if result.counts), key=standing),
-    )
+    first = results[0]
+    ranks = rank(results)
+    scored = sorted((result for result in results if result.counts), key=standing)
     best = next(iter(ranks)).crossing if ranks else None
-    rows, timings = [], _timings(scored, collection.timings)
+    rows = []
+    timings = _timings(scored, collection.timings)
     for result in scored:
-        crossing, timing = result.crossing, _timing(result, timings)
+        crossing = result.crossing
+        timing = _timing(result, timings)
         gap = crossing.minus(best) if best and crossing and crossing.found and is_trusted(result) else None
         rows.append(
             Row(
@@ -154,17 +154,20 @@ def _training_is_idle(result: Result, others: list[Result]) -> bool:
 
 def _multiplications(result: Result) -> tuple[float | None, str | None]:
     """A search's cost is the one measured at the point nearest to its target."""
-    measured, detector = result.record.get("measured_multiplications"), result.record["detector"]
+    measured = result.metadata.measured_multiplications
+    detector = result.metadata.detector
     if not measured:
-        count, basis = detector.get("multiplications"), detector.get("multiplications_basis")
+        count = detector.multiplications
+        basis = detector.multiplications_basis
     else:
         wanted = max(-999, min(999, result.crossing.snr_db if result.crossing else math.inf))
-        count, basis = measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))], "measured"
+        count = measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))]
+        basis = "measured"
     return (count, basis) if is_count(count) else (None, None)
 
 
 def _timings(results: list[Result], tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Those of these results, first from the run that timed most of them, since runs differ."""
+    """The timings of these results. Speeds differ from run to run, so the run that timed most of them comes first."""
     wanted = {(result.detector, result.recipe.rx, result.recipe.tx, result.recipe.qam) for result in results}
     runs = (
         [row for row in table["rows"] if (row["detector"], row["rx"], row["tx"], row["qam"]) in wanted]
@@ -175,7 +178,7 @@ def _timings(results: list[Result], tables: list[dict[str, Any]]) -> list[dict[s
 
 def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
     # The speed of a search on one kind of channel says nothing about another.
-    if result.record.get("self_reported") or (result.record.get("certifies") and result.recipe.channel != "rayleigh"):
+    if result.metadata.self_reported or (result.metadata.certifies and result.recipe.channel != "rayleigh"):
         return {}
     timing = next((row for row in timings if row["detector"] == result.detector), {})
     # A network may take its depth from its weights, so the one that was timed may be another.

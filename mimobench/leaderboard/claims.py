@@ -1,19 +1,14 @@
-"""The experimental claims of the ChannelNet paper, judged from the results. `report/claims.toml` words them."""
+"""The experimental claims of the ChannelNet paper, judged from the results."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
 
+from mimobench.files import read_toml
 from mimobench.leaderboard.comparisons import Comparison, Finding, Verdict, overall
-from mimobench.scoring.result import Result
-
-MLP, CONV = "channelnet-mlp", "channelnet-conv"
-SMALL = ["rayleigh-64x32-qam16", "rayleigh-64x32-qam64"]
-RAYLEIGH = [*SMALL, "rayleigh-128x64-qam16", "rayleigh-128x64-qam64"]
-CORRELATED = ["correlated-64x32-qam16", "correlated-128x64-qam16"]
-UMA, UMI = ["uma-64x32-qam16"], ["umi-64x32-qam16"]
-CSI, STUDENT, LAPLACE = ["csi15-64x32-qam16", "csi20-64x32-qam16"], ["student-t-64x32-qam16"], ["laplace-64x32-qam16"]
-LEARNED, STRONG = ["oampnet", "amp-gnn"], ["oampnet[parameters=4]", "ep", "kbest"]
-CONVENTIONAL = ["mmse", "vblast", "amp"]
-NEAR_DB, LEVEL_DB = 0.5, 0.25
+from mimobench.scoring.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -23,50 +18,34 @@ class Claim:
     findings: list[Finding]
 
 
-def _against(
-    datasets: list[str], first: str, judged: list[str], least: float, shown: list[str] = STRONG
-) -> list[Comparison]:
-    return [
-        Comparison(name, first, rival, least if rival in judged else None)
-        for name in datasets
-        for rival in judged + shown
-    ]
+@cache
+def claim_words() -> dict[str, dict[str, Any]]:
+    return read_toml(Path(__file__).with_name("claims.toml"))
 
 
-COMPARISONS = {
-    "near-ml": _against(SMALL, MLP, ["ml"], -NEAR_DB, ["ep", "kbest"])
-    + _against(RAYLEIGH[2:], MLP, [], 0, ["ml", "ep", "kbest"]),
-    "level": _against(RAYLEIGH, MLP, LEARNED, -LEVEL_DB, ["oampnet[parameters=4]"]),
-    "re-mimo": _against(SMALL[:1], MLP, ["re-mimo"], -LEVEL_DB, []) + _against(SMALL[1:], MLP, ["re-mimo"], 0, []),
-    "ahead-of-detnet": _against(SMALL + CORRELATED[:1] + UMA, MLP, ["detnet"], 0, []),
-    "correlated": _against(CORRELATED, CONV, [MLP, *LEARNED], 1, ["re-mimo", *STRONG]),
-    "level-on-correlated": _against(CORRELATED, MLP, LEARNED, -LEVEL_DB, []),
-    "conventional-on-correlated": _against(CORRELATED, MLP, CONVENTIONAL, 1, ["mmse-sic", "ep", "kbest"]),
-    "conventional": [
-        comparison
-        for first in (MLP, CONV, "oampnet")
-        for comparison in _against(UMA, first, CONVENTIONAL, 1, ["mmse-sic", "ep", "kbest"])
-    ],
-    "level-on-uma": _against(UMA, MLP, ["oampnet"], -LEVEL_DB, ["amp-gnn", "re-mimo"]),
-    "conv-on-uma": _against(UMA, CONV, [MLP, "oampnet"], 0.75),
-    "shift": _against(UMI, MLP, LEARNED, 0, []) + _against(UMI, CONV, LEARNED, 0),
-    "csi": _against(CSI, MLP, LEARNED, 0, ["re-mimo", *STRONG])
-    + [Comparison(name, MLP, rival, told=True) for name in CSI for rival in (*LEARNED, "ep", "kbest")],
-    "student-t": _against(STUDENT, MLP, LEARNED, 0, ["re-mimo", *STRONG, "ep-robust"]),
-    "laplace": _against(LAPLACE, MLP, LEARNED, 0, ["re-mimo", *STRONG, "ep-robust"]),
-    "activation": _against(STUDENT, "study-saturating", ["study-relu"], 0.5, [])
-    + _against(SMALL[:1] + LAPLACE, "study-saturating", [], 0, ["study-relu"])
-    + _against(STUDENT, "study-relu", [], 0, ["oampnet", "ep"]),
-    "depth": _against(
-        SMALL[1:], "study-d10-l20", ["study-d20-l10"], 0, ["study-d20-l20", "study-d5-l20", "study-d10-l10", "ep"]
-    ),
-}
+@cache
+def claim_comparisons() -> dict[str, list[Comparison]]:
+    tables = read_toml(Path(__file__).with_name("comparisons.toml"))
+    return {name: [each for group in groups for each in _expanded(**group)] for name, groups in tables.items()}
+
+
+def _expanded(
+    sets: list[str],
+    first: str,
+    judged: Sequence[str] = (),
+    least: float | None = None,
+    shown: Sequence[str] = (),
+    told: bool = False,
+) -> Iterator[Comparison]:
+    for dataset in sets:
+        yield from (Comparison(dataset, first, rival, least, told) for rival in judged)
+        yield from (Comparison(dataset, first, rival, None, told) for rival in shown)
 
 
 def judge_claims(results: list[Result]) -> list[Claim]:
     """A claim with no results to judge it by is left out, and one that lacks some cannot hold."""
     claims = []
-    for name, comparisons in COMPARISONS.items():
+    for name, comparisons in claim_comparisons().items():
         judged = {comparison: comparison.judge(results) for comparison in comparisons}
         verdicts = [
             finding.verdict if finding else Verdict.UNDECIDED

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from mimobench.contract.kinds import Kind
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, read_toml, shipped
+from mimobench.inspection.complexity import read_complexity
 from mimobench.leaderboard.plausibility import impossibility
 from mimobench.progress import log
-from mimobench.scoring.complexity import read_complexity
-from mimobench.scoring.crossing import first_crossing
-from mimobench.scoring.entry_files import entry_objection
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import read_result, result_files
+from mimobench.scoring.results.crossing import first_crossing
+from mimobench.scoring.results.entry_files import entry_objection
+from mimobench.scoring.results.files import read_result, result_files
+from mimobench.scoring.results.result import Result
 
 PUBLISHED_FOLDERS = ("leaderboards/results", "leaderboards/entries")
 
@@ -51,7 +52,7 @@ def published_results(dataset: str = "") -> list[Result]:
 
 
 def collect(sources: Iterable[PathLike], published: bool) -> Collection:
-    folders = [shipped(folder) for folder in PUBLISHED_FOLDERS] * published
+    folders = [shipped(folder) for folder in PUBLISHED_FOLDERS] if published else []
     collection = Collection(published_results() if published else [], quoted=_quoted())
     collection.notes = read_toml(shipped("leaderboards/results/notes.toml"))["note"]
     for source in map(local_path, sources):
@@ -79,17 +80,18 @@ def raise_objections(results: list[Result]) -> None:
 
 
 def _add(results: list[Result], new: Result) -> None:
-    if new.record["detector"].get("kind") == "unpublishable":
+    if new.metadata.detector.kind == Kind.UNPUBLISHABLE:
         log.warning("%s is left out, since Gurobi's licence forbids publishing benchmarks of it.", new.path)
         return
-    name, copy = new.detector, 1
+    name = new.detector
+    copy = 1
     while twin := next((old for old in results if _place(old) == _place(new)), None):
         if twin.counts.keys() == new.counts.keys() and all(
             np.array_equal(twin.counts[s], new.counts[s]) for s in new.counts
         ):
             return
         copy += 1
-        new.record["detector"].update(dict.fromkeys(("name", "family"), f"{name} #{copy}"))
+        new.metadata = new.metadata.with_detector(name=f"{name} #{copy}", family=f"{name} #{copy}")
     results.append(new)
 
 

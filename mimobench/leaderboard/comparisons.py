@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from mimobench.leaderboard.ranking import family, is_trusted, standing
-from mimobench.scoring.crossing import Difference
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.crossing import Difference
+from mimobench.scoring.results.result import Result
 
 
 class Verdict(StrEnum):
@@ -36,7 +36,8 @@ class Comparison:
     told: bool = False  # whether the second was told the noise that the CSI error adds
 
     def judge(self, results: list[Result]) -> Finding | None:
-        first, second = self._find(results, self.first, False), self._find(results, self.second, self.told)
+        first = self._find(results, self.first, False)
+        second = self._find(results, self.second, self.told)
         if not (first and second and first.crossing and second.crossing):
             return None
         lead = second.crossing.minus(first.crossing)

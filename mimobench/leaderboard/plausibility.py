@@ -1,33 +1,30 @@
 """Rows that are better than any detector can be."""
 
-import math
-
 import numpy as np
 
-from mimobench.scoring.result import Result
-
-SIGMAS = 3.5
+from mimobench.contract.kinds import Kind
+from mimobench.leaderboard.ranking import base_name
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.statistics.paired import SIGNIFICANT_SIGMAS, in_sigmas
 
 
 def impossibility(result: Result, others: list[Result]) -> str | None:
     """Why the row cannot be true, judged by the `others` on its dataset."""
-    if not result.counts or result.record["detector"].get("kind") != "detector":
+    if not result.counts or result.metadata.detector.kind != Kind.DETECTOR:
         return None
     for other in others:
         if other is result or other.digest != result.digest or not (other.counts and other.can_be_run_again):
             continue
-        if _is_ml(other) and _lead_in_sigmas(result, other, "wrong_vectors") > SIGMAS:
+        if _is_ml(other) and _lead_in_sigmas(result, other, "wrong_vectors") > SIGNIFICANT_SIGMAS:
             return "fewer wrong vectors than certified ML"
-        if other.is_bound and _lead_in_sigmas(result, other, "symbol_errors") > SIGMAS:
+        if other.is_bound and _lead_in_sigmas(result, other, "symbol_errors") > SIGNIFICANT_SIGMAS:
             return "fewer errors than the bound"
     return None
 
 
 def _is_ml(result: Result) -> bool:
     """Our own search alone: a plug-in's certificates are only its word."""
-    return (
-        result.detector.partition("[")[0] == "ml" and bool(result.record.get("certifies")) and result.recipe.is_textbook
-    )
+    return base_name(result) == "ml" and result.metadata.certifies and result.recipe.least_squares_is_ml
 
 
 def _lead_in_sigmas(result: Result, limit: Result, column: str) -> float:
@@ -37,8 +34,9 @@ def _lead_in_sigmas(result: Result, limit: Result, column: str) -> float:
     leads = np.zeros(1 + max(int(counts["unit"].max()) for counts in limit.counts.values()))
     for snr_db in result.counts.keys() & limit.counts.keys():
         rows = min(len(result.counts[snr_db]), len(limit.counts[snr_db]))
-        ours, theirs = result.counts[snr_db][:rows], limit.counts[snr_db][:rows]
+        ours = result.counts[snr_db][:rows]
+        theirs = limit.counts[snr_db][:rows]
         # Where the search was cut off, true ML may have been right.
         certain = np.maximum(theirs[column] - theirs["uncertified"], 0)
         leads += np.bincount(theirs["unit"], certain - ours[column], len(leads))
-    return float(leads.sum()) / math.sqrt(max(float(np.square(leads).sum()), 1))
+    return in_sigmas(leads)

@@ -6,9 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from mimobench.scoring.crossing import REPLICATES, Crossing
-from mimobench.scoring.intervals import CONFIDENCE
-from mimobench.scoring.result import Result
+from mimobench.contract.kinds import Kind
+from mimobench.scoring.results.crossing import Crossing
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.statistics.bootstrap import REPLICATES
+from mimobench.scoring.statistics.intervals import CONFIDENCE
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,11 @@ def base_name(result: Result) -> str:
 
 def family(result: Result) -> str:
     """Its name without what differs from set to set: tuned values, or a search's budget."""
-    return (
-        base_name(result)
-        if result.record.get("certifies")
-        else result.record["detector"].get("family", result.detector)
-    )
+    return base_name(result) if result.metadata.certifies else result.metadata.detector.family or result.detector
 
 
 def is_learned(result: Result) -> bool:
-    return bool(result.weights or result.record["detector"].get("card", {}).get("training"))
+    return bool(result.weights or result.metadata.detector.stated_training)
 
 
 def is_study(result: Result) -> bool:
@@ -45,12 +43,12 @@ def is_study(result: Result) -> bool:
 
 def is_trusted(result: Result) -> bool:
     """Whether we can run it again, and nothing speaks against it. No other row has an effect on a board."""
-    return result.can_be_run_again and not result.record.get("flagged") and not result.objection
+    return result.can_be_run_again and not result.metadata.flagged and not result.objection
 
 
 def competes(result: Result) -> bool:
     """Reference curves and detectors that were told more than the others are shown unranked."""
-    is_detector = result.record["detector"].get("kind") == "detector" and not is_study(result)
+    is_detector = result.metadata.detector.kind == Kind.DETECTOR and not is_study(result)
     return bool(result.counts) and is_detector and is_trusted(result) and result.protocol.may_be_ranked
 
 
@@ -60,7 +58,8 @@ def is_ranked(result: Result) -> bool:
 
 def standing(result: Result) -> tuple[bool, bool, float, float, str]:
     """Sorts the ranked rows first, by the SNR at the target. Those that never cross it go by how near they come."""
-    crossing, goal = result.crossing, result.goal
+    crossing = result.crossing
+    goal = result.goal
     snr_db = crossing.snr_db if crossing and not crossing.too_few else math.inf
     nearest = 0.0
     if not math.isfinite(snr_db):
@@ -99,5 +98,5 @@ def rank(results: list[Result]) -> dict[Result, Rank]:
 
 def is_ml_at_target(result: Result) -> bool:
     """Whether the points that give its SNR at the target are certified."""
-    bracket = result.crossing.bracket if result.crossing and result.record.get("certifies") else {}
+    bracket = result.crossing.bracket if result.crossing and result.metadata.certifies else {}
     return bool(bracket) and all(point.is_ml for point in result.points if point.snr_db in bracket)

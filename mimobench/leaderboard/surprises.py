@@ -5,9 +5,11 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from mimobench.leaderboard.ranking import base_name, is_trusted
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.result import Result
 
-RISES, WORSE_THAN_MMSE, BELOW_BOUND = "rises", "worse-than-mmse", "below-bound"
+RISES = "rises"
+WORSE_THAN_MMSE = "worse-than-mmse"
+BELOW_BOUND = "below-bound"
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,8 @@ def _band(result: Result | None) -> dict[float, list[float]]:
     """Each point's least and greatest shortfall."""
     if result is None:
         return {}
-    measure, estimates = (
-        result.goal.measure,
-        {point.snr_db: point.estimate(result.goal.measure) for point in result.points},
-    )
+    measure = result.goal.measure
+    estimates = {point.snr_db: point.estimate(result.goal.measure) for point in result.points}
     return {
         snr_db: sorted(measure.shortfall(estimate[1:], result.target))
         for snr_db, estimate in estimates.items()
@@ -44,7 +44,8 @@ def _band(result: Result | None) -> dict[float, list[float]]:
 def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[Surprise]:
     """Only differences that the two intervals cannot account for."""
     mmse = _band(next((result for result in filter(is_trusted, results) if result.label == "mmse"), None))
-    bound, found = _band(next((result for result in filter(is_trusted, results) if result.is_bound), None)), []
+    bound = _band(next((result for result in filter(is_trusted, results) if result.is_bound), None))
+    found = []
     for result in results:
         band = _band(result)
         places = {

@@ -1,1 +1,1 @@
-"""The contract that every detector keeps, and how one is named, found, loaded and checked."""
+"""Find, load and identify a detector's code; and the scaffold of a new one."""

@@ -8,9 +8,9 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, Literal
 
+from mimobench.contract.detector import Detector, parameters_of
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import local_path
-from mimobench.plugins.contract import Detector, parameters_of
 from mimobench.plugins.registry import entry_point, notice_new_packages
 from mimobench.plugins.spec import Spec, require_findable
 
@@ -22,8 +22,8 @@ def load_detector(spec: str | Spec) -> Detector:
     spec = Spec.parse(spec) if isinstance(spec, str) else spec
     cls = _load_class(spec)
     declared = {entry.name: entry for entry in fields(cls) if entry.init}  # type: ignore[arg-type]
-    for name in spec.parameters.keys() - declared.keys():
-        raise unknown_name("parameter", name, declared, f"{spec.name} takes {', '.join(declared) or 'none'}.")
+    if unknown := spec.parameters.keys() - declared.keys():
+        raise unknown_name("parameter", min(unknown), declared, f"{spec.name} takes {', '.join(declared) or 'none'}.")
     for name, entry in declared.items():
         if name not in spec.parameters and entry.default is MISSING and entry.default_factory is MISSING:
             raise MimobenchError(f"{spec.name} needs its parameter '{name}'; write {spec.name}[{name}=VALUE]")

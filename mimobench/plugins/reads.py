@@ -65,7 +65,8 @@ class Reads:
     def __init__(self) -> None:
         self.states: dict[Path, str] = {}
         self._written: set[Path] = set()
-        self._active, self._package = False, ""
+        self._active = False
+        self._package = ""
         self._modules = set(sys.modules)
         self._code_of_libraries = tuple(
             {*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib")), site.getusersitepackages()}
@@ -81,7 +82,8 @@ class Reads:
     @contextmanager
     def watching(self, package: str) -> Iterator[None]:
         """`package` is the plug-in's own, if it is installed."""
-        self._active, self._package = True, package
+        self._active = True
+        self._package = package
         try:
             yield
         finally:
@@ -93,7 +95,8 @@ class Reads:
             self._modules = set(sys.modules)
 
     def add(self, paths: Iterable[Path]) -> None:
-        active, self._active = self._active, False
+        active = self._active
+        self._active = False
         for path in paths:
             if path not in self.states and path not in self._written:
                 self.states[path] = state_of(path)

@@ -24,7 +24,10 @@ def registered() -> dict[str, list[EntryPoint]]:
 def notice_new_packages() -> None:
     """A plug-in may have been installed since a notebook began. An editable one needs its .pth file read."""
     registered.cache_clear()
-    for folder in [*site.getsitepackages(), *[site.getusersitepackages()] * bool(site.ENABLE_USER_SITE)]:
+    folders = site.getsitepackages()
+    if site.ENABLE_USER_SITE:
+        folders.append(site.getusersitepackages())
+    for folder in folders:
         site.addsitedir(folder)
     importlib.invalidate_caches()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, local_path, make_folder, written_whole
+from mimobench.files import PathLike, atomic_write, local_path, make_folder
 from mimobench.plugins.registry import registered
 
 _IMPORTED = (
@@ -36,7 +36,8 @@ def new_plugin(name: str, output: PathLike | None = None, *, trainable: bool = F
         )
     if name in registered():
         raise MimobenchError(f"a detector called '{name}' is installed already; choose another name")
-    folder, module = local_path(output or name), f"mimobench_{name.replace('-', '_')}"
+    folder = local_path(output or name)
+    module = f"mimobench_{name.replace('-', '_')}"
     if folder.exists():
         raise MimobenchError(f"{folder} exists; choose another name, or another folder with -o")
     class_name = "".join(word.capitalize() for word in re.split("[-_]", name))
@@ -52,7 +53,7 @@ def new_plugin(name: str, output: PathLike | None = None, *, trainable: bool = F
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mimobench.plugins"), keep_trailing_newline=True, trim_blocks=True
     )
-    with written_whole(folder) as partial:
+    with atomic_write(folder) as partial:
         for template, target in files.items():
             make_folder((partial / target).parent)
             text = templates.get_template(f"{template}.jinja").render(

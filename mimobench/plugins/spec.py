@@ -55,7 +55,8 @@ class Spec:
 
 def _bracket_pairs(text: str) -> list[range]:
     """The positions that each pair of brackets covers. A bracket with no partner is an ordinary letter of a path."""
-    opened, pairs = [], []
+    opened = []
+    pairs = []
     for position, letter in enumerate(text):
         if letter == "[":
             opened.append(position)
@@ -101,12 +102,14 @@ def _require_plain(text: str) -> None:
 def parse_specs(text: str) -> list[Spec]:
     """A comma list, in which the commas inside brackets or inside an existing file's path do not count."""
     _require_plain(text)
-    specs, rest = [], text.strip(", ")
+    specs = []
+    rest = text.strip(", ")
     while rest:
         file = re.match(r".*?\.py(?=[:\[,]|$)", rest)
         end, depth = file.end() if file and os.path.isfile(local_path(file[0])) else 0, 0  # noqa: PTH113, which never raises
         while end < len(rest) and (rest[end] != "," or depth > 0):
-            depth, end = depth + {"[": 1, "]": -1}.get(rest[end], 0), end + 1
+            depth = depth + {"[": 1, "]": -1}.get(rest[end], 0)
+            end = end + 1
         specs.append(Spec.parse(rest[:end]))
         rest = rest[end:].lstrip(", ")
     return specs

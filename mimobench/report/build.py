@@ -6,20 +6,21 @@ from typing import Any
 
 import jinja2
 
+from mimobench import text
 from mimobench.data.catalogue import SUITES
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, local_path, refuse_overwrite, write_bytes
+from mimobench.files import PathLike, local_path, refuse_overwrite, slug, write_bytes
 from mimobench.leaderboard.board import Board, make_boards
 from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
-from mimobench.plugins.faults import slug
 from mimobench.progress import progress_bar
-from mimobench.report import cells, charts, escaping, text, wording
+from mimobench.report import cells, charts, escaping
 from mimobench.report.claim_pages import claim_sections
 from mimobench.report.csv_tables import curves_csv, standings_csv
 from mimobench.report.curves import panels_of
 from mimobench.report.detector_pages import detector_pages
 from mimobench.report.styles import featured
+from mimobench.scoring.results import wording
 
 # The front page's picture is of the first of these that has rows.
 _LEADING_SETS = ("uma-64x32-qam16",)
@@ -100,7 +101,9 @@ class _Verbatim(str):
 
 
 def _texts(collection: Collection, boards: list[Board], published: bool) -> dict[str, str]:
-    markdown, latex, html = _environment(escaping.markdown), _environment(escaping.latex), _environment()
+    markdown = _environment(escaping.markdown)
+    latex = _environment(escaping.latex)
+    html = _environment()
     suites: dict[str, list[Board]] = {suite: [] for suite in (*SUITES[::-1], "other")}
     for board in boards:
         suites[board.frozen.suite if board.frozen and board.is_published_goal else "other"].append(board)

@@ -3,14 +3,15 @@
 import math
 from typing import NamedTuple
 
+from mimobench import text
+from mimobench.files import slug
 from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.collection import Quoted
-from mimobench.leaderboard.ranking import competes, family, is_ml_at_target, is_trusted
+from mimobench.leaderboard.ranking import Rank, competes, family, is_ml_at_target, is_trusted
 from mimobench.leaderboard.surprises import BELOW_BOUND, RISES, WORSE_THAN_MMSE, Surprise
-from mimobench.plugins.faults import slug
-from mimobench.report import text, wording
-from mimobench.report.text import ABSENT
-from mimobench.scoring.result import Result
+from mimobench.scoring.results import wording
+from mimobench.scoring.results.result import Result
+from mimobench.text import ABSENT
 
 COLUMNS = (
     *("Rank", "95% range", "Detector", "SNR at target, dB", "95% interval", "Gap, dB", "Multiplications"),
@@ -59,7 +60,7 @@ def room(board: Board) -> str:
     if board.room is None:
         return "unknown"
     amount = wording.difference(board.room)
-    caveat = ", but the best is level with certified ML" * (board.is_level_with_ml and not board.solved)
+    caveat = ", but the best is level with certified ML" if board.is_level_with_ml and not board.solved else ""
     return (amount if amount == "unknown" else f"{amount} dB") + caveat
 
 
@@ -75,14 +76,18 @@ def what_is_open(lead: Board | None, boards: list[Board]) -> str:
 
 def label(row: Row) -> str:
     result = row.result
-    uncertain = result.record.get("certifies") and result.recipe.is_textbook and not is_ml_at_target(result)
-    unnamed = not result.can_be_run_again and not result.record.get("self_reported")
+    uncertain = result.metadata.certifies and result.recipe.least_squares_is_ml and not is_ml_at_target(result)
+    unnamed = not result.can_be_run_again and not result.metadata.self_reported
     caveats = {
         "not certified at the target": uncertain,
         "its training adds nothing here": row.training_is_idle,
         "cannot be run again": unnamed,
     }
     return result.label + "".join(f" ({caveat})" for caveat, applies in caveats.items() if applies)
+
+
+def rank_range(rank: Rank | None) -> str:
+    return ABSENT if rank is None else str(rank.low) if rank.low == rank.high else f"{rank.low} to {rank.high}"
 
 
 def status(row: Row) -> str:
@@ -92,18 +97,17 @@ def status(row: Row) -> str:
 
 
 def training(row: Row) -> str | None:
-    detector = row.result.record["detector"]
-    card = detector.get("card", {})
-    stated = row.result.weights.get("trained_on") or card.get("training") or card.get("fitted")
-    return stated or ("none" if "card" in detector else None)
+    detector = row.result.metadata.detector
+    stated = row.result.weights.get("trained_on") or detector.stated_training or detector.stated_fitting
+    return stated or ("none" if detector.card else None)
 
 
 def needs_noise_var(row: Row) -> str | None:
-    return {True: "yes", False: "no"}.get(row.result.record["detector"].get("card", {}).get("needs_noise_var"))
+    return {True: "yes", False: "no", None: None}.get(row.result.metadata.detector.needs_noise_var)
 
 
 def command(row: Row) -> str:
-    return row.result.record.get("command") or "(scored from Python)"
+    return row.result.metadata.command or "(scored from Python)"
 
 
 def needed(row: Row) -> Cell:
@@ -127,16 +131,15 @@ def _scale(result: Result) -> list[Cell]:
 
 
 def cells(row: Row) -> list[Cell]:
-    result, place = row.result, row.rank.place if row.rank else None
-    crossing, vectors, parameters = (
-        result.crossing,
-        [point.vectors for point in result.points],
-        result.weights.get("count"),
-    )
+    result = row.result
+    place = row.rank.place if row.rank else None
+    crossing = result.crossing
+    vectors = [point.vectors for point in result.points]
+    parameters = result.weights.get("count")
     return [
         Cell(str(place or ABSENT), place),
         Cell(
-            "provisional" if status(row) == "provisional" else wording.rank_range(row.rank),
+            "provisional" if status(row) == "provisional" else rank_range(row.rank),
             row.rank.low if row.rank else None,
         ),
         Cell(label(row)),
@@ -144,7 +147,7 @@ def cells(row: Row) -> list[Cell]:
         Cell(wording.needed(result)[1], crossing.low if crossing and math.isfinite(crossing.low) else None),
         Cell(wording.difference(row.gap), row.gap and row.gap.value),
         Cell(text.multiplications(row.multiplications, row.basis), row.multiplications),
-        Cell(text.ratio(row.speed) + " (compiled)" * row.compiled, row.speed),
+        Cell(text.ratio(row.speed) + (" (compiled)" if row.compiled else ""), row.speed),
         Cell(text.amount(parameters), parameters),
         Cell(needs_noise_var(row) or ABSENT),
         Cell(f"{min(vectors):,}" + (f" to {max(vectors):,}" if max(vectors) > min(vectors) else ""), max(vectors)),
@@ -169,14 +172,14 @@ def notes(board: Board) -> list[tuple[list[tuple[str, str]], str]]:
                 ([(row.result.label, f"is provisional: {wording.WHY_PROVISIONAL[row.result.provisional]}")], "")
             )
     return lines + [
-        ([(result.label, f"is missing: {result.record.get('declined', result.skipped)}")], "")
-        for result in board.skipped
+        ([(result.label, f"is missing: {result.metadata.declined or result.skipped}")], "") for result in board.skipped
     ]
 
 
 def _finding(surprise: Surprise) -> str:
     words = {RISES: "gets worse", WORSE_THAN_MMSE: "is worse than mmse", BELOW_BOUND: "beats the bound"}
-    first, last = surprise.snr_db[0], surprise.snr_db[-1]
+    first = surprise.snr_db[0]
+    last = surprise.snr_db[-1]
     return f"{words[surprise.kind]} {f'at {first:g}' if first == last else f'between {first:g} and {last:g}'} dB"
 
 

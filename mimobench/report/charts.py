@@ -5,14 +5,20 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from mimobench import text
 from mimobench.leaderboard.board import Board
 from mimobench.leaderboard.ranking import competes, family, is_learned
-from mimobench.report import cells, text, wording
-from mimobench.report.labels import Box, place_labels
+from mimobench.report import cells
+from mimobench.report.point_names import Box, place_labels
 from mimobench.report.styles import LANDMARKS, featured, quoted_style, styles_for
+from mimobench.scoring.results import wording
 
-WIDTH, HEIGHT = 640, 460
-LEFT, RIGHT, TOP, BOTTOM = 76, 620, 14, 400
+WIDTH = 640
+HEIGHT = 460
+LEFT = 76
+RIGHT = 620
+TOP = 14
+BOTTOM = 400
 _LOWEST_RATE = 1e-6
 
 
@@ -39,12 +45,15 @@ class Scale:
 
 
 def curves_chart(board: Board) -> dict[str, Any]:
-    results, measure = [row.result for row in board.rows], board.sample.goal.measure
+    results = [row.result for row in board.rows]
+    measure = board.sample.goal.measure
     curves = [
         {point.snr_db: estimate for point in result.points if (estimate := point.estimate(measure))}
         for result in results
     ]
-    grid, shown, linear = board.sample.recipe.snr_db, featured(results), measure.higher_is_better
+    grid = board.sample.recipe.snr_db
+    shown = featured(results)
+    linear = measure.higher_is_better
     x = Scale(grid[0] - 0.3, grid[-1] + 0.3, LEFT, RIGHT)
     scaled = [curve for curve, result in zip(curves, results, strict=True) if result in shown]
     lowest = min(
@@ -109,17 +118,15 @@ def cost_chart(board: Board) -> dict[str, Any] | None:
         return None
     costs, needs, _ = zip(*rows.values(), strict=True)
     margin = 0.06 * (max(needs) - min(needs)) + 0.1
-    x, y = (
-        Scale(min(costs) - 0.4, max(costs) + 0.6, LEFT, RIGHT),
-        Scale(min(needs) - margin, max(needs) + margin, BOTTOM, TOP),
-    )
+    x = Scale(min(costs) - 0.4, max(costs) + 0.6, LEFT, RIGHT)
+    y = Scale(min(needs) - margin, max(needs) + margin, BOTTOM, TOP)
     front: list[tuple[float, float]] = []
     points: list[dict[str, Any]] = []
     for name, (cost, need, row) in sorted(rows.items(), key=lambda entry: (*entry[1][:2], entry[0])):
         if leads := bool(row.rank and (not front or y(need) > front[-1][1])):
             front += [*([(x(cost), front[-1][1])] if front else []), (x(cost), y(need))]
         note = f"{cells.label(row)}: {need:.2f} dB, {text.amount(row.multiplications)}"
-        name = re.sub(r"(?<=[\[,])(\w)\w+=", r"\1=", name) + " *" * bool(row.result.weights.get("trained_for"))
+        name = re.sub(r"(?<=[\[,])(\w)\w+=", r"\1=", name) + (" *" if row.result.weights.get("trained_for") else "")
         points.append(
             {
                 "x": x(cost),

@@ -1,18 +1,16 @@
 """The claims page, as text."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from mimobench.files import read_toml
-from mimobench.leaderboard.claims import Claim, judge_claims
+from mimobench.leaderboard.claims import Claim, claim_words, judge_claims
 from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Finding
-from mimobench.leaderboard.complexity_claim import PAPER_COUNTS, ComplexityClaim, judge_complexity
+from mimobench.leaderboard.complexity_claim import ComplexityClaim, judge_complexity
 from mimobench.leaderboard.ranking import base_name, is_study
-from mimobench.report import wording
-from mimobench.report.text import ABSENT, amount, ratio
-from mimobench.scoring.result import Result
+from mimobench.scoring.results import wording
+from mimobench.scoring.results.result import Result
+from mimobench.text import ABSENT, amount, ratio
 
 _HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "Verdict"]
 
@@ -27,10 +25,10 @@ class Section:
 
 
 def claim_sections(collection: Collection) -> list[Section]:
-    words = read_toml(Path(__file__).with_name("claims.toml"))
+    words = claim_words()
     sections = [_section(claim, **words[claim.name]) for claim in judge_claims(collection.results)]
     complexity = judge_complexity(collection.timings)
-    return sections + ([_complexity_section(complexity, **words["complexity"])] if complexity else [])
+    return sections + ([_complexity_section(complexity, words["complexity"])] if complexity else [])
 
 
 def _section(claim: Claim, title: str, test: str) -> Section:
@@ -57,13 +55,12 @@ def _row(finding: Finding) -> list[str]:
 def _short(result: Result) -> str:
     if not is_study(result):
         return result.label
-    parameters = result.record["detector"]["parameters"]
-    return f"d = {parameters['features']}, L = {parameters['iterations']}" + ", ReLU" * (
-        parameters.get("activation") == "relu"
-    )
+    parameters = result.metadata.detector.parameters
+    size = f"d = {parameters['features']}, L = {parameters['iterations']}"
+    return f"{size}, ReLU" if parameters.get("activation") == "relu" else size
 
 
-def _complexity_section(claim: ComplexityClaim, title: str, test: str) -> Section:
+def _complexity_section(claim: ComplexityClaim, words: dict[str, Any]) -> Section:
     by_detector: dict[str, list[dict[str, Any]]] = {}
     for row in claim.table["rows"]:
         by_detector.setdefault(row["detector"], []).append(row)
@@ -75,13 +72,16 @@ def _complexity_section(claim: ComplexityClaim, title: str, test: str) -> Sectio
             continue
         label = name + (f" ({rows[0]['qualifier']})" if rows[0].get("qualifier") else "")
         ours = [amount(row.get("multiplications")) for row in rows]
-        theirs = [f" ({amount(1e7 * count)})" for count in PAPER_COUNTS.get(name, ())] or [""] * len(rows)
+        theirs = [f" ({amount(count)})" for count in words["paper"].get(name, ())] or [""] * len(rows)
         counts.append([label, *map("".join, zip(ours, theirs, strict=True))])
         spans = [[ratio(row[key]) for key in ("inference_ms", "training_ms") if row.get(key)] for row in rows]
         times.append(
-            [label + " (compiled)" * bool(rows[0].get("compiled")), *(" / ".join(span) or ABSENT for span in spans)]
+            [
+                f"{label} (compiled)" if rows[0].get("compiled") else label,
+                *(" / ".join(span) or ABSENT for span in spans),
+            ]
         )
     listed = ", ".join(f"{name} {ratio(factor)}" for name, factor in claim.factors.items())
     remark = f"Multiplications at 256 x 128, as a multiple of ChannelNet-Conv's: {listed}. "
     remark += f"Times are from one thread of: {claim.table['processor']}."
-    return Section(title, test, claim.verdict, [counts, times], remark)
+    return Section(words["title"], words["test"], claim.verdict, [counts, times], remark)

@@ -17,7 +17,8 @@ def _table(rows: Iterable[dict[str, Any]]) -> str:
             return f"{value:.5g}" if math.isfinite(value) else str(value)
         return spreadsheet(value) if isinstance(value, str) else "" if value is None else str(value)
 
-    rows, text = list(rows), io.StringIO()
+    rows = list(rows)
+    text = io.StringIO()
     columns = list(dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, list)))
     csv.writer(text, lineterminator="\n").writerows(
         [columns, *([cell(row.get(key)) for key in columns] for row in rows)]
@@ -30,7 +31,10 @@ def standings_csv(boards: list[Board]) -> str:
 
 
 def _standing(board: Board, row: Row) -> dict[str, Any]:
-    result, rank, gap, room = row.result, row.rank, row.gap, board.room
+    result = row.result
+    rank = row.rank
+    gap = row.gap
+    room = board.room
     crossing = result.crossing if result.crossing and not result.crossing.too_few else None
     return {
         "dataset": cells.title(board),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from mimobench.leaderboard.ranking import family
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.result import Result
 
 _CODE: list[Callable[[Result], str | None]] = [
     lambda result: f"code rate {result.goal.code_rate:g}" if result.goal.code_rate else None

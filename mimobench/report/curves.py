@@ -12,13 +12,13 @@ from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import competes, family, standing
 from mimobench.plugins.spec import parse_specs
 from mimobench.progress import log
-from mimobench.report import wording
 from mimobench.report.curve_names import label_of, label_of_line, told_apart
 from mimobench.report.styles import Style, styles_for
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.measures.base import Estimate, Measure
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import read_result, result_files
+from mimobench.scoring.results import wording
+from mimobench.scoring.results.files import read_result, result_files
+from mimobench.scoring.results.result import Result
 from mimobench.signal.snr import snr_over_ebn0_db
 
 Sources = Result | PathLike | Iterable[Result | PathLike]
@@ -77,7 +77,7 @@ def choose(sources: Sources, detectors: Names, published: Names, dataset: str | 
         names = (
             [frozen_set(dataset).name]
             if dataset
-            else dict.fromkeys(r.dataset for r in results if r.record["dataset"]["official"])
+            else dict.fromkeys(r.dataset for r in results if r.metadata.dataset.official)
         )
         if not names:
             raise MimobenchError(
@@ -106,10 +106,9 @@ def panels_of(
     results: list[Result], labels: Mapping[str, str], measure: str | None, x: str, snr: float | None
 ) -> list[Panel]:
     """One for each dataset, or a single one if `x` is a field of their recipes."""
-    for name in labels.keys() - {
-        name for result in results for name in (result.detector, result.label, family(result))
-    }:
-        raise unknown_name("detector to label", name, {result.detector for result in results})
+    known = {name for result in results for name in (result.detector, result.label, family(result))}
+    if unknown := labels.keys() - known:
+        raise unknown_name("detector to label", min(unknown), {result.detector for result in results})
     x = _SPELLINGS.get(x.lower().replace("-", "_"), x.lower().replace("-", "_"))
     if x not in _AXES:
         return [_across_datasets(results, labels, measure, x, snr)]
@@ -133,7 +132,8 @@ def _estimates(result: Result, measure: Measure) -> dict[float, Estimate]:
 def _along_snr(group: list[Result], labels: Mapping[str, str], name: str | None, x: str) -> Panel:
     first = group[0]
     goal = first.goal if name in (None, first.measure) else goal_for(first.digest, name)
-    measure, curves = goal.measure, []
+    measure = goal.measure
+    curves = []
     texts = told_apart([label_of(result, labels) for result in group], group)
     for result, text, style in zip(group, texts, styles_for(group), strict=True):
         # An uncoded figure goes with the uncoded Eb/N0, however the result was scored.

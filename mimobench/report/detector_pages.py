@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from mimobench.files import slug
+from mimobench.inspection.listing import BUILT_IN_FACTS
 from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.ranking import base_name
-from mimobench.plugins.faults import slug
-from mimobench.scoring.listing import BUILT_IN_FACTS
 
 
 @dataclass(frozen=True)
@@ -20,16 +20,12 @@ class DetectorPage:
 
 def detector_pages(boards: list[Board]) -> list[DetectorPage]:
     """A built-in detector's card is today's, and a plug-in's the one that its results hold."""
-    facts, pages = json.loads(BUILT_IN_FACTS.read_bytes()), dict[str, DetectorPage]()
+    facts = json.loads(BUILT_IN_FACTS.read_bytes())
+    pages = dict[str, DetectorPage]()
     for board in boards:
         for row in board.rows:
             name = base_name(row.result)
-            described = (
-                row.result.record["detector"]
-                if row.result.record.get("self_reported")
-                else facts.get(name, row.result.record["detector"])
-            )
-            pages.setdefault(name, DetectorPage(name, slug(name), described.get("card", {}), [])).rows.append(
-                (board, row)
-            )
+            record = row.result.metadata
+            card = facts[name]["card"] if name in facts and not record.self_reported else record.detector.card
+            pages.setdefault(name, DetectorPage(name, slug(name), card, [])).rows.append((board, row))
     return sorted(pages.values(), key=lambda page: page.name)

@@ -2,7 +2,7 @@
 
 import re
 
-from mimobench.report.text import printable
+from mimobench.text import printable
 
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},

@@ -9,9 +9,9 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mimobench.report import wording
 from mimobench.report.curves import Curve, Panel
-from mimobench.report.text import printable
+from mimobench.scoring.results import wording
+from mimobench.text import printable
 
 LOWEST_RATE = 1e-6
 # No dates or versions, so that the same results give the same bytes.
@@ -87,7 +87,8 @@ def _legend_lines(panel: Panel, size: str) -> list[list[str]]:
 
 
 def _panel(axes: Any, panel: Panel, size: str, columns: int, titled: bool) -> None:
-    logarithmic, scale = panel.measure is not None and not panel.measure.higher_is_better, SIZES[size].points / 10
+    logarithmic = panel.measure is not None and not panel.measure.higher_is_better
+    scale = SIZES[size].points / 10
     entries = [
         (_curve(axes, curve, logarithmic, scale), "\n".join(lines))
         for curve, lines in zip(panel.curves, _legend_lines(panel, size), strict=True)
@@ -122,10 +123,8 @@ def _panel(axes: Any, panel: Panel, size: str, columns: int, titled: bool) -> No
 
 
 def _curve(axes: Any, curve: Curve, logarithmic: bool, scale: float) -> Any:
-    style, seen = (
-        curve.style,
-        {x: estimate for x, estimate in curve.points.items() if estimate.value or not logarithmic},
-    )
+    style = curve.style
+    seen = {x: estimate for x, estimate in curve.points.items() if estimate.value or not logarithmic}
     values, lows, highs = zip(*seen.values(), strict=True) if seen else ((), (), ())
     axes.fill_between(list(seen), lows, highs, color=style.colour, alpha=0.13, lw=0)
     dashes = (0, style.dashes) if style.dashes else "-"

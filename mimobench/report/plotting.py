@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, local_path, refuse_overwrite, write_bytes
-from mimobench.report import escaping, wording
+from mimobench.report import escaping
 from mimobench.report.curves import Names, Panel, Sources, choose, panels_of
-from mimobench.report.text import ABSENT
 from mimobench.scoring.measures.base import Estimate
+from mimobench.scoring.results import wording
+from mimobench.text import ABSENT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,10 +80,8 @@ def _latex(panel: Panel, size: str, cite: bool) -> str:
         f" on {panel.title}: {wording.condition(panel.results[0].recipe)}" if panel.title else ""
     )
     cited = dict.fromkeys(map(wording.citation, panel.results)) if cite else ()
-    kind, width = (
-        "table" if size == "column" else "table*",
-        r"\dimexpr\linewidth/" + str(len(panel.curves) + 1) + r"-2\tabcolsep\relax",
-    )
+    kind = "table" if size == "column" else "table*"
+    width = r"\dimexpr\linewidth/" + str(len(panel.curves) + 1) + r"-2\tabcolsep\relax"
     return "\n".join(
         [
             r"% Written by `mimobench plot`. Needs \usepackage{array,booktabs}.",

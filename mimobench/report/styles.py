@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 from mimobench.leaderboard.ranking import base_name, competes, family
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.result import Result
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
 _BLUE, _VERMILION, _GREEN, _ORANGE, _PURPLE, _SKY, _BLACK, _GREY = (
     *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#777777"),
 )
-_SOLID, _DASHED, _DOTTED = (), (5, 2.5), (1.2, 2)
+_SOLID = ()
+_DASHED = (5, 2.5)
+_DOTTED = (1.2, 2)
 
 
 class Style(NamedTuple):
@@ -56,11 +58,9 @@ def styles_for(results: list[Result]) -> list[Style]:
     others = 0
     for result in results:
         style = _KNOWN.get(family(result))
-        if style is None or style in styles or result.record.get("csi_aware"):
-            style, others = (
-                Style(_COLOURS[others % 7], (6, 2, 1.2, 2), _OTHER_MARKERS[(others + others // 7) % 7]),
-                others + 1,
-            )
+        if style is None or style in styles or result.protocol.flags:
+            style = Style(_COLOURS[others % 7], (6, 2, 1.2, 2), _OTHER_MARKERS[(others + others // 7) % 7])
+            others = others + 1
         styles.append(style)
     return styles
 

@@ -14,8 +14,8 @@ from mimobench.errors import MimobenchError, one_line
 from mimobench.files import scratch, write_bytes
 from mimobench.progress import log
 from mimobench.running.pool import default_memory_limit
-from mimobench.running.subjects import Task
 from mimobench.running.supervisor import Answer, Limits, Supervisor
+from mimobench.running.tasks import Task
 
 CONNECT_SECONDS = 5
 _local = threading.local()
@@ -43,7 +43,8 @@ class Cluster:
             if not self._client.nthreads():
                 log.warning("The scheduler has no workers yet; waiting. Start one with `dask worker %s`.", address)
             self._undo = undo.pop_all()
-        self._address, self._limits = address, (timeout, max_memory)
+        self._address = address
+        self._limits = (timeout, max_memory)
         self._parcels: dict[object, Any] = {}
         self._remote: dict[Future[Answer], Any] = {}
 

@@ -29,7 +29,8 @@ class Journal:
         self._path: Path | None = None
         self._keeps = bool(self._name) and not fresh and self._read(home() / "journal" / str(self._name), root)
         if not self._keeps:
-            self.entries, self.files = {}, {}
+            self.entries = {}
+            self.files = {}
 
     def _read(self, path: Path, root: Path) -> bool:
         with suppress(OSError), path.open("rb") as lines:

@@ -6,8 +6,8 @@ from typing import Any, Protocol, Self
 
 from mimobench.errors import MimobenchError
 from mimobench.machine import available_bytes, available_cores
-from mimobench.running.subjects import Task
 from mimobench.running.supervisor import Answer, Limits, Supervisor, unwrap
+from mimobench.running.tasks import Task
 
 DEFAULT_TIMEOUT = 3600.0
 _WORKER_GIGABYTES = 0.7

@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from types import CodeType
-from typing import Any, Protocol
+from typing import Any
 
 from mimobench.errors import MimobenchError
 from mimobench.plugins.registry import is_ours
@@ -40,14 +40,6 @@ class Subject:
         file = self.spec.file
         name = f"{moved(str(file))}:{self.spec.class_name}" if file else self.spec.name
         return replace(self, spec=Spec(name, {key: moved(value) for key, value in self.spec.parameters.items()}))
-
-
-class Task(Protocol):
-    @property
-    def subject(self) -> Subject: ...
-
-    def perform(self) -> Any:
-        """Runs inside a worker."""
 
 
 class Stale(Exception):

@@ -17,11 +17,11 @@ from typing import Any, TypeAlias
 
 import psutil
 
+from mimobench.contract.faults import fault
 from mimobench.errors import MimobenchError
-from mimobench.plugins.faults import fault
 from mimobench.progress import log
 from mimobench.running.memory import uses_more_than
-from mimobench.running.subjects import Task
+from mimobench.running.tasks import Task
 
 Answer: TypeAlias = tuple[str, Any]
 _POLL_SECONDS = 0.1
@@ -74,7 +74,8 @@ class Supervisor:
             if self._process is None and not self._closed:
                 handle, name = tempfile.mkstemp(prefix="mimobench-trace-")
                 os.close(handle)
-                self._trace, self._owner = Path(name), None
+                self._trace = Path(name)
+                self._owner = None
                 self._worker: psutil.Process | None = None
                 command = [sys.executable, "-P", "-c", _START, name, str(os.getpid())]
                 self._process = subprocess.Popen(
@@ -148,7 +149,8 @@ class Supervisor:
 
     def _stop(self) -> None:
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
             if process is not None:
                 children = []
                 with suppress(psutil.Error):

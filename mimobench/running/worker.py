@@ -42,7 +42,8 @@ def _end_with(parent: psutil.Process) -> None:
 class _Forward(logging.Handler):
     def __init__(self, answers: BinaryIO) -> None:
         super().__init__()
-        self._answers, self._process = answers, os.getpid()
+        self._answers = answers
+        self._process = os.getpid()
 
     def emit(self, record: logging.LogRecord) -> None:
         if os.getpid() == self._process:
@@ -55,7 +56,8 @@ class _Forward(logging.Handler):
 
 
 def main(trace_path: str, parent: str) -> None:
-    tasks, answers = os.fdopen(os.dup(0), "rb"), _Forward(os.fdopen(os.dup(1), "wb"))
+    tasks = os.fdopen(os.dup(0), "rb")
+    answers = _Forward(os.fdopen(os.dup(1), "wb"))
     # Whatever a detector prints goes to standard error, and it reads nothing.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -72,14 +74,15 @@ def main(trace_path: str, parent: str) -> None:
     import numba  # noqa: F401
     import torch
 
+    from mimobench.contract.faults import BrokenContract, describe_exception
     from mimobench.errors import MimobenchError
-    from mimobench.plugins.faults import BrokenContract, describe_exception
     from mimobench.progress import log
     from mimobench.running.subjects import Stale
 
     gc.freeze()
     gc.enable()
-    log.handlers, log.propagate = [answers], False
+    log.handlers = [answers]
+    log.propagate = False
     log.setLevel(logging.INFO)
     # The tails of a softmax are subnormal numbers, which are slow and decide nothing.
     torch.set_flush_denormal(True)

@@ -7,7 +7,6 @@ what the code needs.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +27,6 @@ _MOST_VECTORS = 16
 _MOST_BLOCKS_READ = 8
 # The scale stays 1 unless another gains this much rate, so that sampling error does not spoil exact LLRs.
 _LEAST_GAIN = 0.002
-
-
-class DecoderScale(NamedTuple):
-    value: float
-    fitted_on: str | None  # None if it was not fitted
 
 
 def training_draws(dataset: Dataset) -> HeldDraws:
@@ -63,7 +57,8 @@ def _own_matrices(dataset: Dataset, count: int) -> np.ndarray:
 def fit_scale(points: tuple[float, ...], counts_at: Callable[[float], np.ndarray], code_rate: float) -> float:
     """`counts_at` scores the training draws at one of the SNR `points` by their rate."""
     needed = MEASURES["rate"].target_for(code_rate)
-    low, high = 0, len(points) - 1
+    low = 0
+    high = len(points) - 1
     while low < high:
         middle = (low + high) // 2
         if 1 - counts_at(points[middle])["loss"].mean(dtype=float) >= needed:

@@ -10,13 +10,15 @@ from mimobench.data.catalogue import DEFAULT_SET, expand_suites, frozen_set, is_
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Result, Results
-from mimobench.scoring.result_files import dataset_record, store_result
+from mimobench.scoring.results.files import store_result
+from mimobench.scoring.results.record import Record
+from mimobench.scoring.results.result import Result, Results
 from mimobench.scoring.scorer import Scorer, open_scorer
 from mimobench.signal.snr import SnrList, parse_snr
 
@@ -57,7 +59,6 @@ def evaluate(
     near_target: bool = False,
     max_vectors: int | None = None,
     csi_aware: bool = False,
-    llr_scale: float | None = None,
     per_user: bool = False,
     fresh: bool = False,
     debug: bool = False,
@@ -68,20 +69,24 @@ def evaluate(
     max_memory: float | None = None,
     output: PathLike | None = None,
     force: bool = False,
+    **protocol: Any,
 ) -> list[Result]:
     """Return one result for each dataset and detector, and write it under `output`, by default in the cache.
 
     `detector` is a name as on the command line, a `Detector` or its class, or a list of these. One that declines or
     fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an error.
-    `dataset` is a frozen set, a suite, a file, or a list of these.
+    `dataset` is a frozen set, a suite, a file, or a list of these. `protocol` takes the command's other options that
+    change a result, such as `llr_scale`.
     """
-    subjects, sources, results = subjects_of(detector), dataset_sources(dataset), Results()
+    subjects = subjects_of(detector)
+    sources = dataset_sources(dataset)
+    results = Results()
     points = None if snr is None else parse_snr(snr)
     request = Request(
         points,
         full=full,
         max_vectors=max_vectors,
-        protocol=Protocol(csi_aware=csi_aware, llr_scale=llr_scale),
+        protocol=Protocol.from_arguments(protocol | {"csi_aware": csi_aware}),
         measure=measure,
         target=target,
         code_rate=code_rate,
@@ -96,13 +101,14 @@ def evaluate(
             for result in _on_dataset(scorer, subjects, source, request, errors):
                 if not result.failure:
                     store_result(result, output, force)
-                if mistake := result.record.get("llr_mistake"):
+                if mistake := result.metadata.llr_mistake:
                     log.warning("Warning: %s gave LLRs that %s.", result.detector, mistake)
                 results.append(result)
     unscored = (result for result in results if not result.counts)
     problems = list(dict.fromkeys(r.failure or f"{r.detector} skips {r.dataset}: {r.skipped}" for r in unscored))
     nothing = not any(result.counts for result in results)
-    for problem in problems[: -1 if nothing else None]:
+    # If nothing was scored, the last problem is the error.
+    for problem in problems[:-1] if nothing else problems:
         log.warning("%s", problem)
     if nothing:
         raise errors.get(problems[-1]) or MimobenchError(problems[-1])
@@ -118,7 +124,8 @@ def _on_dataset(
         except MimobenchError as error:
             error.args = (str(error) if subject.name in str(error) else f"{subject.name}: {error}",)
             errors[str(error)] = error
-            return Result({"dataset": dataset_record(dataset), "detector": {"name": subject.name}}, failure=str(error))
+            record = Record.of(dataset, DetectorFacts(name=subject.name), request.goal(dataset), request.protocol)
+            return Result(record.as_dict(), failure=str(error))
 
     if dataset := open_unchecked(source):
         request.require_possible(dataset)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mimobench.contract.conventions import OUR_LABELS, Convention, no_llrs, other_convention
 from mimobench.data.cache import open_dataset
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError, unknown_name
@@ -12,13 +13,15 @@ from mimobench.files import PathLike, command_line, file_digest, local_path
 from mimobench.importers.candidates import tidy
 from mimobench.importers.containers import open_contents
 from mimobench.importers.variables import Array, Node, show_shape
-from mimobench.plugins.labels import OUR_LABELS, Convention, no_llrs, other_convention
-from mimobench.scoring.counting import drops_of_a_word, word_channels
+from mimobench.options import as_flags
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.protocol import Protocol
-from mimobench.scoring.request import Request, as_flags, chosen_points
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import dataset_record, store_result
+from mimobench.scoring.request import Request, chosen_points
+from mimobench.scoring.results.files import store_result
+from mimobench.scoring.results.record import Record
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.tally import drops_of_a_word, word_channels
 from mimobench.signal.qam import Qam, places_in_3gpp
 from mimobench.signal.snr import SnrList
 from mimobench.version import __version__
@@ -51,17 +54,21 @@ def score(
     """
     if (flip_sign or from_3gpp) and not llrs:
         raise MimobenchError(f"{'--flip-sign' if flip_sign else '--from-3gpp'} applies to LLRs alone; add --llrs")
-    path, opened = local_path(decisions), open_dataset(dataset)
-    recipe, points, qam = opened.recipe, chosen_points(opened, snr), Qam(opened.recipe.qam)
+    path = local_path(decisions)
+    opened = open_dataset(dataset)
+    recipe = opened.recipe
+    points = chosen_points(opened, snr)
+    qam = Qam(opened.recipe.qam)
     if llrs and not (measure or goal_for(opened.digest).measure.soft):
         measure = "rate"
     protocol = Protocol(llr_scale=llr_scale)
     request = Request(protocol=protocol, measure=measure, target=target, code_rate=code_rate, per_user=per_user)
     request.require_possible(opened)
-    goal, tally = request.goal(opened), request.tally(opened)
+    goal = request.goal(opened)
+    tally = request.tally(opened)
     with open_contents(path) as contents:
         array = _decisions_in(*tidy(contents, var), path)
-        shape = _fitted_shape(array.shape, len(points), opened, path, (qam.bits,) * llrs)
+        shape = _fitted_shape(array.shape, len(points), opened, path, (qam.bits,) if llrs else ())
         values = array.whole().reshape(shape)
     if goal.measure.decodes and shape[1] < word_channels(opened):
         raise MimobenchError(f"{path} covers less than one word; give at least {word_channels(opened)} channels")
@@ -69,7 +76,8 @@ def score(
     decided = _as_symbols(values, qam, path) if soft is None else qam.symbols_of(soft > 0)
     pieces: dict[float, list[np.ndarray]] = {point: [] for point in points}
     for index in range(-(-shape[1] // recipe.block_channels)):
-        block, channels = opened.block(index), recipe.block_range(index)[: shape[1] - index * recipe.block_channels]
+        block = opened.block(index)
+        channels = recipe.block_range(index)[: shape[1] - index * recipe.block_channels]
         span = slice(channels.start, channels.stop)
         # A mistaken convention shows best at the highest point.
         if index == 0 and llrs:
@@ -83,20 +91,19 @@ def score(
     options: dict[str, object] = {"dataset": opened.name if opened.official else opened.path, "var": var, "name": name}
     options |= {"snr": None if snr is None else ",".join(f"{point:g}" for point in points)} | goal.flags(opened.digest)
     options |= protocol.flags | {"llrs": llrs, "flip-sign": flip_sign, "from-3gpp": from_3gpp}
-    record = {
-        "dataset": dataset_record(opened),
-        "detector": {"name": name or path.stem, "kind": "detector", "file_digests": {"decisions": file_digest(path)}},
-        "goal": goal.as_dict(),
-        "self_reported": True,
-        "hard_llrs": tally.soft and not llrs,
-        "by_vector": tally.by_vector,
-        "versions": {"mimobench": __version__},
-        "command": command_line("score", path.name, *as_flags(options)),
-        **protocol.as_record(goal),
-    }
-    if tally.words:
-        record["word_drops"] = drops_of_a_word(opened)
-    result = Result(record, {point: tally.settle(counts) for point, counts in pieces.items()})
+    record = Record.of(
+        opened,
+        DetectorFacts(name=name or path.stem, file_digests={"decisions": file_digest(path)}),
+        goal,
+        protocol,
+        self_reported=True,
+        hard_llrs=tally.soft and not llrs,
+        by_vector=tally.by_vector,
+        word_drops=drops_of_a_word(opened) if tally.words else None,
+        versions={"mimobench": __version__},
+        command=command_line("score", path.name, *as_flags(options)),
+    )
+    result = Result(record.as_dict(), {point: tally.settle(counts) for point, counts in pieces.items()})
     store_result(result, output, force)
     return result
 
@@ -147,7 +154,8 @@ def _other_labels(path: Path, which: str = "another Gray labelling or bit order"
 
 def _require_our_decisions(values: np.ndarray, decided: np.ndarray, sent: np.ndarray, qam: Qam, path: Path) -> None:
     if values.dtype.kind == "c":
-        grid, wrong = 2 / qam.spacing, np.mean(decided != sent)
+        grid = 2 / qam.spacing
+        wrong = np.mean(decided != sent)
         readings = {
             f"lie on the grid of +-1, +-3 and so on; divide them by sqrt({grid**2:.0f}), for unit mean energy": values
             / grid,
@@ -194,7 +202,7 @@ def _fitted_shape(
         remedy = "reshape it, or name its points with --snr"
     raise MimobenchError(
         f"the {'LLRs' if bits else 'decisions'} in {path} are {show_shape(shape)}, and {dataset.name} needs "
-        f"point x channel x vector x user{' x bit' * len(bits)} = {show_shape(wanted)}; {remedy}"
+        f"point x channel x vector x user{' x bit' if bits else ''} = {show_shape(wanted)}; {remedy}"
     )
 
 

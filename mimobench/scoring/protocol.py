@@ -1,12 +1,18 @@
-"""What changes a result besides its detector, its dataset and its goal."""
+"""What changes a result besides its detector, its dataset and its goal.
+
+The command's --help reads this module, so it imports no NumPy.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
 
-from mimobench.data.recipe import Recipe
-from mimobench.errors import MimobenchError
-from mimobench.scoring.goal import Goal
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.options import option
+
+if TYPE_CHECKING:
+    from mimobench.data.recipe import Recipe
+    from mimobench.scoring.goal import Goal
 
 # Rule 1, of release 0.2, clips LLRs before their scale is sought, and gives the decoder no scale.
 FIRST_RULE = 1
@@ -15,8 +21,10 @@ RULE = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    csi_aware: bool = False  # whether the detector's noise variance includes what the CSI error adds
-    llr_scale: float | None = None  # for the decoder, if the user chose it; else it is fitted
+    """Each `option` is one of `evaluate`, a key of the result's record and a part of the journal's key."""
+
+    csi_aware: bool = option(False, "Add the noise that CSI error causes to the variance that detectors get.", bool)
+    llr_scale: float | None = option(None, "For bler: give the decoder the LLRs times C, and fit no scale.", float, "C")
     rule: int = RULE  # by which LLRs are scored
 
     def __post_init__(self) -> None:
@@ -24,47 +32,41 @@ class Protocol:
             raise MimobenchError(f"--llr-scale {self.llr_scale:g} is impossible; give a positive number")
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> Self:
-        return cls(
-            csi_aware=bool(record.get("csi_aware")),
-            llr_scale=record.get("llr_scale"),
-            rule=record.get("rule", FIRST_RULE),
-        )
-
-    def as_record(self, goal: Goal) -> dict[str, Any]:
-        """What is unset or has no bearing stays out, so that an older release can read the result."""
-        record: dict[str, Any] = {"csi_aware": self.csi_aware}
-        if goal.measure.soft and self.rule != FIRST_RULE:
-            record["rule"] = self.rule
-        if self.llr_scale is not None:
-            record["llr_scale"] = self.llr_scale
-        return record
-
-    def require_possible(self, name: str, recipe: Recipe, goal: Goal) -> None:
-        if self.csi_aware and recipe.csi_snr_db is None:
-            raise MimobenchError(f"{name} has no CSI error to tell of; leave out --csi-aware")
-        if self.llr_scale is not None and not goal.measure.decodes:
-            raise MimobenchError(f"--llr-scale has no bearing on {goal.measure.title}; add --measure bler")
-
-    def fits_scale(self, goal: Goal) -> bool:
-        """Whether the decoder gets the LLRs at a scale that is fitted on training draws."""
-        return goal.measure.decodes and self.llr_scale is None and self.rule != FIRST_RULE
+    def from_arguments(cls, arguments: dict[str, Any]) -> Self:
+        options = {entry.name for entry in fields(cls) if entry.metadata}
+        if unknown := arguments.keys() - options:
+            raise unknown_name("argument", min(unknown), options, "`mimobench evaluate --help` lists them.")
+        return cls(**{name: value for name, value in arguments.items() if value is not None})
 
     @property
     def flags(self) -> dict[str, Any]:
-        """The options that ask for it. A switch has the value True."""
-        flags = {"csi-aware": self.csi_aware, "llr-scale": self.llr_scale}
-        return {name: value for name, value in flags.items() if value}
+        """The options that differ from their defaults."""
+        options = [entry for entry in fields(self) if entry.metadata]
+        return {
+            entry.name: getattr(self, entry.name) for entry in options if getattr(self, entry.name) != entry.default
+        }
+
+    @property
+    def may_be_ranked(self) -> bool:
+        """An option tells the detector more than the others know, or may have been chosen on the test set."""
+        return not self.flags
 
     @property
     def notes(self) -> list[str]:
         """What must stand beside the detector's name."""
-        notes = ["told the CSI error"] if self.csi_aware else []
-        if self.llr_scale is not None:
-            notes.append(f"LLRs scaled by {self.llr_scale:g}")
-        return notes
+        words = {"csi_aware": "told the CSI error", "llr_scale": "LLRs scaled by {:g}"}
+        return [words.get(name, f"{name}={{}}").format(value) for name, value in self.flags.items()]
 
-    @property
-    def may_be_ranked(self) -> bool:
-        """A scale that the user chose may have been chosen on the test set."""
-        return not self.csi_aware and self.llr_scale is None
+    def require_possible(self, name: str, recipe: "Recipe", goal: "Goal") -> None:
+        if self.csi_aware and not recipe.added_noise:
+            raise MimobenchError(f"{name} has no CSI error to tell of; leave out --csi-aware")
+        if self.llr_scale is not None and not goal.measure.decodes:
+            raise MimobenchError(f"--llr-scale has no bearing on {goal.measure.title}; add --measure bler")
+
+    def noise_var_told(self, noise_var: float, recipe: "Recipe") -> float:
+        """What a detector gets in place of the true `noise_var`."""
+        return noise_var + recipe.added_noise if self.csi_aware else noise_var
+
+    def fits_scale(self, goal: "Goal") -> bool:
+        """Whether the decoder gets the LLRs at a scale that is fitted on training draws."""
+        return goal.measure.decodes and self.llr_scale is None and self.rule != FIRST_RULE

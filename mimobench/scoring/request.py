@@ -5,10 +5,11 @@ from dataclasses import KW_ONLY, dataclass, field
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line
-from mimobench.scoring.counting import Tally, tally_for, word_channels
-from mimobench.scoring.decoder_scale import DecoderScale
+from mimobench.options import as_flags
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.results.record import DecoderScale
+from mimobench.scoring.tally import Tally, tally_for, word_channels
 from mimobench.signal.snr import SnrList, parse_snr
 
 # Points that came from --ebn0 have more digits than people type.
@@ -16,7 +17,8 @@ _SAME_POINT_DB = 0.005
 
 
 def chosen_points(dataset: Dataset, snr: SnrList | None) -> tuple[float, ...]:
-    available, points = dataset.recipe.snr_db, set()
+    available = dataset.recipe.snr_db
+    points = set()
     for wanted in available if snr is None else parse_snr(snr):
         nearest = min(available, key=lambda point: abs(point - wanted))
         if abs(nearest - wanted) > _SAME_POINT_DB:
@@ -85,14 +87,3 @@ class Request:
         options |= self.protocol.flags
         options |= {"near-target": self.near_target, "per-user": self.per_user}
         return command_line("evaluate", *as_flags(options))
-
-
-def as_flags(options: dict[str, object]) -> list[object]:
-    """The words of a command for these options. True is a switch, and None or False is left out."""
-    words: list[object] = []
-    for name, value in options.items():
-        if value is True:
-            words.append(f"--{name}")
-        elif value is not None and value is not False:
-            words += [f"--{name}", value]
-    return words

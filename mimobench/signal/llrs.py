@@ -22,7 +22,8 @@ def llrs_from_logits(logits: Any) -> Tensor:
     logits = torch.as_tensor(logits)
     if logits.ndim < 2 or logits.shape[-2] % 2 or logits.shape[-1] ** 2 not in ORDERS:
         raise MimobenchError(f"the logits are {tuple(logits.shape)}; give (..., 2 x users, levels of one component)")
-    by_level, ones = logits.movedim(-1, 0), _ones(logits.shape[-1], logits.device)
+    by_level = logits.movedim(-1, 0)
+    ones = _ones(logits.shape[-1], logits.device)
     llrs = torch.stack([by_level[one].logsumexp(0) - by_level[~one].logsumexp(0) for one in ones], -1)
     return torch.cat(llrs.chunk(2, -2), -1)
 

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import nn
 
-from mimobench.plugins.weights import NETWORK, Weights, write_weights
+from mimobench.weights.files import NETWORK, Weights, write_weights
 
 
 def save_checkpoint(path: Path, network: nn.Module, optimizer: torch.optim.Optimizer, record: dict[str, Any]) -> None:

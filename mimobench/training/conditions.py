@@ -7,6 +7,8 @@ import numpy as np
 import torch
 
 from mimobench.channels.models import MODELS
+from mimobench.channels.stages import take_stage_values
+from mimobench.contract.scenario import scenario_of
 from mimobench.data.bank import Bank, open_bank
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
@@ -16,7 +18,6 @@ from mimobench.data.simulation import training_bank
 from mimobench.data.writing import owners_of_channels
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike
-from mimobench.plugins.scenario import scenario_of
 from mimobench.signal.snr import SnrList, parse_snr
 from mimobench.training.draws import Draws
 
@@ -34,9 +35,10 @@ class Condition:
 def condition_for(
     dataset: PathLike | None, channel: PathLike | None = None, snr: SnrList | None = None, **changes: Any
 ) -> Condition:
-    """The condition of `dataset`, from its recipe alone: always with exact CSI and Gaussian noise.
+    """The condition of `dataset`, from its recipe alone.
 
-    `changes` are rx, tx, qam, power_spread and the model's parameters.
+    It has Gaussian noise, and only the stages that a receiver knows of. `changes` are rx, tx, qam, power_spread, and
+    the options of the model and of the stages.
     """
     base, snr_db, bank = training_recipe(dataset, channel, changes)
     if snr is not None:
@@ -44,7 +46,7 @@ def condition_for(
         snr_db = points[0], points[-1]
     elif snr_db is None:
         raise MimobenchError("the training SNR depends on the channel and the modulation; give it as --snr LOW:HIGH")
-    draws = Draws(replace(scenario_of(base), snr_db=snr_db), snr_db)
+    draws = Draws(replace(scenario_of(base), snr_db=snr_db), snr_db, stages=base.stages)
     return _from_bank(bank, draws) if bank else Condition(draws, draws)
 
 
@@ -55,16 +57,20 @@ def training_recipe(
     source = dataset or DEFAULT_SET
     if is_frozen_name(source):
         entry = frozen_set(str(source))
-        base, snr_db, default_channel = entry.recipe, entry.train_snr_db, entry.train_bank or entry.recipe.channel
+        base = entry.recipe
+        snr_db = entry.train_snr_db
+        default_channel = entry.train_bank or entry.recipe.channel
     else:
         base = open_dataset(source).recipe
-        snr_db, default_channel = (base.snr_db[0], base.snr_db[-1]), base.channel
+        snr_db = (base.snr_db[0], base.snr_db[-1])
+        default_channel = base.channel
     name = str(channel or default_channel)
     if name == "bank":
         raise MimobenchError(
             f"{source} was made from a bank, which is for testing; name a training bank with --channel"
         )
     parameters = {key: value for key, value in changes.items() if value is not None}
+    stages = take_stage_values(parameters)
     names = {"rx": "rx", "tx": "tx", "qam": "qam", "power_spread": "power_spread_db"}
     fields = {field: parameters.pop(key) for key, field in names.items() if key in parameters}
     bank = None if name in MODELS else open_bank(training_bank(name) or name)
@@ -73,6 +79,8 @@ def training_recipe(
             bank, fields.get("rx"), fields.get("tx", base.tx if base.bank and base.tx <= bank.shape[2] else None)
         )
     recipe = base.with_model("bank" if bank else name, parameters, **fields)
+    known = tuple(stage for stage in recipe.stages if stage.is_known)
+    recipe = replace(recipe, noise="gaussian", stages=known).with_stages(stages)
     if bank and owners_of_channels(recipe, bank):
         raise MimobenchError(f"{bank.name} is a test bank; train on another, such as uma-nlos-64x32-train")
     return recipe, None if recipe.qam != base.qam or (channel and not dataset) else snr_db, bank

@@ -2,17 +2,20 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from mimobench.channels import power_spread
 from mimobench.channels.noises import NOISES
+from mimobench.channels.pairs import to_complex64
+from mimobench.channels.stages.base import Link, Stage
+from mimobench.contract.scenario import Scenario, model_of
 from mimobench.errors import MimobenchError
-from mimobench.plugins.scenario import Scenario, model_of
-from mimobench.plugins.trainable import Batch
-from mimobench.signal.real import real_matrix
-from mimobench.signal.snr import from_decibels
+from mimobench.signal.real import complex_vector, real_matrix, real_vector
+from mimobench.weights.trainable import Batch
 
 MAX_BATCH_VECTORS = 65_536
 
@@ -31,6 +34,10 @@ def stream(seed: int, purpose: str, index: int = 0) -> torch.Generator:
     return torch.Generator().manual_seed(stream_seed(seed, purpose, index))
 
 
+def _complex(pairs: np.ndarray) -> Tensor:
+    return torch.from_numpy(to_complex64(pairs))
+
+
 @dataclass(frozen=True)
 class Draws:
     """`matrices` are a bank's, at mean power 1/Nr. With `mix_users`, a channel takes its users from all of them."""
@@ -40,29 +47,40 @@ class Draws:
     matrices: Tensor | None = None
     mix_users: bool = False
     noise: str = "gaussian"
-    csi_snr_db: float | None = None
+    stages: tuple[Stage, ...] = ()
 
     def batch(self, channels: int, vectors: int, generator: torch.Generator) -> Batch:
-        rx, tx, levels, law = self.scenario.rx, self.scenario.tx, self.scenario.levels, NOISES[self.noise]
-        H = real_matrix(self._channels(channels, generator))
+        return self.batch_and_arrays(channels, vectors, generator)[0]
+
+    def batch_and_arrays(self, channels: int, vectors: int, generator: torch.Generator) -> tuple[Batch, dict[str, Any]]:
+        """A batch, and the arrays that its stages added."""
+        rx = self.scenario.rx
+        tx = self.scenario.tx
+        levels = self.scenario.levels
+        law = NOISES[self.noise]
+        matrices = self._channels(channels, generator)
+        H = real_matrix(matrices)
         labels = torch.randint(len(levels), (channels, vectors, 2 * tx), generator=generator)
         snr_db = torch.empty(channels, vectors, 1).uniform_(*self.snr_db, generator=generator)
         noise_var = tx / (2 * rx) * 10 ** (-snr_db / 10)
-        x, noise = (
-            levels[labels],
-            law.draw(torch.randn(law.normals, channels, vectors, 2 * rx, generator=generator).numpy()),
-        )
+        noise = law.draw(torch.randn(law.normals, channels, vectors, 2 * rx, generator=generator).numpy())
+        x = levels[labels]
         y = x @ H.mT + noise_var.sqrt() * torch.from_numpy(noise)
-        if self.csi_snr_db is not None:
-            H = (
-                H
-                + real_matrix(torch.complex(*self._rayleigh(channels, generator)))
-                / from_decibels(self.csi_snr_db) ** 0.5
-            )
-        return Batch(H, y, noise_var, x, labels)
+        if not self.stages:
+            return Batch(H, y, noise_var, x, labels), {}
+
+        def normals(*shape: int) -> np.ndarray:
+            return torch.randn(shape[-1], channels, *shape[:-1], generator=generator).movedim(0, -1).numpy()
+
+        pairs = torch.view_as_real(matrices).numpy()
+        link = Link(pairs, pairs, torch.view_as_real(complex_vector(y)).numpy(), 2 * noise_var.numpy(), 1 / rx)
+        for stage in self.stages:
+            link = stage.apply(link, normals)
+        return Batch(real_matrix(_complex(link.H)), real_vector(_complex(link.y)), noise_var, x, labels), link.arrays
 
     def _rayleigh(self, count: int, generator: torch.Generator) -> Tensor:
-        rx, tx = self.scenario.rx, self.scenario.tx
+        rx = self.scenario.rx
+        tx = self.scenario.tx
         return torch.randn(2, count, rx, tx, generator=generator) / (2 * rx) ** 0.5
 
     def _channels(self, count: int, generator: torch.Generator) -> Tensor:
@@ -81,7 +99,8 @@ class Draws:
 
     def _from_bank(self, count: int, generator: torch.Generator) -> Tensor:
         assert self.matrices is not None
-        (size, _, available), tx = self.matrices.shape, self.scenario.tx
+        size, _, available = self.matrices.shape
+        tx = self.scenario.tx
         phases = torch.rand(count, 1, tx, generator=generator) * 2 * torch.pi
         # Every position within a matrix is used once, so no channel holds one user twice.
         users = torch.rand(count, available, generator=generator).argsort()[:, :tx]

@@ -9,16 +9,16 @@ from typing import Any
 import torch
 from torch import nn
 
+from mimobench.contract.devices import accelerator_name
 from mimobench.errors import MimobenchError
-from mimobench.plugins.devices import accelerator_name
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
-from mimobench.plugins.weights import Weights
 from mimobench.progress import log, progress_bar
 from mimobench.signal.real import nearest_index
 from mimobench.training.checkpoint import load_checkpoint, save_checkpoint
 from mimobench.training.conditions import Condition
 from mimobench.training.draws import stream, stream_seed
 from mimobench.training.soap import Soap
+from mimobench.weights.files import Weights
+from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
 CHECKPOINT_SECONDS = 10.0
 _WARM_UP_STEPS = 50
@@ -59,15 +59,18 @@ class Run:
 
     @property
     def progress(self) -> float:
-        budget, record = self.record["budget"], self.record
+        budget = self.record["budget"]
+        record = self.record
         by_time = record["elapsed_seconds"] / (60 * (budget["minutes"] or math.inf))
         return max(record["steps"] / (budget["steps"] or math.inf), by_time)
 
     def finish(self) -> None:
-        record, saved = self.record, -math.inf
+        record = self.record
+        saved = -math.inf
         with progress_bar("training") as show:
             while self.progress < 1:
-                started, used = time.monotonic(), time.process_time()
+                started = time.monotonic()
+                used = time.process_time()
                 loss = self._differentiate()
                 # Saved only now that these weights are known to give a finite loss.
                 if started - saved >= CHECKPOINT_SECONDS:
@@ -93,7 +96,8 @@ class Run:
             seconds[self._accelerator] = seconds.get(self._accelerator, 0.0) + elapsed_seconds
 
     def _differentiate(self) -> float:
-        step, recipe = self.record["steps"], self.recipe
+        step = self.record["steps"]
+        recipe = self.recipe
         torch.manual_seed(stream_seed(self.record["seed"], "network", step))
         batch = self.condition.training.batch(
             recipe.channels, recipe.vectors, stream(self.record["seed"], "training", step)
@@ -119,7 +123,8 @@ class Run:
     @torch.no_grad()
     def _validate(self) -> None:
         """On the same held-out draws each time. It only reports: the last weights are the result."""
-        draws, rates = self.condition.validation, []
+        draws = self.condition.validation
+        rates = []
         for index in range(_VALIDATION_BATCHES):
             batch = self._on_device(draws.batch(self.recipe.channels, 4, stream(0, "validation", index)))
             estimates = self.detector.estimate(self.network.eval(), batch.H, batch.y, batch.noise_var)

@@ -14,7 +14,7 @@ from mimobench.data.catalogue import DEFAULT_SET
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike
 from mimobench.signal.real import complex_vector
-from mimobench.signal.snr import SnrList, require_decibels
+from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for
 from mimobench.training.draws import Draws, require_batch_size, stream
 
@@ -41,13 +41,12 @@ def training_data(
     In a DataLoader, pass `batch_size=None`. Its workers share the batches out, so their number changes nothing.
     """
     require_batch_size(channels, vectors)
-    require_decibels("csi-snr", csi_snr or 0)
     if noise not in NOISES:
         raise unknown_name("noise", noise, NOISES)
     if not isinstance(seed, int):
         raise MimobenchError(f"the seed {seed!r} is impossible; give a whole number")
-    draws = condition_for(dataset, channel, snr, **changes).training
-    return TrainingData(replace(draws, noise=noise, csi_snr_db=csi_snr), channels, vectors, seed)
+    draws = condition_for(dataset, channel, snr, csi_snr=csi_snr, **changes).training
+    return TrainingData(replace(draws, noise=noise), channels, vectors, seed)
 
 
 @dataclass(eq=False)
@@ -60,14 +59,21 @@ class TrainingData(IterableDataset[dict[str, Tensor]]):
     seed: int
 
     def __iter__(self) -> Iterator[dict[str, Tensor]]:
-        worker, side = get_worker_info(), len(self.draws.scenario.levels)
+        worker = get_worker_info()
         for step in count(worker.id, worker.num_workers) if worker else count():
-            batch = self.draws.batch(self.channels, self.vectors, stream(self.seed, "training", step))
-            real, imag = (batch.labels ^ (batch.labels >> 1)).chunk(2, -1)
-            yield {
-                "H": torch.complex(*batch.H[..., : self.draws.scenario.tx].chunk(2, 1)),
-                "y": complex_vector(batch.y),
-                "x": complex_vector(batch.x),
-                "symbols": real * side + imag,
-                "noise_var": 2 * batch.noise_var[..., 0],
-            }
+            yield self._batch(step)
+
+    def _batch(self, step: int) -> dict[str, Tensor]:
+        scenario = self.draws.scenario
+        batch, arrays = self.draws.batch_and_arrays(self.channels, self.vectors, stream(self.seed, "training", step))
+        real, imag = (batch.labels ^ (batch.labels >> 1)).chunk(2, -1)
+        told = {
+            stage.told_as: torch.from_numpy(stage.told(arrays, 1.0)) for stage in self.draws.stages if stage.told_as
+        }
+        return told | {
+            "H": torch.complex(*batch.H[..., : scenario.tx].chunk(2, 1)),
+            "y": complex_vector(batch.y),
+            "x": complex_vector(batch.x),
+            "symbols": real * len(scenario.levels) + imag,
+            "noise_var": 2 * batch.noise_var[..., 0],
+        }

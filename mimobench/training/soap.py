@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mimobench.plugins.devices import factorisable, widened
+from mimobench.contract.devices import factorisable, widened
 
 BETAS = (0.95, 0.99)
 EPSILON = 1e-8
@@ -51,7 +51,8 @@ def _rotate(matrix: Tensor, state: dict[str, Tensor], back: bool = False) -> Ten
 
 
 def _track_basis(matrix: Tensor, state: dict[str, Tensor], side: str, step: int) -> None:
-    outer, factor = matrix @ matrix.mT, f"{side}_factor"
+    outer = matrix @ matrix.mT
+    factor = f"{side}_factor"
     if side not in state:
         state[factor] = outer
         state[side] = torch.linalg.eigh(widened(outer))[1].flip(-1).to(outer.dtype).to(outer.device).contiguous()

@@ -11,22 +11,24 @@ from typing import Any
 
 import torch
 
+from mimobench.channels.stages import stage_arguments, stage_values
+from mimobench.contract.detector import Detector
+from mimobench.contract.devices import require_device
+from mimobench.contract.scenario import Scenario, condition_flags, scenario_record
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, local_path, refuse_overwrite
-from mimobench.plugins.contract import Detector
-from mimobench.plugins.devices import require_device
+from mimobench.options import as_flags
 from mimobench.plugins.loading import load_detector
-from mimobench.plugins.scenario import Scenario, condition_flags, scenario_record
 from mimobench.plugins.spec import Spec
-from mimobench.plugins.trainable import TrainableDetector
-from mimobench.plugins.weights import read_weights, write_weights
-from mimobench.plugins.weights_lookup import architecture_of, weights_for
 from mimobench.progress import log
 from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for
 from mimobench.training.draws import require_batch_size, stream_seed
 from mimobench.training.loop import Run
 from mimobench.version import __version__
+from mimobench.weights.files import read_weights, write_weights
+from mimobench.weights.lookup import architecture_of, weights_for
+from mimobench.weights.trainable import TrainableDetector
 
 
 def train(
@@ -52,7 +54,7 @@ def train(
     device: str = "cpu",
     jobs: int = 1,
     force: bool = False,
-    **model: float | None,
+    **model: Any,
 ) -> Path:
     """Train on fresh draws of the condition of `dataset`, and return the path of the weights.
 
@@ -91,6 +93,8 @@ def train(
         "seed": seed,
         "started_from": start and start.record,
     }
+    if unknown_stages := stage_values(stage for stage in condition.training.stages if not stage.is_known):
+        settings["stages"] = unknown_stages
     record = json.loads(json.dumps(settings, default=str))
     with _own_torch_state(jobs):
         torch.manual_seed(stream_seed(seed, "start"))
@@ -102,7 +106,7 @@ def train(
         checkpoint = path.with_name(path.name + ".checkpoint")
         run = Run(subject, network.to(device), condition, plan, record, checkpoint, device)
         if checkpoint.exists():
-            _resume(run, list(settings), force)
+            _resume(run, [*settings, "stages"], force)
         log.info("Training %s on %s", name, scenario)
         run.finish()
     record["versions"] = {"mimobench": __version__, "torch": torch.__version__}
@@ -141,7 +145,7 @@ def _resume(run: Run, settings: list[str], force: bool) -> None:
         # A parameter or a recipe's field that came after the checkpoint was written has no say.
         for key in ("parameters", "recipe"):
             saved.record[key] = run.record[key] | saved.record.get(key, {})
-        if different := [key for key in settings if saved.record.get(key) != run.record[key]]:
+        if different := [key for key in settings if saved.record.get(key) != run.record.get(key)]:
             raise MimobenchError(
                 f"{run.checkpoint} is from a run with another {different[0]}; repeat that run's command to resume it, "
                 "or pass --force to start afresh"
@@ -175,6 +179,7 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
     options = {
         "detector": detector,
         **condition_flags(scenario),
+        **stage_arguments(record.get("stages", {})),
         "snr": "{:g}:{:g}".format(*record["snr_db"]),
         "recipe": recipe["name"],
         **record["budget"],
@@ -184,5 +189,4 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
         "device": None if record["device"] == "cpu" else record["device"],
         "output": path.name,
     }
-    flags = [word for key, value in options.items() if value is not None for word in (f"--{key}", str(value))]
-    return shlex.join(["mimobench", "train", *flags])
+    return shlex.join(["mimobench", "train", *map(str, as_flags(options))])

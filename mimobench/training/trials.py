@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mimobench.scoring.crossing import first_crossing
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.crossing import first_crossing
+from mimobench.scoring.results.result import Result
 
 # A smaller gain is likely to be chance.
 LEAST_GAIN_DB = 0.01
@@ -68,15 +68,16 @@ def gaining_edges(ordered: list[Result], tuning: dict[str, list[str]]) -> Iterat
 
 
 def _parameters(trial: Result) -> dict[str, Any]:
-    return trial.record["detector"]["parameters"]
+    return trial.metadata.detector.parameters
 
 
 def _multiplications(trial: Result) -> float:
-    return trial.record["detector"].get("multiplications") or math.inf
+    return trial.metadata.detector.multiplications or math.inf
 
 
 def _differ_in_one_number(first: Result, second: Result, name: str) -> bool:
-    ours, theirs = _parameters(first), _parameters(second)
+    ours = _parameters(first)
+    theirs = _parameters(second)
     different = [key for key in ours if ours[key] != theirs[key]]
     # A bool is an int to isinstance, and has no values beyond its two.
     return different == [name] and {type(ours[name]), type(theirs[name])} <= {int, float}

@@ -13,14 +13,14 @@ from mimobench.data.writing import write_dataset
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, temporary_folder
 from mimobench.progress import log
+from mimobench.running.description_cache import cached_description
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, subjects_of
-from mimobench.scoring.descriptions import remembered
+from mimobench.running.tasks import Describe
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.request import Request
-from mimobench.scoring.result import Result
+from mimobench.scoring.results.result import Result
 from mimobench.scoring.scorer import Scorer, open_scorer
-from mimobench.scoring.tasks import Describe
 from mimobench.training.conditions import training_recipe
 from mimobench.training.draws import stream_seed
 from mimobench.training.trials import best_first, gaining_edges
@@ -80,9 +80,10 @@ def tune_with(
 ) -> Tuned:
     recipe, _, bank = training_recipe(dataset, channel, {})
     channels = max(1, min(max_vectors // recipe.vectors, bank.shape[0] if bank else max_vectors))
-    recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels, noise="gaussian", csi_snr_db=None)
-    record = remembered(Describe(subject, recipe), scorer.pool.call).record
-    candidates, trials = _candidates(subject, record["tuning"], record["parameters"]), list[Result]()
+    recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels)
+    facts = cached_description(Describe(subject, recipe), scorer.pool.call).facts
+    candidates = _candidates(subject, facts.tuning, facts.parameters)
+    trials = list[Result]()
     request = Request(near_target=True, figure_only=True, mention_reuse=False, **goal.as_dict())
     with temporary_folder("tuning") as folder:
         write_dataset(recipe, folder / "draws.h5", "fresh draws", bank)
@@ -97,17 +98,17 @@ def tune_with(
     if trials[0].skipped:
         raise MimobenchError(f"{trials[0].detector} declines this condition: {trials[0].skipped}")
     ordered = best_first(trials)
-    best = ordered[0].record["detector"]
-    for edge in gaining_edges(ordered, record["tuning"]):
+    best = ordered[0].metadata.detector
+    for edge in gaining_edges(ordered, facts.tuning):
         if _takes(scorer, subject, edge.parameter, edge.beyond):
             log.warning(
                 "Note: %s wins at the edge of its grid, and still gains %s there; declare %s values of %s in `tuning`.",
-                best["name"],
+                best.name,
                 f"{edge.gain_db:.2f} dB" if math.isfinite(edge.gain_db) else "enough to reach the target",
                 edge.direction,
                 edge.parameter,
             )
-    return Tuned(best["name"], {name: best["parameters"][name] for name in record["tuning"]}, ordered)
+    return Tuned(best.name, {name: best.parameters[name] for name in facts.tuning}, ordered)
 
 
 def _candidates(subject: Subject, tuning: dict[str, list[str]], defaults: dict[str, Any]) -> list[Subject]:
@@ -118,8 +119,8 @@ def _candidates(subject: Subject, tuning: dict[str, list[str]], defaults: dict[s
         raise MimobenchError(
             f"{subject.name} has nothing to tune; declare values as in tuning = {{'damping': (0.7, 0.9)}}"
         )
-    for name in free.keys() - defaults.keys():
-        raise unknown_name(f"parameter in the tuning of {subject.name}", name, defaults)
+    if unknown := free.keys() - defaults.keys():
+        raise unknown_name(f"parameter in the tuning of {subject.name}", min(unknown), defaults)
     if (count := math.prod(map(len, free.values()))) > MAX_COMBINATIONS:
         raise MimobenchError(
             f"{subject.name} has {count:,} combinations, over the limit of {MAX_COMBINATIONS}; declare fewer values"

@@ -15,8 +15,8 @@ import torch
 from mimobench_sionna import SionnaEP, SionnaKBest, SionnaLMMSE
 
 from mimobench import Detector, load_detector
-from mimobench.plugins.answers import ask
-from mimobench.scoring.describing import is_compiled
+from mimobench.contract.answers import ask
+from mimobench.running.inside.introspection import is_compiled
 from mimobench.signal.qam import Qam
 from support import draw, scenario_for
 

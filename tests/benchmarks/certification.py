@@ -5,7 +5,7 @@ from timing import print_heading, print_row  # isort: skip
 import time
 
 import mimobench
-from mimobench.scoring.work import observation
+from mimobench.contract.from_blocks import observation
 
 POINTS = {
     "rayleigh-64x32-qam16": (12, 14, 18),

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mimobench import MimobenchError, load_detector
+from mimobench.contract.detector import gives_llrs
 from mimobench.data.catalogue import catalogue
-from mimobench.plugins.contract import gives_llrs
 from mimobench.plugins.registry import registered
 from mimobench.signal.qam import ORDERS, Qam
 from support import decide, draw, estimates, llrs, observe, scenario_for, ser_and_error, whole

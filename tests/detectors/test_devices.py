@@ -9,8 +9,8 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
 from mimobench import Scenario, TrainableDetector, load_detector
-from mimobench.plugins.answers import ask, ask_soft
-from mimobench.plugins.contract import gives_llrs
+from mimobench.contract.answers import ask, ask_soft
+from mimobench.contract.detector import gives_llrs
 from mimobench.plugins.registry import is_ours, registered
 from mimobench.signal.qam import Qam
 from mimobench.training.draws import Draws, stream

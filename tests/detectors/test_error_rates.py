@@ -11,10 +11,10 @@ from functools import cache
 import pytest
 
 from mimobench import load_detector
+from mimobench.contract.scenario import model_parameters
+from mimobench.inspection.listing import BUILT_IN_FACTS, FACTS, detector_rows
 from mimobench.plugins.registry import is_ours, registered
-from mimobench.plugins.scenario import model_parameters
-from mimobench.plugins.weights_lookup import architecture_of, known_scenarios, shipped_weights
-from mimobench.scoring.listing import BUILT_IN_FACTS, FACTS, detector_rows
+from mimobench.weights.lookup import architecture_of, known_scenarios, shipped_weights
 from support import FIXTURES, decide, draw, like, table
 
 TABLE = FIXTURES / "expected-errors.csv"

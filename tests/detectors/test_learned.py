@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import mimobench
 from mimobench import MimobenchError, Scenario, load_detector
+from mimobench.contract.scenario import scenario_of
 from mimobench.data.catalogue import catalogue
-from mimobench.plugins.scenario import scenario_of
-from mimobench.plugins.weights_lookup import index_entry, shipped_weights, weights_for
 from mimobench.training.draws import Draws, stream
+from mimobench.weights.lookup import index_entry, shipped_weights, weights_for
 from support import decide, draw, estimates
 
 PAPER_SIZE = Scenario(rx=64, tx=32, qam=16)

@@ -9,8 +9,8 @@ from mimobench_langevin import Langevin
 from mimobench_numpy_pic import ParallelCancellation
 
 from mimobench import Detector
+from mimobench.contract.from_blocks import observation
 from mimobench.data.catalogue import catalogue
-from mimobench.scoring.work import observation
 from mimobench.signal.qam import Qam
 from support import FIXTURES, ROOT, decide, draw, like, scenario_for, ser_and_error, table, whole
 

@@ -13,15 +13,15 @@ from mimobench import Detector, MimobenchError
 from mimobench.entries import twin
 from mimobench.entries.replay import Replay
 from mimobench.files import scratch, temporary_folder
+from mimobench.inspection.check import check_in
+from mimobench.inspection.complexity import read_complexity
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.collection import Collection, collect, published_results, raise_objections
 from mimobench.leaderboard.ranking import competes, is_ranked
-from mimobench.plugins import weights_lookup
 from mimobench.running.subjects import subjects_of
-from mimobench.scoring.check import check_in
-from mimobench.scoring.complexity import read_complexity
-from mimobench.scoring.entry_files import counts_digest, read_entry, write_entry
-from mimobench.scoring.result_files import write_result
+from mimobench.scoring.results.entry_files import counts_digest, read_entry, write_entry
+from mimobench.scoring.results.files import write_result
+from mimobench.weights import lookup as weights_lookup
 from support import FIXTURES, invented, score, table
 
 RELEASED = FIXTURES / "stored-0.2"

@@ -7,7 +7,7 @@ import pytest
 
 import mimobench
 from mimobench.entries.same_counts import judge
-from mimobench.scoring.result_files import write_result
+from mimobench.scoring.results.files import write_result
 from support import FIXTURES, invented, rows_of, run
 
 V1 = FIXTURES / "stored-v1"

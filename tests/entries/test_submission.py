@@ -8,7 +8,7 @@ from mimobench import MimobenchError
 from mimobench.entries import replay as replay_module
 from mimobench.entries import submission
 from mimobench.entries.twin import TwinTest
-from mimobench.scoring.result_files import write_result
+from mimobench.scoring.results.files import write_result
 from support import plugin, run, table
 
 NAME = "uma-64x32-qam16"

@@ -74,13 +74,16 @@ def suggestions(path):
 
 
 def test_every_input_is_covered():
-    assert {path.name for path in INPUTS.iterdir()} == {*EXPECTED, "tensor.pt", "pools", "text"}
+    assert {path.name for path in INPUTS.iterdir()} == {*EXPECTED, "tensor.pt", "pools", "text", "llrs"}
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "path",
-    [*(INPUTS / name for name in EXPECTED), *sorted([*INPUTS.glob("*/*"), *FIXTURES.glob("quadriga/[a-hj]_*")])],
+    [
+        *(INPUTS / name for name in EXPECTED),
+        *sorted([*INPUTS.glob("pools/*"), *INPUTS.glob("text/*"), *FIXTURES.glob("quadriga/[a-hj]_*")]),
+    ],
     ids=lambda path: path.name,
 )
 def test_each_suggested_command_gives_what_it_promises(tmp_path, monkeypatch, path):

@@ -2,14 +2,14 @@
 
 import pytest
 
-from mimobench.leaderboard.claims import COMPARISONS, judge_claims
+from mimobench.leaderboard.claims import claim_comparisons, judge_claims
 from mimobench.leaderboard.comparisons import Verdict
 from support import invented
 
 
 def rows(claim, first_db, second_db):
     """One for each side of the comparisons that the claim is judged by."""
-    judged = [comparison for comparison in COMPARISONS[claim] if comparison.least is not None]
+    judged = [comparison for comparison in claim_comparisons()[claim] if comparison.least is not None]
     crossings = {(each.dataset, each.first): first_db for each in judged}
     crossings |= {(each.dataset, each.second): second_db for each in judged}
     results = [invented(name, snr_db, seed, channels=256) for seed, ((_, name), snr_db) in enumerate(crossings.items())]
@@ -22,13 +22,13 @@ def verdict(claim, results):
     return {found.name: found.verdict for found in judge_claims(results)}.get(claim)
 
 
-@pytest.mark.parametrize("claim", COMPARISONS)
+@pytest.mark.parametrize("claim", claim_comparisons())
 def test_the_verdict_follows_the_results(claim):
     assert verdict(claim, rows(claim, 13, 15)) == Verdict.HOLDS
     assert verdict(claim, rows(claim, 15, 13)) == Verdict.FAILS
 
 
-@pytest.mark.parametrize("claim", COMPARISONS)
+@pytest.mark.parametrize("claim", claim_comparisons())
 def test_a_claim_that_lacks_a_row_does_not_hold(claim):
     assert verdict(claim, rows(claim, 13, 15)[:-1]) in (Verdict.UNDECIDED, None)
 

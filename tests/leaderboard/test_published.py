@@ -5,11 +5,11 @@ import pytest
 from mimobench.data.catalogue import catalogue
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
-from mimobench.leaderboard.claims import COMPARISONS
+from mimobench.leaderboard.claims import claim_comparisons
 from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.registry import registered
-from mimobench.plugins.weights_lookup import index_entry, shipped_weights
+from mimobench.weights.lookup import index_entry, shipped_weights
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection):
 
 
 def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
-    judged = [each for comparisons in COMPARISONS.values() for each in comparisons if each.least is not None]
+    judged = [each for comparisons in claim_comparisons().values() for each in comparisons if each.least is not None]
     assert [each for each in judged if not each.judge(collection.results)] == []
 
 

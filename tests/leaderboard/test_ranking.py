@@ -9,9 +9,9 @@ import pytest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.ranking import Rank, rank, rank_crossings
-from mimobench.scoring.crossing import find_crossing
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.measures.base import Shape
+from mimobench.scoring.results.crossing import find_crossing
 from support import invented, rows_of
 
 

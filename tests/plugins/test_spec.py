@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mimobench.cli import cli
 from mimobench.plugins.spec import Spec, parse_specs
-from mimobench.scoring.result_files import write_result
+from mimobench.scoring.results.files import write_result
 from support import invented
 
 NESTED = "mine.py:Wrap[inner=ep[iterations=3,damping=0.5],x=1]"

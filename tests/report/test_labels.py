@@ -3,7 +3,7 @@ from itertools import combinations
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mimobench.report.labels import Box, place_labels
+from mimobench.report.point_names import Box, place_labels
 
 FRAME = Box(0, 0, 400, 300)
 POINTS = st.tuples(st.integers(5, 15), st.integers(5, 15)).map(lambda point: (12 * point[0], 12 * point[1]))

@@ -6,7 +6,7 @@ import mimobench
 from mimobench import MimobenchError
 from mimobench.data.catalogue import catalogue
 from mimobench.report.curves import panels_of
-from mimobench.scoring.result_files import write_result
+from mimobench.scoring.results.files import write_result
 from support import invented, run, score
 
 SET = catalogue()["rayleigh-64x32-qam16"]

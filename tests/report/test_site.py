@@ -5,7 +5,7 @@ import os
 import pytest
 
 import mimobench
-from mimobench.scoring.result_files import result_path, write_result
+from mimobench.scoring.results.files import result_path, write_result
 from support import ROOT, invented, tool
 
 pytestmark = pytest.mark.slow

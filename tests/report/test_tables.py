@@ -12,7 +12,7 @@ from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Comparison, Verdict
 from mimobench.leaderboard.surprises import find_surprises
 from mimobench.report import cells
-from mimobench.scoring.result_files import result_path, write_result
+from mimobench.scoring.results.files import result_path, write_result
 from support import invented, table
 
 SET = catalogue()["rayleigh-64x32-qam16"]
@@ -65,6 +65,11 @@ def test_the_front_page_says_how_far_the_best_learned_detector_trails(tmp_path, 
 @pytest.mark.parametrize(("ml_db", "uncertified", "level"), [(14.5, 0, True), (14.5, 1, False), (15, 0, False)])
 def test_room_that_certified_ml_does_not_take_is_marked(tmp_path, ml_db, uncertified, level):
     ml = invented("ml", ml_db, uncertified=uncertified)
+    # ML has the fewest wrong vectors, even where another detector has fewer wrong symbols.
+    for counts in ml.counts.values():
+        counts["wrong_vectors"] = np.minimum(
+            counts["wrong_vectors"], -(-counts["symbol_errors"] // (1 if ml_db < 15 else 32))
+        )
     build(tmp_path, invented("a", 14.5), ml, invented("bound", 13, kind="reference"))
     assert ("dB, but the best is level with certified ML" in (tmp_path / "out/README.md").read_text()) == level
 

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 import mimobench
 from mimobench import MimobenchError
 from mimobench.scoring.protocol import Protocol
-from mimobench.scoring.result import Result
-from mimobench.scoring.result_files import write_result
+from mimobench.scoring.results.files import write_result
+from mimobench.scoring.results.result import Result
 from mimobench.signal.qam import Qam
 from support import plugin, run, score, whole
 
@@ -180,7 +180,11 @@ def test_result_files_are_guarded(scorer, small, tmp_path):
 
 @pytest.mark.parametrize(
     ("request_", "message"),
-    [({"snr": "11"}, "no point at 11"), ({"max_vectors": 3}, "give 16"), ({"csi_aware": True}, "no CSI")],
+    [
+        ({"snr": "11"}, "no point at 11"),
+        ({"max_vectors": 3}, "give 16"),
+        ({"protocol": Protocol(csi_aware=True)}, "no CSI"),
+    ],
 )
 def test_bad_requests(scorer, small, request_, message):
     with pytest.raises(MimobenchError, match=message):

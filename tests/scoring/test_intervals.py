@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mimobench.scoring.intervals import per_unit, rate_interval
+from mimobench.scoring.statistics.intervals import per_unit, rate_interval
 
 TRIALS = 1500
 

@@ -10,12 +10,12 @@ from mimobench import Detector, MimobenchError
 from mimobench.coding.decoder import decode
 from mimobench.coding.ldpc import ITERATIONS, Code
 from mimobench.data.bank import write_bank
+from mimobench.inspection.check import check_in
 from mimobench.report.terminal import report
 from mimobench.running.subjects import subjects_of
-from mimobench.scoring.check import check_in
-from mimobench.scoring.counting import Tally
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.tally import Tally
 from mimobench.signal.qam import Qam
 from support import FIXTURES, llrs, observation, score, table
 
@@ -118,7 +118,7 @@ def test_the_decoder_gets_a_scale_that_was_fitted_on_other_draws(here, coded, fa
     scaled = changing(lambda values: factor * values)
     fitted = score(here, scaled, coded, measure="bler")
     as_given = score(here, scaled, coded, measure="bler", protocol=Protocol(llr_scale=1))
-    assert honest.decoder_scale == (1, "training draws")
+    assert (honest.decoder_scale.value, honest.decoder_scale.fitted_on) == (1, "training draws")
     assert fitted.rows()[0]["decoder_llr_scale"] == pytest.approx(1 / factor, rel=0.1)
     words = [result.points[1].block_errors for result in (honest, fitted, as_given)]
     assert abs(words[1] - words[0]) <= 2 and words[2] > words[0] + 10

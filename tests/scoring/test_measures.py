@@ -8,8 +8,8 @@ import mimobench
 from mimobench import Detector, MimobenchError
 from mimobench.coding.decoder import decode
 from mimobench.coding.ldpc import Code
-from mimobench.scoring.result_files import write_result
-from mimobench.scoring.work import observation
+from mimobench.contract.from_blocks import observation
+from mimobench.scoring.results.files import write_result
 from mimobench.signal.qam import Qam
 from support import llrs, observe, rates, score, whole
 

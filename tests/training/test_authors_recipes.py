@@ -9,9 +9,9 @@ import torch
 
 import mimobench
 from mimobench import MimobenchError, Scenario, load_detector
-from mimobench.plugins.weights import read_weights, write_weights
 from mimobench.training import loop
 from mimobench.training.draws import Draws, stream
+from mimobench.weights.files import read_weights, write_weights
 
 
 def batches_seen(name, users, count, channels=1):

@@ -8,9 +8,9 @@ from scipy import stats
 import mimobench
 from mimobench import MimobenchError, TrainableDetector
 from mimobench.data.bank import open_bank
-from mimobench.plugins.weights import read_weights
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import real_matrix, real_vector
+from mimobench.weights.files import read_weights
 
 
 def first(*arguments, **options):

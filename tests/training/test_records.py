@@ -6,7 +6,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_map
 
 import mimobench
-from mimobench.plugins.weights import read_weights
+from mimobench.weights.files import read_weights
 from support import FIXTURES
 
 TINY = {"rx": 4, "tx": 2, "snr": "12:20", "steps": 2, "channels": 1, "vectors": 1}

@@ -7,11 +7,11 @@ import torch
 
 import mimobench
 from mimobench import MimobenchError, Scenario, TrainableDetector, load_detector
-from mimobench.plugins.weights import read_weights
 from mimobench.training import loop
 from mimobench.training.conditions import condition_for
 from mimobench.training.draws import Draws, stream
 from mimobench.training.loop import learning_rate
+from mimobench.weights.files import read_weights
 from support import COMMAND, decide, draw
 
 TINY = {"rx": 8, "tx": 4, "snr": "12:20"}

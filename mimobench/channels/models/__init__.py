@@ -8,13 +8,10 @@ from mimobench.channels.models.correlated import Correlated
 from mimobench.channels.models.rayleigh import Rayleigh
 from mimobench.channels.models.rician import Rician
 from mimobench.errors import MimobenchError, unknown_name
+from mimobench.options import flag_of
 
 MODELS: dict[str, type[ChannelModel]] = {model.name: model for model in (Rayleigh, Correlated, Rician)}
 PARAMETERS = {entry.name: (name, entry) for name, model in MODELS.items() for entry in fields(model)}
-
-
-def flag_of(parameter: str) -> str:
-    return "--" + parameter.replace("_", "-")
 
 
 def model_for(channel: str, parameters: Mapping[str, float]) -> ChannelModel | None:

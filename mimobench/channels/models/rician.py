@@ -23,12 +23,15 @@ class Rician(ChannelModel):
         require_decibels("k-factor", self.k_factor)
 
     def draw(self, matrices: Array, normals: Normals) -> Array:
-        (count, rx, tx, _), ratio = matrices.shape, from_decibels(self.k_factor)
+        count, rx, tx, _ = matrices.shape
+        ratio = from_decibels(self.k_factor)
         # A Gaussian pair over its length has a uniform phase, with no call to sin or cos.
         x, y = normals(4 * tx).reshape(count, tx, 2, 2).transpose(3, 2, 0, 1)
         length = square_root(x * x + y * y)
-        (real, step_real), (imag, step_imag) = x / length, y / length
-        direct, matrices = math.sqrt(ratio / (ratio + 1) / rx), matrices * math.sqrt(1 / (ratio + 1))
+        real, step_real = x / length
+        imag, step_imag = y / length
+        direct = math.sqrt(ratio / (ratio + 1) / rx)
+        matrices = matrices * math.sqrt(1 / (ratio + 1))
         for antenna in range(rx):
             matrices[:, antenna, :, 0] += direct * real
             matrices[:, antenna, :, 1] += direct * imag

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 
 
 class Gaussian(NoiseLaw):
-    name, title, normals = "gaussian", "Gaussian", 1
+    name = "gaussian"
+    title = "Gaussian"
+    normals = 1
 
     def draw(self, normals: np.ndarray) -> np.ndarray:
         return normals[0]

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 class Laplace(NoiseLaw):
     """ab + cd is Laplace, with variance 2."""
 
-    name, title, normals = "laplace", "Laplace", 4
+    name = "laplace"
+    title = "Laplace"
+    normals = 4
 
     def draw(self, normals: np.ndarray) -> np.ndarray:
         a, b, c, d = normals

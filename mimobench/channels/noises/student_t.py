@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 class StudentT(NoiseLaw):
     """t(3) is a / sqrt((b^2 + c^2 + d^2) / 3), and its variance is 3."""
 
-    name, title, normals = "student-t", "Student-t", 4
+    name = "student-t"
+    title = "Student-t"
+    normals = 4
 
     def draw(self, normals: np.ndarray) -> np.ndarray:
         a, b, c, d = normals

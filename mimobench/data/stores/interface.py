@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mimobench.data.recipe import channel_axis
+from mimobench.data.layout import channel_axis
 
 
 class Writer(Protocol):

@@ -13,14 +13,16 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from mimobench.data.recipe import Recipe, channel_axis
+from mimobench.data.layout import channel_axis
+from mimobench.data.recipe import Recipe
 from mimobench.data.stores.interface import block_shape, channel_index
 from mimobench.errors import MimobenchError
 
 _HEADER = b"MATLAB 5.0 MAT-file, mimobench dataset".ljust(116) + bytes(8) + b"\x00\x01IM"
 _MAX_VARIABLE_BYTES = (1 << 31) - 1024
 _WINDOW_BYTES = 24 << 20
-_MATRIX, _COMPLEX_FLAG = 14, 0x800
+_MATRIX = 14
+_COMPLEX_FLAG = 0x800
 _TEXT = np.dtype("<u2")
 # Each type's MATLAB class, and the code of its storage.
 _CODES: dict[np.dtype, tuple[int, int]] = {
@@ -62,13 +64,15 @@ def _parts(values: np.ndarray) -> list[np.ndarray]:
 
 class MatWriter:
     def __init__(self, stream: BinaryIO, recipe: Recipe) -> None:
-        self._stream, self._end = stream, stream.write(_HEADER)
+        self._stream = stream
+        self._end = stream.write(_HEADER)
         self._variables = {name: self._declare(name, shape, kind) for name, (shape, kind) in recipe.layout.items()}
         self._pending: dict[str, list[np.ndarray]] = {name: [] for name in self._variables}
 
     def _declare(self, name: str, shape: tuple[int, ...], kind: np.dtype) -> _Variable:
         count, kind = (2, np.dtype("<f4")) if kind.kind == "c" else (1, kind)
-        size, (matlab_class, code) = math.prod(shape) * kind.itemsize, _CODES[kind]
+        size = math.prod(shape) * kind.itemsize
+        matlab_class, code = _CODES[kind]
         if count * size > _MAX_VARIABLE_BYTES:
             raise MimobenchError(f"'{name}' would pass MAT's limit of 2 GiB a variable; write .h5, which h5read reads")
         dims = (*shape, 1) if len(shape) == 1 else shape
@@ -87,7 +91,9 @@ class MatWriter:
         self._stream.write(data)
 
     def write(self, name: str, channels: range, values: np.ndarray) -> None:
-        pending, variable, axis = self._pending[name], self._variables[name], channel_axis(name)
+        pending = self._pending[name]
+        variable = self._variables[name]
+        axis = channel_axis(name)
         pending.append(values)
         if len(pending) * values.nbytes >= _WINDOW_BYTES or channels.stop == variable.shape[axis]:
             window = np.concatenate(pending, axis)
@@ -169,8 +175,10 @@ def _walk(stream: BinaryIO, file_size: int) -> Iterator[tuple[str, _Variable]]:
     while at < file_size:
         stream.seek(at)
         at += 8 + int.from_bytes(stream.read(8)[4:], "little")
-        flags, shape = int.from_bytes(element()[:4], "little"), tuple(np.frombuffer(element(), "<i4").tolist())
-        name, kind = element().decode(), kinds[flags & 0xFF]
+        flags = int.from_bytes(element()[:4], "little")
+        shape = tuple(np.frombuffer(element(), "<i4").tolist())
+        name = element().decode()
+        kind = kinds[flags & 0xFF]
         size = math.prod(shape) * kind.itemsize
         parts = [stream.tell() + 8 + part * (8 + size + -size % 8) for part in range(1 + bool(flags & _COMPLEX_FLAG))]
         if not 0 < size <= min(at, file_size) - parts[-1]:

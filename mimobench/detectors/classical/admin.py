@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications, loaded, normal_equations
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 
 
 class ADMIN(Detector):
@@ -38,7 +40,9 @@ class ADMIN(Detector):
         require_between(0, 2, step=self.step)
 
     def detect(self, obs: Observation) -> Tensor:
-        (gram, matched), beta, outer = normal_equations(obs), self.penalty * obs.noise_var, float(obs.levels[-1])
+        gram, matched = normal_equations(obs)
+        beta = self.penalty * obs.noise_var
+        outer = float(obs.levels[-1])
         inverse = torch.linalg.inv(loaded(gram, beta)).mT
         z = dual = torch.zeros_like(matched)
         for _ in range(self.iterations):

@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.amp_kernel import compiled_amp
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, real_problem, with_fallback
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.llrs import llrs_from_logits
-from mimobench.signal.real import complex_vector, gaussian_logits, posterior
+from mimobench.signal.real import posterior
 
 
 class AMP(Detector):
@@ -40,14 +42,12 @@ class AMP(Detector):
         require_between(1, 10_000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
-        mean, variance = self._beliefs(obs)
-        return complex_vector(posterior(mean, variance, obs.levels)[0])
+        return self._beliefs(obs).denoised(obs.levels).estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        mean, variance = self._beliefs(obs)
-        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels))
+        return self._beliefs(obs).llrs(obs.levels)
 
-    def _beliefs(self, obs: Observation) -> Outputs:
+    def _beliefs(self, obs: Observation) -> Beliefs:
         compiled = partial(
             compiled_amp,
             noise=max(obs.noise_var / 2, TINY),
@@ -55,14 +55,17 @@ class AMP(Detector):
             iterations=self.iterations,
             damped=False,
         )
-        return with_fallback(obs, self.kernel, compiled, self._plain)
+        return Beliefs(*with_fallback(obs, self.kernel, compiled, self._plain))
 
     def _plain(self, obs: Observation) -> Outputs:
         H, y, noise_var = real_problem(obs)
-        levels, residual = obs.levels, y
-        x, interference = y.new_zeros(*y.shape[:2], H.shape[2]), torch.zeros_like(y[..., :1])
+        levels = obs.levels
+        residual = y
+        x = y.new_zeros(*y.shape[:2], H.shape[2])
+        interference = torch.zeros_like(y[..., :1])
         for _ in range(self.iterations):
-            r, total = torch.baddbmm(x, residual, H), noise_var + interference
+            r = torch.baddbmm(x, residual, H)
+            total = noise_var + interference
             x, variance = posterior(r, total, levels)
             interference = variance.sum(-1, keepdim=True) / H.shape[1]
             residual = torch.baddbmm(y, x, H.mT, alpha=-1).addcmul_(residual, interference / total)

@@ -1,29 +1,27 @@
 """The interference-free bound."""
 
 import math
-from typing import ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from mimobench.channels.noises import NOISES
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Reference, Truth
+from mimobench.contract.observation import Observation
 from mimobench.detectors.classical.common import in_double
-from mimobench.errors import MimobenchError
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation
 from mimobench.signal.llrs import llrs_from_gaussian, llrs_from_logits
 from mimobench.signal.qam import Qam
 
 _ENTRIES_AT_ONCE = 1 << 18
 
 
-class InterferenceFreeBound(Detector):
+class InterferenceFreeBound(Reference):
     """The best decision on each user's symbol, were the others' symbols, the true channel and the noise law known.
 
     In Gaussian noise that is to slice x_k + h_k^H n / |h_k|^2. Under another law every point of the constellation
-    is tried. No detector has a lower error rate or a higher rate. It is a reference curve: it is never ranked, and
-    the scorer shows the truth to this class alone.
+    is tried. No detector has a lower error rate or a higher rate.
     """
 
     card = Card(
@@ -32,19 +30,12 @@ class InterferenceFreeBound(Detector):
         differences="It is told the other users' symbols, the true channel and the noise law, so no detector can "
         "beat it. It may not be attainable.",
     )
-    _kind: ClassVar[str] = "reference"
 
-    def detect(self, obs: Observation) -> Tensor:
-        raise MimobenchError(
-            "`bound` is a reference curve that needs the sent symbols; run it with `mimobench evaluate`"
-        )
-
-    def given_truth(
-        self, obs: Observation, sent: np.ndarray, law: str, soft: bool
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The decided symbols, and with `soft` the LLRs. `obs` has the true channel."""
-        qam, obs = Qam(len(obs.constellation)), in_double(obs)
-        x = obs.constellation[sent.astype(int)]
+    def given_truth(self, obs: Observation, truth: Truth, soft: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        law = truth.noise_law
+        qam = Qam(len(obs.constellation))
+        obs = in_double(obs)
+        x = obs.constellation[truth.symbols.astype(int)]
         noise = obs.y - x @ obs.H.mT
         if law == "gaussian":
             power = obs.H.abs().square().sum(1, keepdim=True)
@@ -52,7 +43,8 @@ class InterferenceFreeBound(Detector):
             llrs = llrs_from_gaussian(estimates, obs.noise_var / power, obs.constellation).numpy() if soft else None
             return qam.nearest(estimates.numpy()), llrs
         grid = torch.complex(*torch.cartesian_prod(obs.levels, obs.levels).T)
-        scale, step = math.sqrt(2 / obs.noise_var), max(1, _ENTRIES_AT_ONCE // (qam.order * obs.H[0].numel()))
+        scale = math.sqrt(2 / obs.noise_var)
+        step = max(1, _ENTRIES_AT_ONCE // (qam.order * obs.H[0].numel()))
         joint = torch.stack(
             [
                 torch.cat(

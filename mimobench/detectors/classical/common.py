@@ -1,16 +1,16 @@
 """Pieces that several classical detectors share."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.contract.devices import widened
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.tree import TIE_BREAK
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.contract import Observation, Scenario
-from mimobench.plugins.devices import widened
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 
 _ENTRIES_AT_ONCE = 1 << 19
@@ -64,20 +64,20 @@ def eliminate(covariance: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
 
 
 def in_double(obs: Observation) -> Observation:
-    return replace(obs, H=widened(obs.H), y=widened(obs.y), constellation=widened(obs.constellation))
+    return obs._mapped(widened)
 
 
 def in_pieces(obs: Observation, method: Callable[[Observation], Outputs], entries: int) -> Outputs:
     """Bound the memory of a method that holds `entries` numbers for each vector. Its outputs start with (C, V)."""
-    room = max(1, _ENTRIES_AT_ONCE // entries)
-    channels = max(1, room // obs.y.shape[1])
-    rows = [
-        [
-            torch.cat(parts, 1)
-            for parts in zip(*(method(replace(obs, H=H, y=part)) for part in y.split(room, 1)), strict=True)
+    vectors = max(1, _ENTRIES_AT_ONCE // entries)
+    channels = max(1, vectors // obs.y.shape[1])
+    rows = []
+    for channel in range(0, len(obs.y), channels):
+        pieces = [
+            method(obs.select(slice(channel, channel + channels), slice(vector, vector + vectors)))
+            for vector in range(0, obs.y.shape[1], vectors)
         ]
-        for H, y in zip(obs.H.split(channels), obs.y.split(channels), strict=True)
-    ]
+        rows.append([torch.cat(parts, 1) for parts in zip(*pieces, strict=True)])
     return tuple(torch.cat(parts) for parts in zip(*rows, strict=True))
 
 
@@ -98,7 +98,7 @@ def with_fallback(
     )
     if doubtful.any():
         channels = torch.from_numpy(doubtful.any(1))
-        for output, exact in zip(outputs, plain(replace(obs, H=obs.H[channels], y=obs.y[channels])), strict=True):
+        for output, exact in zip(outputs, plain(obs.select(channels)), strict=True):
             output[doubtful] = exact.numpy(force=True)[doubtful[channels.numpy()]]
     return tuple(map(torch.from_numpy, outputs))
 

@@ -1,12 +1,17 @@
 """Expectation propagation."""
 
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import (
     Outputs,
     gram_multiplications,
@@ -17,10 +22,8 @@ from mimobench.detectors.classical.common import (
     with_fallback,
 )
 from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_RATIO, Settings, compiled_ep
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.llrs import llrs_from_probabilities
-from mimobench.signal.real import complex_vector, gaussian_logits, posterior
+from mimobench.detectors.classical.sites import Gaussian, Sites
+from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_vector
 
 # Even the mean over the iterations is overconfident. Fitted on training draws of the coded sets' conditions.
 LLR_SCALE = 0.8
@@ -28,6 +31,11 @@ LLR_SCALE = 0.8
 
 def rising_weights(iterations: int) -> np.ndarray:
     return np.arange(1, iterations + 1) / (iterations * (iterations + 1) / 2)
+
+
+class Propagated(NamedTuple):
+    beliefs: Beliefs  # the last cavity's means, and the weighted sum of the iterations' probabilities
+    sites: Sites  # times the noise variance of a real component
 
 
 def propagate(
@@ -38,59 +46,41 @@ def propagate(
     cancelling: bool = False,
     floor: float = LEAST_VARIANCE_RATIO,
     margin: float = 0.0,
-) -> Outputs:
-    """One iteration for each of `weights`.
-
-    Returns the last cavity's means, the weighted sum of the iterations' level probabilities (C, V, K, levels), and
-    the final lam and g (C, V, K), each times s.
-    """
+) -> Propagated:
+    """One iteration for each of `weights`."""
     settings = Settings(
-        max(obs.noise_var / 2, LEAST_NOISE),
-        obs.levels.float().numpy(force=True),
-        1.0 - damping,
-        weights,
-        cancelling,
-        floor,
-        margin,
+        noise=max(obs.noise_var / 2, LEAST_NOISE),
+        levels=obs.levels.float().numpy(force=True),
+        share=1.0 - damping,
+        weights=weights,
+        cancelling=cancelling,
+        floor=floor,
+        margin=margin,
     )
+    compiled = partial(compiled_ep, settings=settings)
     plain = partial(in_pieces, method=partial(_iterate, settings=settings), entries=(2 * obs.H.shape[2]) ** 2)
-    return with_fallback(obs, kernel, partial(compiled_ep, settings=settings), plain)
-
-
-def cavity(mean: Tensor, variance: Tensor, precision: Tensor, shift: Tensor) -> tuple[Tensor, Tensor]:
-    """Each component's marginal with its own prior taken out."""
-    t = variance / (1 - precision * variance).clamp_min(LEAST_VARIANCE_RATIO / 2)
-    return mean + t * (precision * mean - shift), t
-
-
-def towards_moments(
-    r: Tensor, t: Tensor, m: Tensor, u: Tensor, precision: Tensor, shift: Tensor, share: float, margin: float = 0.0
-) -> tuple[Tensor, Tensor]:
-    """Move the Gaussian prior by `share` towards the one that turns the cavity (r, t) into the moments (m, u)."""
-    u = torch.maximum(u, LEAST_VARIANCE_RATIO * t)
-    step = share * ((1 + margin) * u < t).to(u.dtype)
-    return precision.lerp(1 / u - 1 / t, step), shift.lerp(m / u - r / t, step)
+    estimates, probabilities, precision, shift = with_fallback(obs, kernel, compiled, plain)
+    return Propagated(Beliefs(real_vector(estimates), probabilities=probabilities), Sites(precision, shift))
 
 
 def _iterate(obs: Observation, settings: Settings) -> Outputs:
-    (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
-    gram, matched = loaded(gram, 0)[:, None] / settings.noise, matched / settings.noise
-    precision, shift = torch.full_like(matched, 2), torch.zeros_like(matched)
-    probabilities = matched.new_zeros(*matched.shape, len(levels) * bool(settings.weights.any()))
+    gram, matched = real_normal_equations(obs)
+    gram = loaded(gram, 0)[:, None] / settings.noise
+    matched = matched / settings.noise
+    levels = in_double(obs).levels
+    sites = Sites.uninformed(matched)
+    probabilities = matched.new_zeros(*matched.shape, len(levels) if settings.weights.any() else 0)
     for weight in settings.weights:
-        covariance = torch.linalg.inv(gram + torch.diag_embed(precision))
-        r, t = cavity(
-            (covariance @ (matched + shift)[..., None])[..., 0], covariance.diagonal(dim1=-2, dim2=-1), precision, shift
-        )
+        cavity = sites.cavity_in(gram, matched)
         if weight:
-            probabilities += weight * gaussian_logits(r, t, levels).softmax(-1)
-        m, u = posterior(r, t, levels)
-        u = torch.maximum(u, settings.floor * t)
+            probabilities += weight * gaussian_logits(*cavity, levels).softmax(-1)
+        mean, variance = posterior(*cavity, levels)
+        variance = torch.maximum(variance, settings.floor * cavity.variance)
         if settings.cancelling:
-            precision, shift = 1 / u, m / u
+            sites = Sites(1 / variance, mean / variance)
         else:
-            precision, shift = towards_moments(r, t, m, u, precision, shift, settings.share, settings.margin)
-    return complex_vector(r), probabilities, settings.noise * precision, settings.noise * shift
+            sites = sites.towards(cavity, Gaussian(mean, variance), settings.share, settings.margin)
+    return complex_vector(cavity.mean), probabilities, settings.noise * sites.precision, settings.noise * sites.shift
 
 
 def ep_multiplications(scenario: Scenario, iterations: int) -> int:
@@ -128,12 +118,11 @@ class EP(Detector):
         require_between(0, 1, damping=self.damping)
 
     def detect(self, obs: Observation) -> Tensor:
-        return propagate(obs, np.zeros(self.iterations), self.damping, self.kernel)[0]
+        return propagate(obs, np.zeros(self.iterations), self.damping, self.kernel).beliefs.estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        return LLR_SCALE * llrs_from_probabilities(
-            propagate(obs, rising_weights(self.iterations), self.damping, self.kernel)[1]
-        )
+        beliefs = propagate(obs, rising_weights(self.iterations), self.damping, self.kernel).beliefs
+        return LLR_SCALE * beliefs.llrs(obs.levels)
 
     def multiplications(self, scenario: Scenario) -> float:
         return ep_multiplications(scenario, self.iterations)

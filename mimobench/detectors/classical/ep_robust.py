@@ -8,19 +8,23 @@ import torch
 from torch import Tensor
 
 from mimobench.channels.noises import NOISES
-from mimobench.detectors.classical.common import Outputs, in_double, in_pieces, loaded
-from mimobench.detectors.classical.ep import LLR_SCALE, cavity, rising_weights, towards_moments
-from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_RATIO
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.beliefs import Beliefs
+from mimobench.detectors.classical.common import Outputs, in_double, in_pieces
+from mimobench.detectors.classical.ep import LLR_SCALE, rising_weights
+from mimobench.detectors.classical.ep_kernel import LEAST_NOISE
+from mimobench.detectors.classical.sites import Gaussian, Sites
+from mimobench.detectors.classical.weighted_antennas import weighted_cavities, weighted_multiplications
 from mimobench.errors import unknown_name
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.plugins.devices import factorisable
-from mimobench.signal.llrs import llrs_from_probabilities
-from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix, real_vector
+from mimobench.signal.real import gaussian_logits, posterior, real_matrix, real_vector
 
 _COMPONENTS = 16
 # The grid's quantiles. One that stops short of the rare, huge outliers leaves an error floor.
-_LOWEST, _HIGHEST = 1e-3, 1 - 1e-7
+_LOWEST = 1e-3
+_HIGHEST = 1 - 1e-7
 _NOISE_ALONE = 4
 # Above this noise variance, the priors keep the matrices well enough conditioned for single precision.
 _LOUD = 1e-3
@@ -64,43 +68,35 @@ class RobustEP(Detector):
             raise unknown_name("law", self.law, [name for name, law in NOISES.items() if law.variances() is not None])
 
     def detect(self, obs: Observation) -> Tensor:
-        return self._run(obs)[0]
+        return self._beliefs(obs).estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        return LLR_SCALE * llrs_from_probabilities(self._run(obs)[1])
+        return LLR_SCALE * self._beliefs(obs).llrs(obs.levels)
 
-    def _run(self, obs: Observation) -> Outputs:
-        return in_pieces(obs if obs.noise_var > _LOUD else in_double(obs), self._iterate, 8 * obs.H[0].numel())
+    def _beliefs(self, obs: Observation) -> Beliefs:
+        precise_enough = obs if obs.noise_var > _LOUD else in_double(obs)
+        return Beliefs(*in_pieces(precise_enough, self._iterate, 8 * obs.H[0].numel()))
 
     def _iterate(self, obs: Observation) -> Outputs:
-        H, y, noise, levels = real_matrix(obs.H), real_vector(obs.y), max(obs.noise_var / 2, LEAST_NOISE), obs.levels
+        H = real_matrix(obs.H)
+        y = real_vector(obs.y)
+        noise = max(obs.noise_var / 2, LEAST_NOISE)
         variances, log_weights = y.new_tensor(_mixture(self.law))[..., None, None, None]
-        w, precision = torch.full_like(y, 1 / noise), y.new_full((*y.shape[:2], H.shape[2]), 2)
-        shift, identity, probabilities = torch.zeros_like(precision), torch.eye(H.shape[2]).to(y), 0
+        precisions = torch.full_like(y, 1 / noise)
+        sites = Sites.uninformed(y.new_empty(*y.shape[:2], H.shape[2]))
+        probabilities = y.new_zeros(*sites.shift.shape, len(obs.levels))
         for index, weight in enumerate(rising_weights(self.iterations)):
-            gram = (H.mT[:, None] * w[:, :, None]).flatten(1, 2) @ H
-            system = loaded(gram.unflatten(1, (y.shape[1], -1)), 0) + precision.diag_embed()
-            factor, failed = torch.linalg.cholesky_ex(factorisable(system))
-            if y.dtype != torch.float64 and failed.any():
+            cavities = weighted_cavities(H, y, precisions, sites)
+            if cavities is None:
                 return self._iterate(in_double(obs))
-            root = torch.linalg.solve_triangular(factor, factorisable(identity), upper=False).to(y.device)
-            mean = (root.mT @ (root @ ((w * y) @ H + shift)[..., None]))[..., 0]
-            r, t = cavity(mean, root.square().sum(-2), precision, shift)
-            probabilities += weight * gaussian_logits(r, t, levels).softmax(-1)
+            cavity, signal = cavities
+            probabilities += weight * gaussian_logits(*cavity, obs.levels).softmax(-1)
             if index >= _NOISE_ALONE:
-                precision, shift = towards_moments(r, t, *posterior(r, t, levels), precision, shift, 1 - self.damping)
-            residual, spread = (
-                y - mean @ H.mT,
-                (root.flatten(1, 2) @ H.mT).unflatten(1, (y.shape[1], -1)).square().sum(2),
-            )
-            spread = spread / (1 - w * spread).clamp_min(LEAST_VARIANCE_RATIO)
-            totals = spread + noise * variances
-            shares = (log_weights - 0.5 * (totals.log() + (residual * (1 + spread * w)).square() / totals)).softmax(
-                0
-            ) / totals
-            w = (w * shares.sum(0) / (shares * noise * variances).sum(0)).sqrt()
-        return complex_vector(r), torch.as_tensor(probabilities)
+                sites = sites.towards(cavity, Gaussian(*posterior(*cavity, obs.levels)), 1 - self.damping)
+            totals = signal.variance + noise * variances
+            shares = (log_weights - 0.5 * (totals.log() + (y - signal.mean).square() / totals)).softmax(0) / totals
+            precisions = (precisions * shares.sum(0) / (shares * noise * variances).sum(0)).sqrt()
+        return cavity.mean, cavity.variance, probabilities
 
     def multiplications(self, scenario: Scenario) -> float:
-        antennas, users = 2 * scenario.rx, 2 * scenario.tx
-        return self.iterations * (antennas * users * (users + 3) + users**3 // 3 + 3 * users**2 // 2)
+        return self.iterations * weighted_multiplications(scenario.rx, scenario.tx)

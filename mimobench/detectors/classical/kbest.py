@@ -5,10 +5,12 @@ from typing import Any, ClassVar
 
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan
 from mimobench.detectors.classical.kbest_search import kbest_multiplications, search
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_probabilities
 from mimobench.signal.real import complex_vector
 
@@ -49,14 +51,14 @@ class KBest(Detector):
         require_between(1, 2, revision=self.revision)
 
     def detect(self, obs: Observation) -> Tensor:
-        return complex_vector(search(obs, SearchPlan(self.k), self.kernel)[0])
+        return complex_vector(search(obs, SearchPlan(self.k), self.kernel).best)
 
     def detect_soft(self, obs: Observation) -> Tensor:
         if self.revision == 1:
-            shares = search(obs, SearchPlan(self.k, Counted.LEAVES), self.kernel)[1]
+            shares = search(obs, SearchPlan(self.k, Counted.LEAVES), self.kernel).probabilities
             return _UNOPPOSED_LLR / self.floor * llrs_from_probabilities(shares, math.exp(-self.floor))
         plan = SearchPlan(self.k, Counted.ALL_PATHS, doubt=math.exp(-self.floor))
-        return llrs_from_probabilities(search(obs, plan, self.kernel)[1])
+        return llrs_from_probabilities(search(obs, plan, self.kernel).probabilities)
 
     def multiplications(self, scenario: Scenario) -> float:
         return kbest_multiplications(scenario, self.k)

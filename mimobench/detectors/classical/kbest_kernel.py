@@ -304,7 +304,7 @@ def _search_all(
 def compiled_kbest(
     H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, plan: SearchPlan, priors: np.ndarray | None = None
 ) -> tuple[np.ndarray, ...]:
-    """Which vectors (C, V) are doubtful, and the outputs of `kbest.search`.
+    """Which vectors (C, V) are doubtful, and the fields of `kbest_search.Searched`.
 
     `priors` (C, V, 2, K) has a load and a shift for each component of each vector, in place of the MMSE load.
     """

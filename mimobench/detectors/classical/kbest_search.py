@@ -1,13 +1,16 @@
 """Breadth-first search of the tree, which K-best and List-EP share: compiled, and in the plain form that defines it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.contract.devices import widened
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import (
     Outputs,
     eliminate,
@@ -20,36 +23,38 @@ from mimobench.detectors.classical.common import (
 )
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan, compiled_kbest
 from mimobench.detectors.classical.tree import least_loads
-from mimobench.plugins.contract import Observation, Scenario
-from mimobench.plugins.devices import widened
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import nearest_index
 
 _LEAST_NOISE = 3e-8
 
 
-def search(obs: Observation, plan: SearchPlan, kernel: bool) -> Outputs:
-    """The best path (C, V, K), and each level's probability (C, V, K, levels) among the paths that are counted."""
+class Searched(NamedTuple):
+    best: Tensor  # (C, V, K): the cheapest path
+    probabilities: Tensor  # (C, V, K, levels), among the paths that are counted
+
+
+def search(obs: Observation, plan: SearchPlan, kernel: bool) -> Searched:
     qam = Qam(len(obs.constellation))
     size = 2 * obs.H.shape[2]
     compiled = partial(compiled_kbest, noise_var=obs.noise_var, qam=qam, plan=plan)
     plain = partial(in_pieces, method=partial(plain_search, plan=plan), entries=size * plan.keep)
-    return with_fallback(obs, kernel, compiled, plain)
+    return Searched(*with_fallback(obs, kernel, compiled, plain))
 
 
-def guided_search(obs: Observation, plan: SearchPlan, kernel: bool, guide: Callable[[Observation], Tensor]) -> Outputs:
+def guided_search(obs: Observation, plan: SearchPlan, kernel: bool, guide: Callable[[Observation], Tensor]) -> Searched:
     """The same with the priors (C, V, 2, K) that `guide` gives: a load and a shift in place of the MMSE load."""
 
     def compiled(H: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
         return compiled_kbest(H, y, obs.noise_var, Qam(len(obs.constellation)), plan, guide(obs).numpy())
 
     def plain(part: Observation) -> Outputs:
-        apart = replace(part, H=part.H.repeat_interleave(part.y.shape[1], 0), y=part.y.flatten(0, 1)[:, None])
-        outputs = plain_search(apart, plan, widened(guide(part)).flatten(0, 1))
+        outputs = plain_search(part._one_vector_a_channel(), plan, widened(guide(part)).flatten(0, 1))
         return tuple(output[:, 0].unflatten(0, part.y.shape[:2]) for output in outputs)
 
     size = 2 * obs.H.shape[2]
-    return with_fallback(obs, kernel, compiled, partial(in_pieces, method=plain, entries=size * (size + plan.keep)))
+    in_bounded_memory = partial(in_pieces, method=plain, entries=size * (size + plan.keep))
+    return Searched(*with_fallback(obs, kernel, compiled, in_bounded_memory))
 
 
 def plain_search(obs: Observation, plan: SearchPlan, priors: Tensor | None = None) -> Outputs:
@@ -128,6 +133,7 @@ class _PathWeights:
 
 
 def kbest_multiplications(scenario: Scenario, k: int) -> int:
-    users, side = 2 * scenario.tx, len(scenario.levels)
+    users = 2 * scenario.tx
+    side = len(scenario.levels)
     walk = sum(min(k, side**level) * (2 * side + users - level) for level in range(users))
     return gram_multiplications(scenario) + 2 * users**3 // 3 + users**2 + walk

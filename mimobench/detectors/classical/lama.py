@@ -6,13 +6,15 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.amp_kernel import LIMIT, compiled_amp
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, gram_multiplications, real_problem, with_fallback
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.signal.llrs import llrs_from_logits
-from mimobench.signal.real import complex_vector, gaussian_logits, posterior
+from mimobench.signal.real import posterior
 
 
 class LAMA(Detector):
@@ -41,13 +43,12 @@ class LAMA(Detector):
         require_between(1, 10_000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
-        return complex_vector(self._beliefs(obs)[0])
+        return self._beliefs(obs).estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        mean, variance = self._beliefs(obs)
-        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels))
+        return self._beliefs(obs).llrs(obs.levels)
 
-    def _beliefs(self, obs: Observation) -> Outputs:
+    def _beliefs(self, obs: Observation) -> Beliefs:
         compiled = partial(
             compiled_amp,
             noise=max(obs.noise_var / 2, TINY),
@@ -55,13 +56,17 @@ class LAMA(Detector):
             iterations=self.iterations,
             damped=True,
         )
-        return with_fallback(obs, self.kernel, compiled, self._plain)
+        return Beliefs(*with_fallback(obs, self.kernel, compiled, self._plain))
 
     def _plain(self, obs: Observation) -> Outputs:
         H, y, noise_var = real_problem(obs)
-        gram, matched, levels = H.mT @ H, y @ H, obs.levels
+        gram = H.mT @ H
+        matched = y @ H
+        levels = obs.levels
         power = gram.diagonal(dim1=1, dim2=2)[:, None].clamp_min(TINY)
-        x, z, spread = torch.zeros_like(matched), matched / power, power.sum(-1, keepdim=True) / (2 * H.shape[1])
+        x = torch.zeros_like(matched)
+        z = matched / power
+        spread = power.sum(-1, keepdim=True) / (2 * H.shape[1])
         t = (spread + noise_var) / power
         for _ in range(self.iterations):
             new_x, variance = posterior(z, t, levels)
@@ -69,7 +74,8 @@ class LAMA(Detector):
             onsager = (z - x) * (new_spread / (spread + noise_var))
             t = ((new_spread + noise_var) / power + t) / 2
             z = (new_x + (matched - new_x @ gram) / power + onsager).clamp(-LIMIT, LIMIT)
-            x, spread = new_x, new_spread
+            x = new_x
+            spread = new_spread
         return z, t
 
     def multiplications(self, scenario: Scenario) -> float:

@@ -6,13 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.detectors.classical.ep import ep_multiplications, propagate, rising_weights
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan
 from mimobench.detectors.classical.kbest_search import guided_search, kbest_multiplications
 from mimobench.detectors.classical.mmse_pic import cancellation
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_probabilities
 
 # Among dense levels a posterior is as wide as its cavity, and rounding alone would decide whether its prior moves.
@@ -21,7 +23,7 @@ _MARGIN = 1e-3
 
 def _priors(obs: Observation, iterations: int, damping: float, floor: float, kernel: bool) -> Tensor:
     """EP's Gaussian prior of each component, as a load and a shift (C, V, 2, K)."""
-    return torch.stack(propagate(obs, np.zeros(iterations), damping, kernel, floor=floor, margin=_MARGIN)[2:], 2)
+    return torch.stack(propagate(obs, np.zeros(iterations), damping, kernel, floor=floor, margin=_MARGIN).sites, 2)
 
 
 class ListEP(Detector):
@@ -62,7 +64,9 @@ class ListEP(Detector):
         if self.revision == 1:
             return _first_revision(obs, self.k, self.kernel)
         guide = partial(_priors, iterations=self.iterations, damping=self.damping, floor=self.floor, kernel=self.kernel)
-        return llrs_from_probabilities(guided_search(obs, SearchPlan(self.k, Counted.ALL_PATHS), self.kernel, guide)[1])
+        return llrs_from_probabilities(
+            guided_search(obs, SearchPlan(self.k, Counted.ALL_PATHS), self.kernel, guide).probabilities
+        )
 
     def multiplications(self, scenario: Scenario) -> float:
         guiding = ep_multiplications(scenario, 10 if self.revision == 1 else self.iterations)
@@ -71,10 +75,11 @@ class ListEP(Detector):
 
 def _first_revision(obs: Observation, k: int, kernel: bool) -> Tensor:
     """A list of leaves alone, mixed with EP and with cancellation where it is thin."""
-    averaged = propagate(obs, rising_weights(2), 0.2, kernel, floor=0.1, margin=_MARGIN)[1]
+    averaged = propagate(obs, rising_weights(2), 0.2, kernel, floor=0.1, margin=_MARGIN).beliefs.probabilities
+    assert averaged is not None
     cancelled = cancellation(obs, 4, kernel).to(averaged)
     guide = partial(_priors, iterations=1, damping=0.0, floor=0.5, kernel=kernel)
-    listed = guided_search(obs, SearchPlan(k, Counted.LEAVES), kernel, guide)[1].to(averaged)
+    listed = guided_search(obs, SearchPlan(k, Counted.LEAVES), kernel, guide).probabilities.to(averaged)
     doubt = (1 - listed.square().sum(3, keepdim=True)).mean(2, keepdim=True)
     mixture = llrs_from_probabilities(averaged.lerp(listed, (5.35 - 20 * doubt).sigmoid()))
     disagreement = (averaged - cancelled).square().sum(3, keepdim=True).mean(2, keepdim=True)

@@ -3,10 +3,12 @@
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications, in_double, real_normal_equations
 from mimobench.errors import MimobenchError
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario
 from mimobench.signal.llrs import llrs_from_logits
 
 MAX_CANDIDATES = 1 << 20
@@ -30,8 +32,11 @@ class MAP(Detector):
     def detect_soft(self, obs: Observation) -> Tensor:
         if reason := self.decline(Scenario(rx=obs.H.shape[1], tx=obs.H.shape[2], qam=len(obs.constellation))):
             raise MimobenchError(f"map cannot run: {reason}; use a smaller system")
-        tx, levels, coldness = obs.H.shape[2], in_double(obs).levels, 1 / max(obs.noise_var, 1e-12)
-        halves, logits = torch.cartesian_prod(*[levels] * tx).reshape(-1, tx), []
+        tx = obs.H.shape[2]
+        levels = in_double(obs).levels
+        coldness = 1 / max(obs.noise_var, 1e-12)
+        halves = torch.cartesian_prod(*[levels] * tx).reshape(-1, tx)
+        logits = []
         for gram, matched in zip(*real_normal_equations(obs), strict=True):
             cross = -2 * coldness * halves @ gram[:tx, tx:] @ halves.T
             own = coldness * (

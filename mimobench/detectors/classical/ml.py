@@ -6,13 +6,15 @@ from typing import ClassVar
 import numpy as np
 import torch
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, Search, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical import ml_kernel as sphere
 from mimobench.detectors.classical.ep import EP
 from mimobench.detectors.classical.kbest_kernel import best_of_k
 from mimobench.detectors.classical.tree import ChannelTree, Tree, fit_loads, grow, loaded_inverse, new_tree
 from mimobench.kernels.simd import aligned_zeros
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, Search, require_between
 from mimobench.signal.real import complex_vector, nearest_index, real_vector
 
 # Each stage: the width of a K-best search for a better start, then the nodes that a new tree gets. Most searches
@@ -23,7 +25,8 @@ _LOAD_HEAT, _ORDER_HEAT = 1.3, 10.0  # in units of the noise; tuned on training 
 # Relative to a column's power. Past this, large loads would feed the estimate that made them large.
 _MOST_NOISE = 0.15
 # The tree is in single precision, so the sphere is a little wider than the best leaf needs.
-_RELATIVE_SLACK, _MEAN_ERROR = 1e-4, 2e-5
+_RELATIVE_SLACK = 1e-4
+_MEAN_ERROR = 2e-5
 _NO_LOOKAHEAD = aligned_zeros(0, 2, 0)
 
 
@@ -49,7 +52,8 @@ class SphereDecoder(Detector):
         require_between(1, 1e15, nodes=self.nodes)
 
     def detect(self, obs: Observation) -> Search:
-        levels, first = obs.levels, EP()
+        levels = obs.levels
+        first = EP()
         best = nearest_index(real_vector(first.detect(obs)).cpu(), levels.cpu()).numpy() - (len(levels) - 1) / 2
         certified = np.zeros(best.shape[:2], bool)
         scenario = Scenario(rx=obs.H.shape[1], tx=obs.H.shape[2], qam=len(obs.constellation))
@@ -68,7 +72,9 @@ class _Problem:
     """One vector's search. `best` is improved in place."""
 
     def __init__(self, channel: ChannelTree, matched: np.ndarray, best: np.ndarray) -> None:
-        self.channel, self.matched, self.best = channel, matched, best
+        self.channel = channel
+        self.matched = matched
+        self.best = best
         self.mmse = channel.covariance @ matched
         self.multiplications = 0.0
 
@@ -102,8 +108,11 @@ class _Problem:
             self.best[:] = found
 
     def _tree(self, sweeps: int) -> tuple[Tree, np.ndarray]:
-        channel, size = self.channel, len(self.best)
-        covariance, mean, loads = channel.covariance.copy(), self.mmse.copy(), channel.loads.copy()
+        channel = self.channel
+        size = len(self.best)
+        covariance = channel.covariance.copy()
+        mean = self.mmse.copy()
+        loads = channel.loads.copy()
         for _ in range(sweeps):
             # The best leaf's mean cost for a level, less its penalties, stands for the noise.
             offset = self.best - mean
@@ -112,7 +121,8 @@ class _Problem:
             fit_loads(covariance, mean, loads, channel.least, (channel.side - 1) / 2, _LOAD_HEAT * noise)
         # Inverted anew, so that the certificate does not rest on a long chain of updates.
         covariance = loaded_inverse(channel.gram, loads)
-        mean, tree = covariance @ self.matched, new_tree(size, channel.side)
+        mean = covariance @ self.matched
+        tree = new_tree(size, channel.side)
         grow(tree, covariance, loads, mean, self.best, _ORDER_HEAT * noise)
         self.multiplications += (sweeps / 2 + 2 / 3) * size**3
         return tree, mean

@@ -9,10 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, Search, require_between
+from mimobench.contract.kinds import Kind
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import real_normal_equations
 from mimobench.errors import one_line
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, Search, require_between
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import complex_vector
 
@@ -30,7 +33,7 @@ class GurobiML(Detector):
 
     card = Card(summary="Maximum likelihood by the Gurobi solver; never ranked", needs_noise_var=False)
 
-    _kind: ClassVar[str] = "unpublishable"
+    _kind: ClassVar[Kind] = Kind.UNPUBLISHABLE
 
     seconds: float = 60.0
 
@@ -52,7 +55,8 @@ class GurobiML(Detector):
     def detect(self, obs: Observation) -> Search:
         grams, matched = (tensor.cpu().numpy() for tensor in real_normal_equations(obs))
         qam = Qam(len(obs.constellation))
-        best, certified = np.zeros_like(matched), np.zeros(matched.shape[:2], bool)
+        best = np.zeros_like(matched)
+        certified = np.zeros(matched.shape[:2], bool)
         for at in np.ndindex(certified.shape):
             # In terms of the level's index i, x = levels[0] + spacing i.
             linear = (matched[at] - qam.levels[0] * grams[at[0]].sum(1)) / qam.spacing

@@ -5,10 +5,12 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import Outputs, gram_multiplications, loaded, normal_equations, with_fallback
 from mimobench.detectors.classical.mmse_kernel import compiled_mmse
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario
 from mimobench.signal.llrs import llrs_from_gaussian
 from mimobench.signal.real import gaussian_logits, real_vector
 

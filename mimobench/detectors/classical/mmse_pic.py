@@ -5,15 +5,20 @@ from typing import Any, ClassVar
 import numpy as np
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.ep import ep_multiplications, propagate
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_probabilities
 
 
 def cancellation(obs: Observation, passes: int, kernel: bool) -> Tensor:
     """The last pass's level probabilities."""
-    return propagate(obs, np.eye(1, passes, passes - 1)[0], 0, kernel, cancelling=True)[1]
+    last_alone = np.eye(passes)[-1]
+    probabilities = propagate(obs, last_alone, 0, kernel, cancelling=True).beliefs.probabilities
+    assert probabilities is not None
+    return probabilities
 
 
 class MMSEPIC(Detector):
@@ -39,7 +44,7 @@ class MMSEPIC(Detector):
         require_between(1, 1000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
-        return propagate(obs, np.zeros(self.iterations), 0, self.kernel, cancelling=True)[0]
+        return propagate(obs, np.zeros(self.iterations), 0, self.kernel, cancelling=True).beliefs.estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
         return llrs_from_probabilities(cancellation(obs, self.iterations, self.kernel))

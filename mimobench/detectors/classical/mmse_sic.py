@@ -5,6 +5,11 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.cancellation_kernel import compiled_cancellation
 from mimobench.detectors.classical.common import (
     Outputs,
@@ -16,11 +21,8 @@ from mimobench.detectors.classical.common import (
     symmetric_inverse,
     with_fallback,
 )
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario
-from mimobench.signal.llrs import llrs_from_logits
 from mimobench.signal.qam import Qam
-from mimobench.signal.real import complex_vector, gaussian_logits, nearest_index
+from mimobench.signal.real import nearest_index
 
 
 class MMSESIC(Detector):
@@ -40,23 +42,27 @@ class MMSESIC(Detector):
     kernel: bool = True
 
     def detect(self, obs: Observation) -> Tensor:
-        return complex_vector(self._run(obs)[0])
+        return self._beliefs(obs).estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        estimates, variances = self._run(obs)
-        return llrs_from_logits(gaussian_logits(estimates, obs.noise_var / 2 * variances, obs.levels.to(estimates)))
+        return self._beliefs(obs).llrs(obs.levels)
 
-    def _run(self, obs: Observation) -> Outputs:
+    def _beliefs(self, obs: Observation) -> Beliefs:
         compiled = partial(compiled_cancellation, diagonal=obs.noise_var, paired=False, qam=Qam(len(obs.constellation)))
-        return with_fallback(obs, self.kernel, compiled, self._plain)
+        means, noise_gains = with_fallback(obs, self.kernel, compiled, self._plain)
+        return Beliefs(means, obs.noise_var / 2 * noise_gains)
 
     def _plain(self, obs: Observation) -> Outputs:
-        (gram, matched), levels = real_normal_equations(obs), in_double(obs).levels
+        gram, matched = real_normal_equations(obs)
+        levels = in_double(obs).levels
         covariance = symmetric_inverse(loaded(gram, obs.noise_var))
-        means, estimates, variances = matched @ covariance, torch.empty_like(matched), torch.empty_like(matched)
+        means = matched @ covariance
+        estimates = torch.empty_like(matched)
+        variances = torch.empty_like(matched)
         for user, variance, influence in eliminate(covariance):
             place = user[:, None, None].expand(-1, means.shape[1], 1)
-            mean, gain = means.gather(2, place), (1 - obs.noise_var * variance).clamp_min(1e-12)[:, None, None]
+            mean = means.gather(2, place)
+            gain = (1 - obs.noise_var * variance).clamp_min(1e-12)[:, None, None]
             estimates.scatter_(2, place, mean / gain)
             variances.scatter_(2, place, (variance[:, None, None] / gain).clamp_max(1e30).expand_as(mean))
             means.addcmul_(levels[nearest_index(mean / gain, levels)] - mean, influence[:, None])

@@ -6,6 +6,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import (
     Outputs,
     gram_multiplications,
@@ -16,12 +20,11 @@ from mimobench.detectors.classical.common import (
     slice_complex,
 )
 from mimobench.detectors.classical.mmse import linear_probabilities
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
 from mimobench.signal.llrs import llrs_from_probabilities
 from mimobench.signal.real import nearest_index, real_vector
 
-MOVES, MOMENTUM = 8, 0.9
+MOVES = 8
+MOMENTUM = 0.9
 
 
 class NAGMCMC(Detector):
@@ -77,12 +80,13 @@ class NAGMCMC(Detector):
 
     def _sample(self, obs: Observation, generator: torch.Generator, soft: bool) -> Outputs:
         """The best candidate, and the least cost seen with each level of each component."""
-        H, levels, (rx, tx), by_vector = obs.H, obs.levels, obs.H.shape[1:], (obs.y.shape[1], self.chains)
+        H = obs.H
+        levels = obs.levels
+        rx, tx = obs.H.shape[1:]
+        by_vector = (obs.y.shape[1], self.chains)
         gram, matched = normal_equations(obs)
-        start, covariance = (
-            torch.linalg.solve(loaded(gram, obs.noise_var), matched.mT).mT,
-            torch.linalg.inv(loaded(gram, 0)),
-        )
+        start = torch.linalg.solve(loaded(gram, obs.noise_var), matched.mT).mT
+        covariance = torch.linalg.inv(loaded(gram, 0))
         shape = (
             covariance @ H.to(covariance.device).to(covariance.dtype).mH
             if rx == tx
@@ -106,7 +110,8 @@ class NAGMCMC(Detector):
                 index = nearest_index(real_vector(candidates), levels).unflatten(1, by_vector).mT
                 by_level.scatter_reduce_(3, index, costs.unflatten(1, by_vector).mT.expand(index.shape), "amin")
 
-        best, least = x, (cost := cost_of(x))
+        best = x
+        least = (cost := cost_of(x))
         by_level = cost.new_full((*obs.y.shape[:2], 2 * tx, len(levels) * soft), torch.inf)
         note(x, cost)
         for _ in range(self.steps):
@@ -120,11 +125,14 @@ class NAGMCMC(Detector):
             )
             note(proposal, new := cost_of(proposal))
             taken = torch.rand(cost.shape, generator=generator).to(cost) < (cost - new).exp()
-            best, least = proposal.where(new < least, best), least.minimum(new)
-            x, cost = proposal.where(taken, x), new.where(taken, cost)
+            best = proposal.where(new < least, best)
+            least = least.minimum(new)
+            x = proposal.where(taken, x)
+            cost = new.where(taken, cost)
         winner = least.unflatten(1, by_vector).argmin(2, keepdim=True)
         return best.unflatten(1, by_vector).take_along_dim(winner, 2)[:, :, 0], by_level
 
     def multiplications(self, scenario: Scenario) -> float:
-        rx, tx = scenario.rx, scenario.tx
+        rx = scenario.rx
+        tx = scenario.tx
         return gram_multiplications(scenario) + 4 * tx**3 + self.chains * self.steps * 4 * tx * ((MOVES + 1) * tx + rx)

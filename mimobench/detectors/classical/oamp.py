@@ -6,6 +6,12 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.devices import factorisable
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import (
     Outputs,
     gram_multiplications,
@@ -15,11 +21,7 @@ from mimobench.detectors.classical.common import (
 )
 from mimobench.detectors.classical.oamp_kernel import compiled_oamp
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.plugins.devices import factorisable
-from mimobench.signal.llrs import llrs_from_logits
-from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix
+from mimobench.signal.real import complex_vector, posterior, real_matrix
 
 # The kernel factorises in every layer, so it pays only where few vectors share a channel's eigendecomposition.
 _FEW_VECTORS = 3
@@ -27,7 +29,9 @@ _FEW_VECTORS = 3
 _QUIET = 1e-3
 
 
-def oamp_beliefs(obs: Observation, gains: Tensor, kernel: bool) -> Outputs:
+def oamp_beliefs(obs: Observation, gains: Tensor, kernel: bool) -> tuple[Tensor, Beliefs]:
+    """The last layer's real estimates, and the beliefs that they were denoised from."""
+
     def plain(obs: Observation) -> Outputs:
         obs = in_double(obs) if obs.noise_var < _QUIET * float(obs.H.abs().square().sum(1).max()) else obs
         H, y, noise_var = real_problem(obs)
@@ -39,7 +43,9 @@ def oamp_beliefs(obs: Observation, gains: Tensor, kernel: bool) -> Outputs:
         levels=obs.levels.float().numpy(force=True),
         gains=gains.float().numpy(force=True),
     )
-    return with_fallback(obs, kernel and obs.y.shape[1] <= _FEW_VECTORS and obs.noise_var >= _QUIET, compiled, plain)
+    use_kernel = kernel and obs.y.shape[1] <= _FEW_VECTORS and obs.noise_var >= _QUIET
+    estimates, means, variances = with_fallback(obs, use_kernel, compiled, plain)
+    return estimates, Beliefs(means, variances)
 
 
 def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: Tensor) -> Outputs:
@@ -50,7 +56,8 @@ def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: 
     values, vectors = torch.linalg.eigh(channel.mH @ channel)
     values = values.clamp_min(0).repeat(1, 2)[:, None].to(H.device)
     basis = real_matrix(vectors).to(H.device)
-    rotated, trace = H @ basis, values.sum(-1, keepdim=True).clamp_min(TINY)
+    rotated = H @ basis
+    trace = values.sum(-1, keepdim=True).clamp_min(TINY)
     noise_var = noise_var.clamp_min(TINY)
     x = y.new_zeros(*y.shape[:2], users)
     for gamma, theta, phi, xi in gains:
@@ -67,7 +74,8 @@ def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: 
 
 def oamp_multiplications(scenario: Scenario, layers: int) -> float:
     """A Hermitian eigendecomposition is taken as 4.5 Nt^3 complex multiplications."""
-    rx, tx = scenario.rx, scenario.tx
+    rx = scenario.rx
+    tx = scenario.tx
     return gram_multiplications(scenario) + 18 * tx**3 + 4 * rx * tx**2 + layers * (8 * rx * tx + 4 * tx**2)
 
 
@@ -94,13 +102,14 @@ class OAMP(Detector):
         require_between(1, 1000, iterations=self.iterations)
 
     def detect(self, obs: Observation) -> Tensor:
-        return complex_vector(self._beliefs(obs)[0])
+        estimates, _ = self._run(obs)
+        return complex_vector(estimates)
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        _, mean, variance = self._beliefs(obs)
-        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels.to(mean)))
+        _, beliefs = self._run(obs)
+        return beliefs.llrs(obs.levels)
 
-    def _beliefs(self, obs: Observation) -> Outputs:
+    def _run(self, obs: Observation) -> tuple[Tensor, Beliefs]:
         return oamp_beliefs(obs, torch.tensor([[1.0, 1, 1, 0]] * self.iterations), self.kernel)
 
     def multiplications(self, scenario: Scenario) -> float:

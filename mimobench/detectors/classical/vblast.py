@@ -2,6 +2,10 @@
 
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.cancellation_kernel import compiled_cancellation
 from mimobench.detectors.classical.common import (
     Outputs,
@@ -14,8 +18,6 @@ from mimobench.detectors.classical.common import (
     symmetric_inverse,
     with_fallback,
 )
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import complex_vector, real_vector
 

@@ -2,10 +2,12 @@
 
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications, needs_enough_antennas
 from mimobench.detectors.classical.mmse import linear_estimates
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario
 from mimobench.signal.llrs import llrs_from_gaussian
 
 

@@ -5,11 +5,12 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import require_between
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario, require_between
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
 
 class AMICNetwork(nn.Module):
@@ -25,7 +26,8 @@ class AMICNetwork(nn.Module):
 
     def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         """Every layer's estimates, (layers, C, V, K)."""
-        gram, matched = H.mT @ H, y @ H
+        gram = H.mT @ H
+        matched = y @ H
         power = gram.diagonal(dim1=1, dim2=2)[:, None].clamp_min(TINY)
         sharpnesses = (self.log_sharpness.exp() / self.half_spacing)[..., None, None, None]
         x = previous = torch.zeros_like(matched)
@@ -34,7 +36,8 @@ class AMICNetwork(nn.Module):
             ahead = x + alpha * (x - previous)
             r = ahead + step * (matched - ahead @ gram) / power
             stairs = nn.functional.softsign(sharpness * (r - self.midpoints)).sum(0)
-            previous, x = x, height * self.half_spacing * stairs
+            previous = x
+            x = height * self.half_spacing * stairs
             estimates.append(x)
         return torch.stack(estimates)
 

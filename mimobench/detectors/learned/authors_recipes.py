@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mimobench.detectors.learned.graph_network import weighted_cross_entropy
-from mimobench.plugins.trainable import Batch, TrainingRecipe
+from mimobench.weights.trainable import Batch, TrainingRecipe
 
 
 @dataclass(frozen=True, kw_only=True)

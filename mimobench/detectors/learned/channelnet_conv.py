@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from mimobench.detectors.learned.channelnet_mlp import ChannelNetMLP
 from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER
-from mimobench.plugins.trainable import TrainingRecipe
+from mimobench.weights.trainable import TrainingRecipe
 
 
 class ChannelNetConv(ChannelNetMLP):

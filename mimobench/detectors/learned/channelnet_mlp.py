@@ -5,12 +5,13 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import require_between
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.learned.channelnet_network import ChannelNet, Processors
 from mimobench.detectors.learned.channelnet_recipes import CLIPPED, PAPER, QUICK
 from mimobench.detectors.learned.layers import likeliest_levels
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario, require_between
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
 
 class ChannelNetMLP(TrainableDetector):
@@ -58,25 +59,37 @@ class ChannelNetMLP(TrainableDetector):
             _pass_convolutions_through(group)
         # The first input is y, which is large and has the opposite sign of the later ones, Hx - y.
         for group, gain, scale in ((network.first, step, 0.5), (network.receive, -step, 1.0)):
-            hidden, output = group.layers[-2], group.layers[-1]
+            hidden = group.layers[-2]
+            output = group.layers[-1]
             output *= 0.1
-            hidden[:, 0], output[:, 0] = 0, 0
-            hidden[:, 0, 0], output[:, 0, 0] = scale, gain / scale
+            hidden[:, 0] = 0
+            output[:, 0] = 0
+            hidden[:, 0, 0] = scale
+            output[:, 0, 0] = gain / scale
             if group.relu:
                 # relu(x) - relu(-x) = x
-                hidden[:, 1], output[:, 0, 1] = -hidden[:, 0], -gain / scale
-        hidden, output = network.transmit.layers[-2], network.transmit.layers[-1]
-        stairs, outer = min(len(network.levels) - 1, self.features - 1), float(network.levels[-1])
+                hidden[:, 1] = -hidden[:, 0]
+                output[:, 0, 1] = -gain / scale
+        hidden = network.transmit.layers[-2]
+        output = network.transmit.layers[-1]
+        stairs = min(len(network.levels) - 1, self.features - 1)
+        outer = float(network.levels[-1])
         output *= 0.1
-        hidden[:, :stairs], output[:, :, -1] = 0, 0
-        hidden[:, :stairs, 0], hidden[:, :stairs, -1] = stairs / outer, torch.arange(stairs - 1, -stairs, -2)
+        hidden[:, :stairs] = 0
+        output[:, :, -1] = 0
+        hidden[:, :stairs, 0] = stairs / outer
+        hidden[:, :stairs, -1] = torch.arange(stairs - 1, -stairs, -2)
         # Every output gets the estimate, so that subtracting y leaves a residual in every feature.
         output[:, :, :stairs] = outer / stairs
         if network.transmit.relu:
             # With ReLU the staircase is a clip: relu(x + a) - relu(x - a) - a.
-            hidden[:, : max(stairs, 2)], output[:, :, : max(stairs, 2)] = 0, 0
-            hidden[:, :2, 0], hidden[:, :2, -1] = 1, torch.tensor([outer, -outer])
-            output[:, :, 0], output[:, :, 1], output[:, :, -1] = 1, -1, -outer
+            hidden[:, : max(stairs, 2)] = 0
+            output[:, :, : max(stairs, 2)] = 0
+            hidden[:, :2, 0] = 1
+            hidden[:, :2, -1] = torch.tensor([outer, -outer])
+            output[:, :, 0] = 1
+            output[:, :, 1] = -1
+            output[:, :, -1] = -outer
 
     def _adapted(self, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
         """Repeat each iteration in place. A deep network trained from the start stalls: its gradients are chaotic."""

@@ -19,7 +19,10 @@ class Processors(nn.Module):
 
     def __init__(self, count: int, inputs: int, features: int, widths: list[int], taps: int, relu: bool) -> None:
         super().__init__()
-        self.count, self.convolutions, self.width, self.relu = count, 2 * bool(taps), taps, relu
+        self.count = count
+        self.convolutions = 2 * bool(taps)
+        self.width = taps
+        self.relu = relu
         sizes = [inputs, *[features] * self.convolutions, *widths]
         self.layers = nn.ParameterList(
             matrices(count, outputs, self.taps(index) * sizes[index]) for index, outputs in enumerate(sizes[1:])

@@ -23,9 +23,12 @@ class Program:
     """`processors` alternate between receive and transmit. Only a program with `history` can differentiate."""
 
     def __init__(self, processors: list[list[Layer]], receive: int, transmit: int, history: bool) -> None:
-        self._sides, self._history, self._size = (receive, transmit), history, LANES
+        self._sides = (receive, transmit)
+        self._history = history
+        self._size = LANES
         layers = [layer for processor in processors for layer in processor]
-        self._levels, features = layers[-1].outputs, layers[0].outputs
+        self._levels = layers[-1].outputs
+        features = layers[0].outputs
         widths = (padded(receive), padded(transmit))
         largest = max(max(layer.outputs, layer.inputs * layer.taps) for layer in layers) * max(widths)
         self._places = kernel.Places(
@@ -47,8 +50,10 @@ class Program:
         return self._size - size
 
     def _lay_out(self, processors: list[list[Layer]]) -> np.ndarray:
-        places, steps = self._places, []
-        source, skipped = places.received, 0
+        places = self._places
+        steps = []
+        source = places.received
+        skipped = 0
 
         def add(kind: int, rows: int, depth: int, side: int, extra: int) -> None:
             nonlocal source
@@ -83,7 +88,8 @@ class Program:
             tape = aligned_zeros(self._size + LANES)
             tape[self._places.ones : self._places.skip] = 1
             for start, antennas in zip(self._edges, self._sides, strict=True):
-                position, width = np.arange(antennas) % (antennas // 2), padded(antennas)
+                position = np.arange(antennas) % (antennas // 2)
+                width = padded(antennas)
                 for tap in range(self._taps):
                     source = position + tap - self._taps // 2
                     tape[start + tap * width :][:antennas] = (source >= 0) & (source < antennas // 2)

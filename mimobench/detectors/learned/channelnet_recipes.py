@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mimobench.detectors.learned.channelnet_network import ChannelNet
-from mimobench.plugins.trainable import Batch, TrainingRecipe
+from mimobench.weights.trainable import Batch, TrainingRecipe
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,14 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import require_between
+from mimobench.contract.devices import factorisable
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.errors import MimobenchError
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario, require_between
-from mimobench.plugins.devices import factorisable
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
 COMPACT_LAYERS = 10
 MAX_WEIGHTS = 250_000_000
@@ -20,7 +21,9 @@ MAX_WEIGHTS = 250_000_000
 class DetNetwork(nn.Module):
     def __init__(self, users: int, layers: int, hidden: int, memory: int, kept: float, outer: float) -> None:
         super().__init__()
-        self.users, self.kept, self.outer = users, kept, outer
+        self.users = users
+        self.kept = kept
+        self.outer = outer
         self.hidden = matrices(layers, hidden, 3 * users + memory)
         self.output = matrices(layers, users + memory, hidden)
         self.knee = nn.Parameter(torch.full((layers,), 0.1))
@@ -29,8 +32,10 @@ class DetNetwork(nn.Module):
 
     def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         """Every layer's estimates, (layers, C, V, K)."""
-        gram, matched = H.mT @ H, y @ H
-        x, estimates = torch.zeros_like(matched), []
+        gram = H.mT @ H
+        matched = y @ H
+        x = torch.zeros_like(matched)
+        estimates = []
         memory = x.new_zeros(*x.shape[:2], self.output.shape[1] - self.users)
         for hidden, output, knee in zip(self.hidden, self.output, self.knee.abs() + 1e-5, strict=True):
             update = affine(output, affine(hidden, torch.cat([matched, x, x @ gram, memory], -1)).relu())
@@ -112,7 +117,9 @@ class DetNet(TrainableDetector):
     @torch.no_grad()
     def initialise(self, network: DetNetwork, scenario: Scenario) -> None:
         """Start as projected gradient descent. Up to 16-QAM, the projection sharpens into a staircase."""
-        users, layers, identity = network.users, len(network.knee), torch.eye(network.users)
+        users = network.users
+        layers = len(network.knee)
+        identity = torch.eye(network.users)
         levels = scenario.levels if scenario.qam <= 16 else scenario.levels[[0, -1]]
         half = float(levels[1] - levels[0]) / 2
         # On an ill-conditioned channel, a staircase traps what momentum would carry further.
@@ -135,7 +142,8 @@ class DetNet(TrainableDetector):
             if self.momentum:  # the last K units carry x, raised above the ReLU's corner, into v
                 hidden[-users:, users : 2 * users] += identity
                 output[users:, -users - 1 : -1] += identity
-                hidden[-users:, -1], output[users:, -1] = network.outer, -network.outer
+                hidden[-users:, -1] = network.outer
+                output[users:, -1] = -network.outer
 
     def loss(self, network: DetNetwork, batch: Batch) -> Tensor:
         """Layer j's squared error over that of zero forcing, weighted by ln j."""

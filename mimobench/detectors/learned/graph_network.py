@@ -5,17 +5,18 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.learned.graph_kernel import FIRST, SECOND, THIRD, message_gradients, summed_messages
 from mimobench.detectors.learned.layers import affine, matrices
-from mimobench.plugins.scenario import Scenario
 
-NODE, STATE, ROUNDS = 8, 64, 2
-# Fixed input scales, which the first layers could absorb; they bring every input near unit size.
-EDGE_SCALE, VARIANCE_SCALE = 8.0, 10.0
+NODE = 8
+STATE = 64
+ROUNDS = 2
 
 
 def graph_multiplications(scenario: Scenario) -> int:
-    nodes, edge = 2 * scenario.tx, FIRST + FIRST * SECOND + SECOND * THIRD
+    nodes = 2 * scenario.tx
+    edge = FIRST + FIRST * SECOND + SECOND * THIRD
     node = 2 * NODE * FIRST + 3 * STATE * (THIRD + 2 + STATE) + STATE * NODE
     return ROUNDS * nodes * ((nodes - 1) * edge + node) + nodes * NODE * len(scenario.levels)
 
@@ -80,7 +81,9 @@ class GraphNetwork(nn.Module):
             nodes = self.node(state).unflatten(0, nodes.shape[:3])
         # The readout has no activations, so its three layers fold into one.
         layers: list[Any] = list(self.readout)
-        weight, offset = layers[0].weight, layers[0].bias
+        weight = layers[0].weight
+        offset = layers[0].bias
         for layer in layers[1:]:
-            weight, offset = layer.weight @ weight, layer(offset)
+            weight = layer.weight @ weight
+            offset = layer(offset)
         return nodes, state, nn.functional.linear(nodes, weight, offset)

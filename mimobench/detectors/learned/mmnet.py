@@ -5,13 +5,15 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.devices import widened
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import gram_multiplications, real_problem
 from mimobench.detectors.learned.mmnet_iid import PAPER, input_variance
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Detector, Observation, Scenario, require_between
-from mimobench.plugins.devices import widened
-from mimobench.signal.llrs import llrs_from_logits
-from mimobench.signal.real import complex_vector, gaussian_logits, posterior, real_matrix
+from mimobench.signal.real import posterior, real_matrix
 
 LAYERS = 10
 _SCHEDULES = {"published": (1000, 500), "compact": (20, 64)}
@@ -22,15 +24,18 @@ def _layers(
     filters: Tensor, log_sharpness: Tensor, H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Every layer's estimates, and the mean and variance that the last denoiser got."""
-    users, trace = H.shape[2], H.square().sum((1, 2), keepdim=True)
-    x, estimates = y.new_zeros(*y.shape[:2], users), []
+    users = H.shape[2]
+    trace = H.square().sum((1, 2), keepdim=True)
+    x = y.new_zeros(*y.shape[:2], users)
+    estimates = []
     identity = torch.eye(users, users // 2, device=H.device)
     for A, sharpness in zip(real_matrix(torch.view_as_complex(filters)), log_sharpness.exp(), strict=True):
         residual = y - x @ H.mT
         # The right half of a real form has the norm of the left half.
         leak = 2 * (identity - A @ H[..., : users // 2]).square().sum((1, 2), keepdim=True)
         variance = input_variance(residual, noise_var, trace, leak, A.square().sum((1, 2), keepdim=True))
-        r, t = x + residual @ A.mT, variance / (users * sharpness)
+        r = x + residual @ A.mT
+        t = variance / (users * sharpness)
         x = posterior(r, t, levels)[0]
         estimates.append(x)
     return torch.stack(estimates), r, t
@@ -38,7 +43,8 @@ def _layers(
 
 def _informed_filters(H: Tensor, noise_var: float) -> Tensor:
     """Unbiased LMMSE filters for an error variance that halves from layer to layer."""
-    device, H = H.device, widened(H)
+    device = H.device
+    H = widened(H)
     loads = noise_var * 2.0 ** torch.arange(LAYERS, device=H.device, dtype=torch.float64) + 1e-9
     identity = torch.eye(H.shape[2], device=H.device)
     filters = torch.linalg.solve(H.mH @ H + loads[:, None, None, None] * identity, H.mH.expand(LAYERS, -1, -1, -1))
@@ -76,23 +82,24 @@ class MMNet(Detector):
         return steps if self.steps is None else self.steps, vectors
 
     def detect(self, obs: Observation) -> Tensor:
-        return complex_vector(posterior(*self._beliefs(obs), obs.levels)[0])
+        return self._beliefs(obs).denoised(obs.levels).estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        return llrs_from_logits(gaussian_logits(*self._beliefs(obs), obs.levels))
+        return self._beliefs(obs).llrs(obs.levels)
 
-    def _beliefs(self, obs: Observation) -> tuple[Tensor, Tensor]:
+    def _beliefs(self, obs: Observation) -> Beliefs:
         H, y, noise_var = real_problem(obs)
         groups = zip(*(tensor.split(_CHANNELS_AT_ONCE) for tensor in (obs.H, H, y)), strict=True)
         # Drawn on the processor, so that a run on any device can be replayed on any other.
-        generator, beliefs = torch.Generator().manual_seed(obs.seed), []
+        generator = torch.Generator().manual_seed(obs.seed)
+        beliefs = []
         for channels, matrices, received in groups:
             given = (y.new_tensor(noise_var), obs.levels)
             with torch.enable_grad():
                 trained = self._train(channels, matrices, *given, generator)
-            beliefs.append(_layers(*trained, matrices, received, *given)[1:])
-        means, variances = map(torch.cat, zip(*beliefs, strict=True))
-        return means, variances
+            _, means, variances = _layers(*trained, matrices, received, *given)
+            beliefs.append((means, variances))
+        return Beliefs(*map(torch.cat, zip(*beliefs, strict=True)))
 
     def _train(
         self, channels: Tensor, H: Tensor, noise_var: Tensor, levels: Tensor, generator: torch.Generator
@@ -103,12 +110,11 @@ class MMNet(Detector):
             return torch.randn(shape, generator=generator).to(H.device)
 
         if self.size == "published":
-            filters, log_sharpness = 0.01 * normal(LAYERS, count, tx, rx, 2), 0.1 * normal(LAYERS, count, 1, 2 * tx)
+            filters = 0.01 * normal(LAYERS, count, tx, rx, 2)
+            log_sharpness = 0.1 * normal(LAYERS, count, 1, 2 * tx)
         else:
-            filters, log_sharpness = (
-                _informed_filters(channels, 2 * float(noise_var)),
-                H.new_zeros(LAYERS, count, 1, 2 * tx),
-            )
+            filters = _informed_filters(channels, 2 * float(noise_var))
+            log_sharpness = H.new_zeros(LAYERS, count, 1, 2 * tx)
         optimizer = torch.optim.Adam([filters.requires_grad_(), log_sharpness.requires_grad_()], lr=1e-3)
         steps, vectors = self._schedule()
         for _ in range(steps):
@@ -121,7 +127,9 @@ class MMNet(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         """Training included, a backward pass taken as twice a forward one."""
-        rx, tx, (steps, vectors) = scenario.rx, scenario.tx, self._schedule()
+        rx = scenario.rx
+        tx = scenario.tx
+        steps, vectors = self._schedule()
         start = gram_multiplications(scenario) + LAYERS * (4 * tx**3 // 3 + 4 * rx * tx**2) * (self.size == "compact")
         return start + LAYERS * ((3 * steps + 1) * 4 * rx * tx**2 + (3 * steps * vectors + 1) * 8 * rx * tx)
 

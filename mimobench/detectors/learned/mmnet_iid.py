@@ -5,12 +5,13 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import require_between
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario, require_between
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
 from mimobench.signal.real import gaussian_logits, posterior
+from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
 PAPER = "Khani et al. 2020; released code: mehrdadkhani/MMNet"
 
@@ -31,9 +32,11 @@ class MMNetIIDNetwork(nn.Module):
 
     def forward(self, H: Tensor, y: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Every layer's estimates, (layers, C, V, K), and the mean and variance that the last denoiser got."""
-        users, trace = H.shape[2], H.square().sum((1, 2), keepdim=True)
+        users = H.shape[2]
+        trace = H.square().sum((1, 2), keepdim=True)
         leak = (H.mT @ H).square().sum((1, 2), keepdim=True) - 2 * trace + users
-        x, estimates = y.new_zeros(*y.shape[:2], users), []
+        x = y.new_zeros(*y.shape[:2], users)
+        estimates = []
         for theta, sharpness in zip(self.theta, self.log_sharpness.exp(), strict=True):
             residual = y - x @ H.mT
             variance = input_variance(residual, noise_var, trace, leak, trace) / (users * sharpness)

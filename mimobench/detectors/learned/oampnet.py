@@ -5,12 +5,14 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import require_between
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.oamp import oamp_beliefs, oamp_layers, oamp_multiplications
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Observation, Scenario, require_between
-from mimobench.plugins.trainable import TrainableDetector, TrainingRecipe
-from mimobench.signal.llrs import llrs_from_logits
-from mimobench.signal.real import complex_vector, gaussian_logits
+from mimobench.signal.real import complex_vector
+from mimobench.weights.trainable import TrainableDetector, TrainingRecipe
 
 
 class OAMPNetwork(nn.Module):
@@ -62,11 +64,15 @@ class OAMPNet(TrainableDetector):
         return OAMPNetwork(scenario.levels, self.layers, self.parameters)
 
     def detect(self, obs: Observation) -> Tensor:
-        return complex_vector(oamp_beliefs(obs, self.network.gains().detach(), self.kernel)[0])  # type: ignore[operator]
+        estimates, _ = self._run(obs)
+        return complex_vector(estimates)
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        _, mean, variance = oamp_beliefs(obs, self.network.gains().detach(), self.kernel)  # type: ignore[operator]
-        return llrs_from_logits(gaussian_logits(mean, variance, obs.levels.to(mean)))
+        _, beliefs = self._run(obs)
+        return beliefs.llrs(obs.levels)
+
+    def _run(self, obs: Observation) -> tuple[Tensor, Beliefs]:
+        return oamp_beliefs(obs, self.network.gains().detach(), self.kernel)  # type: ignore[operator]
 
     def multiplications(self, scenario: Scenario) -> float:
         return oamp_multiplications(scenario, self.layers)

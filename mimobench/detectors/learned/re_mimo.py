@@ -7,12 +7,13 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
+from mimobench.contract.card import Card
+from mimobench.contract.detector import require_between
+from mimobench.contract.scenario import Scenario
 from mimobench.detectors.learned.authors_recipes import AuthorsRecipe
 from mimobench.errors import MimobenchError
 from mimobench.kernels.denoising import TINY
-from mimobench.plugins.card import Card
-from mimobench.plugins.contract import Scenario, require_between
-from mimobench.plugins.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
 COMPACT_BLOCKS = 10
 _MATCHED_SCALE = 3.0
@@ -27,7 +28,8 @@ class Block(nn.Module):
     def __init__(self, width: int, features: int, heads: int, outputs: int) -> None:
         super().__init__()
         joined = width + features
-        self.heads, attended = heads, -(-joined // heads) * heads
+        self.heads = heads
+        attended = -(-joined // heads) * heads
         self.project = nn.Linear(joined, 3 * attended)
         self.merge = nn.Linear(attended, width)
         self.feed = _mlp(width, 4 * width, width)
@@ -50,7 +52,9 @@ class REMIMONetwork(nn.Module):
         super().__init__()
         self.points: Tensor
         self.register_buffer("points", torch.cartesian_prod(scenario.levels, scenario.levels), persistent=False)
-        self.width, self.matched, self.side = width, matched, len(scenario.levels)
+        self.width = width
+        self.matched = matched
+        self.side = len(scenario.levels)
         self.factored = scenario.qam >= 64
         features = (5 if matched else 4 * scenario.rx) + scenario.qam
         outputs = 2 * self.side if self.factored else scenario.qam
@@ -67,7 +71,8 @@ class REMIMONetwork(nn.Module):
         else:
             code = self._count_code(H.shape[1] // 2, tokens[2]).to(y).expand(*noise.shape[:2], -1)
             state = math.sqrt(self.width) * self.embed(torch.cat([*start, code], -1))
-        logits, outputs = y.new_zeros(*noise.shape[:2], len(self.points)), []
+        logits = y.new_zeros(*noise.shape[:2], len(self.points))
+        outputs = []
         for block in self.blocks:
             x = (torch.softmax(logits, -1) @ self.points).unflatten(0, tokens[:2])
             state, logits = block(state, torch.cat([self._evidence(H, y, x), logits], -1), noise)
@@ -78,7 +83,8 @@ class REMIMONetwork(nn.Module):
 
     def _evidence(self, H: Tensor, y: Tensor, x: Tensor) -> Tensor:
         """What each user's token is told about the residual and its channel."""
-        users, columns = x.shape[2], H.mT[:, None, : x.shape[2]]
+        users = x.shape[2]
+        columns = H.mT[:, None, : x.shape[2]]
         residual = y - x.mT.flatten(2) @ H.mT
         if self.matched:
             power = columns.square().sum(-1, keepdim=True).clamp_min(TINY)

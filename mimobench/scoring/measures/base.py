@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from mimobench.scoring.intervals import per_unit, rate_interval
+from mimobench.scoring.statistics.intervals import per_unit, rate_interval
 from mimobench.signal.qam import Qam
 
 LLR_LIMIT = 20.0

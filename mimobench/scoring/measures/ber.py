@@ -8,7 +8,10 @@ from mimobench.scoring.measures.base import Answers, Measure, Shape
 
 
 class BitErrorRate(Measure):
-    name, title, meaning, default_target = "ber", "BER", "Bit error rate", 1e-3
+    name = "ber"
+    title = "BER"
+    meaning = "Bit error rate"
+    default_target = 1e-3
     columns = ("bit_errors",)
 
     def count(self, answers: Answers) -> dict[str, np.ndarray]:

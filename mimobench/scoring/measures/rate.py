@@ -36,8 +36,9 @@ def _loss(evidence: np.ndarray) -> np.ndarray:
 
 @cache
 def _losses_of_bins() -> np.ndarray:
-    """For each bin, the right ones first, and each scale of the window. The last bin of each sign is infinite."""
+    """For each bin, the right ones first, and each scale of the window. The end bins are zero and infinity."""
     sizes = 2 ** np.linspace(-_REACH, _REACH, _BINS)
+    sizes[[0, -1]] = 0, np.inf
     return _loss(np.r_[sizes, -sizes][:, None] * 2**_WINDOW)
 
 

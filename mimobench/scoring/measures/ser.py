@@ -6,7 +6,10 @@ from mimobench.scoring.measures.base import Answers, Measure, Shape
 
 
 class SymbolErrorRate(Measure):
-    name, title, meaning, default_target = "ser", "SER", "Symbol error rate", 1e-3
+    name = "ser"
+    title = "SER"
+    meaning = "Symbol error rate"
+    default_target = 1e-3
     columns = ("wrong_vectors", "symbol_errors")
 
     def count(self, answers: Answers) -> dict[str, np.ndarray]:

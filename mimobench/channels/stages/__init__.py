@@ -1,0 +1,42 @@
+"""The stages, one file each. They apply in the order of `STAGES`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import Field, asdict, fields
+from typing import Any
+
+from mimobench.channels.stages.base import Stage
+from mimobench.channels.stages.csi_error import CsiError
+from mimobench.options import argument_of
+
+STAGES: list[type[Stage]] = [CsiError]
+
+
+def stage_fields() -> dict[str, Field[Any]]:
+    """The options of all the stages, by their keys in a recipe."""
+    return {entry.name: entry for stage in STAGES for entry in fields(stage)}
+
+
+def stages_from(values: Mapping[str, Any]) -> tuple[Stage, ...]:
+    """Each stage that one of `values` is a key of."""
+    stages = []
+    for stage in STAGES:
+        given = {entry.name: values[entry.name] for entry in fields(stage) if values.get(entry.name) is not None}
+        if given:
+            stages.append(stage(**given))
+    return tuple(stages)
+
+
+def stage_values(stages: Iterable[Stage]) -> dict[str, Any]:
+    """The inverse of `stages_from`."""
+    return {name: value for stage in stages for name, value in asdict(stage).items()}
+
+
+def take_stage_values(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Remove the stages' options from a function's `arguments`, and return those that are set, by their keys."""
+    taken = {name: arguments.pop(argument_of(entry), None) for name, entry in stage_fields().items()}
+    return {name: value for name, value in taken.items() if value is not None}
+
+
+def stage_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `take_stage_values`."""
+    return {argument_of(stage_fields()[name]): value for name, value in values.items()}

@@ -1,0 +1,1 @@
+"""What a user's detector gets and gives, and the checks that hold it to that."""

@@ -1,0 +1,181 @@
+"""The contract, as checks that a detector's author can run."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from mimobench.contract.answers import ask, ask_soft
+from mimobench.contract.conventions import Convention, llr_mistake, no_llrs, other_convention
+from mimobench.contract.cost import is_count, not_a_count
+from mimobench.contract.detector import Detector, accepted_by, gives_decisions, gives_llrs
+from mimobench.contract.faults import BrokenContract
+from mimobench.contract.from_blocks import observation
+from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario, scenario_of
+from mimobench.data.blocks import Block
+from mimobench.data.recipe import Recipe
+from mimobench.signal.qam import Qam
+
+CHANNELS = 4
+VECTORS = 5
+# Rounding may differ between batch shapes, which can flip an estimate that lies on a boundary.
+_ROUNDING_DECISIONS = 1
+_MOST_DISAGREEING_BITS = 0.1
+
+
+class _Trial:
+    """`make` gives a newly prepared detector; `other` is unrelated, quiet data of the shape of `obs`."""
+
+    def __init__(self, make: Callable[[], Detector], obs: Observation, other: Observation, sent: np.ndarray) -> None:
+        self.make = make
+        self.obs = obs
+        self.other = other
+        self.sent = sent
+        self.qam = Qam(len(obs.constellation))
+        self.card = make().card
+
+    def answer(self, obs: Observation, detector: Detector | None = None) -> np.ndarray:
+        """Its decisions (C, V, Nt), and after them on the last axis those of its LLRs."""
+        detector = detector or self.make()
+        hard = [self.qam.nearest(ask(detector, obs.select(copy=True))[0])] if gives_decisions(detector) else []
+        soft = [self.qam.symbols_of(ask_soft(detector, obs.select(copy=True)) > 0)] if gives_llrs(detector) else []
+        return np.concatenate(hard + soft, 2)
+
+    def require_same(self, first: np.ndarray, second: np.ndarray, remedy: str, allowed: int = 0) -> None:
+        changed = int((first != second).sum())
+        if changed > allowed:
+            raise BrokenContract(f"changed {changed} of {first.size} decisions; {remedy}")
+
+    def well_formed(self) -> None:
+        self.first = self.answer(self.obs)
+        self.answer(self.obs.select(slice(1), slice(1)))
+        self.answer(self.obs.select(slice(2), slice(3)))
+
+    def inputs_left_alone(self) -> None:
+        given = self.obs.select(copy=True)
+        ask(detector := self.make(), given)
+        if gives_llrs(detector):
+            ask_soft(detector, given)
+        for name, tensor in self.obs._tensors().items():
+            if not torch.equal(getattr(given, name), tensor):
+                raise BrokenContract(
+                    f"wrote into obs.{name}; work on obs.{name}.clone(), and avoid operations in place"
+                )
+
+    def repeats(self) -> None:
+        remedy = "draw any randomness from obs.seed, and set randomised = true on the card"
+        self.require_same(self.first, self.answer(self.obs), remedy)
+
+    def keeps_no_state(self) -> None:
+        detector = self.make()
+        for _ in range(2):
+            self.answer(self.other, detector)
+        self.require_same(
+            self.first, self.answer(self.obs, detector), "keep nothing from one call of detect to the next"
+        )
+
+    def ignores_other_vectors(self) -> None:
+        for kept in range(VECTORS):
+            y = 3 * self.other.y
+            y[:, kept] = self.obs.y[:, kept]
+            remedy = "take no statistic across vectors; a decision may use its own vector and its channel alone"
+            self.require_same(self.first[:, kept], self.answer(replace(self.obs, y=y))[:, kept], remedy)
+
+    def any_batch(self) -> None:
+        # A randomised detector deals its draws by position, so it is held to the previous check alone.
+        if not self.card.randomised:
+            backwards = list(reversed(range(VECTORS)))
+            parts = [self.obs.select([channel], backwards) for channel in range(CHANNELS)]
+            alone = np.concatenate([self.answer(part)[:, ::-1] for part in parts])
+            remedy = "treat each channel on its own, or set randomised = true on the card if it draws from obs.seed"
+            self.require_same(self.first, alone, remedy, _ROUNDING_DECISIONS)
+
+    def card_is_true(self) -> None:
+        if not self.card.needs_noise_var:
+            changed = self.answer(replace(self.obs, noise_var=100 * self.obs.noise_var))
+            # The size of an LLR may well follow the noise.
+            users = self.sent.shape[2]
+            self.require_same(
+                self.first[..., :users],
+                changed[..., :users],
+                "it uses obs.noise_var, so set needs_noise_var = true on the card",
+            )
+        if not self.card.randomised:
+            changed = self.answer(replace(self.obs, seed=self.obs.seed + 1))
+            self.require_same(self.first, changed, "it uses obs.seed, so set randomised = true on the card")
+
+    def _require_our_llrs(self, of_order: bool) -> None:
+        llrs = ask_soft(self.make(), self.other.select(copy=True))
+        convention = other_convention(self.qam.symbols_of(llrs > 0), self.sent, self.qam)
+        if of_order:
+            at_fault = convention not in (None, Convention.INVERTED) and not no_llrs(llrs, self.sent, self.qam)
+        else:
+            at_fault = convention is Convention.INVERTED or bool(no_llrs(llrs, self.sent, self.qam))
+        if at_fault:
+            raise BrokenContract(f"gave LLRs that {llr_mistake(llrs, self.sent, self.qam)}")
+
+    def llr_sign(self) -> None:
+        self._require_our_llrs(of_order=False)
+
+    def llr_order(self) -> None:
+        self._require_our_llrs(of_order=True)
+
+    def llrs_agree(self) -> None:
+        both = self.qam.bits_of(self.answer(self.other))
+        users = self.sent.shape[2]
+        if (share := np.mean(both[:, :, :users] != both[:, :, -users:])) > _MOST_DISAGREEING_BITS:
+            raise BrokenContract(
+                f"gave LLRs whose signs differ from detect's in {share:.0%} of the bits; make both from one estimate"
+            )
+
+
+def _require_possible_cost(detector: Detector, scenario: Scenario) -> None:
+    count = detector.multiplications(scenario)
+    if count is not None and not is_count(count):
+        raise BrokenContract(not_a_count(count))
+
+
+def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> dict[str, str | None]:
+    """Each check's failure, or None, less those that rest on a failed one. `recipe` has a noisy and a quiet point."""
+    scenario = scenario_of(recipe)
+
+    def make() -> Detector:
+        detector = load()
+        detector.prepare(scenario, "cpu")
+        return detector
+
+    def observed(snr_db: float, channels: slice) -> Observation:
+        obs = observation(recipe, block, snr_db, channels, seed=1, accepts=accepted_by(load()))
+        return obs.select(vectors=slice(VECTORS), copy=True)
+
+    noisy_db, quiet_db = recipe.snr_db
+    later = slice(CHANNELS, 2 * CHANNELS)
+    trial = _Trial(
+        make, observed(noisy_db, slice(CHANNELS)), observed(quiet_db, later), block["symbols"][later, :VECTORS]
+    )
+    findings = {}
+    checks = {
+        "shapes and finite values": trial.well_formed,
+        "inputs left alone": trial.inputs_left_alone,
+        "the same answer twice": trial.repeats,
+        "no state between calls": trial.keeps_no_state,
+        "no use of other vectors": trial.ignores_other_vectors,
+        "the same answer in any batch": trial.any_batch,
+        "uses only what its card declares": trial.card_is_true,
+        "a possible cost": lambda: _require_possible_cost(make(), scenario),
+    }
+    if gives_llrs(make()):
+        checks |= {"the sign of its LLRs": trial.llr_sign, "the order of their bits": trial.llr_order}
+        checks |= {"LLRs that agree with detect": trial.llrs_agree} if gives_decisions(make()) else {}
+    for title, check in checks.items():
+        failure: str | None = None
+        try:
+            check()
+        except BrokenContract as error:
+            failure = str(error)
+        findings[title] = failure
+        if failure and check in (trial.well_formed, trial.repeats):
+            break
+    return findings

@@ -1,0 +1,78 @@
+"""What a detector is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from mimobench.errors import MimobenchError
+from mimobench.signal.qam import ORDERS, Qam
+
+_EVERYTHING = slice(None)
+# The tensors whose first axis is the channel, and of those the ones whose second is the vector.
+_BY_CHANNEL = ("y", "H")
+_BY_VECTOR = ("y",)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    """V received vectors on each of C channels, scaled so that E|H_ij|^2 = 1/Nr."""
+
+    y: Tensor  # (C, V, Nr), complex64
+    H: Tensor  # (C, Nr, Nt), complex64
+    noise_var: float  # of one complex entry of the noise
+    constellation: Tensor  # (Q,), complex64: Gray-labelled square QAM of unit mean energy
+    seed: int = 0  # the only source of randomness that a detector may use
+
+    def __post_init__(self) -> None:
+        _require_our_qam(torch.as_tensor(self.constellation))
+
+    @property
+    def levels(self) -> Tensor:
+        """The levels of one real component, ascending."""
+        return self.constellation.real.unique()
+
+    def select(self, channels: Any = _EVERYTHING, vectors: Any = _EVERYTHING, copy: bool = False) -> Self:
+        """Some channels, and some vectors of each: a slice, indices or a mask. With `copy` it shares no memory."""
+        changes = {name: tensor[channels] for name, tensor in self._tensors().items() if name in _BY_CHANNEL}
+        changes |= {name: tensor[:, vectors] for name, tensor in changes.items() if name in _BY_VECTOR}
+        selected = replace(self, **changes)  # type: ignore[arg-type]
+        return selected._mapped(torch.clone) if copy else selected
+
+    def _one_vector_a_channel(self) -> Self:
+        """With C x V channels, each of which has one vector."""
+        changes = {
+            name: tensor.flatten(0, 1)[:, None] if name in _BY_VECTOR else tensor.repeat_interleave(self.y.shape[1], 0)
+            for name, tensor in self._tensors().items()
+            if name in _BY_CHANNEL
+        }
+        return replace(self, **changes)  # type: ignore[arg-type]
+
+    def _mapped(self, change: Callable[[Tensor], Tensor]) -> Self:
+        return replace(self, **{name: change(tensor) for name, tensor in self._tensors().items()})  # type: ignore[arg-type]
+
+    def _tensors(self) -> dict[str, Tensor]:
+        values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, Tensor)}
+
+
+@cache
+def _points(order: int) -> list[complex]:
+    return Qam(order).points.tolist()
+
+
+def _require_our_qam(constellation: Tensor) -> None:
+    if constellation.ndim == 1 and len(constellation) in ORDERS:
+        ours = _points(len(constellation))
+        # Plain numbers, so that this costs the same on any device, and nothing where multiplications are counted.
+        with torch._C.DisableTorchFunction():
+            given = constellation.tolist()
+        if given == ours or max(abs(one - other) for one, other in zip(given, ours, strict=True)) < 1e-4:
+            return
+    raise MimobenchError(
+        "the constellation is not our Gray-labelled square QAM of unit mean energy, which is all that the detectors "
+        "and LLRs are made for; take it from a dataset's `constellation`"
+    )

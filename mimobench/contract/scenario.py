@@ -1,0 +1,78 @@
+"""What a detector may know of the data before it sees any."""
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from mimobench.channels.models import MODELS, ChannelModel, model_for
+from mimobench.channels.stages import stage_arguments, stage_values, stages_from
+from mimobench.data.recipe import Recipe
+from mimobench.signal.qam import Qam
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """What a detector may know beforehand. CSI error and the kind of noise are withheld on purpose."""
+
+    rx: int
+    tx: int
+    qam: int
+    channel: str = "rayleigh"  # a model's name, or bank
+    rho: float = 0.0
+    bank: str = ""
+    parameters: dict[str, float] = field(default_factory=dict, hash=False)  # the model's others, such as k_factor
+    power_spread_db: float = 0.0
+    snr_db: tuple[float, float] | None = None  # the set's lowest and highest point
+    stages: dict[str, Any] = field(default_factory=dict, hash=False)  # the options of those that a receiver knows of
+
+    @property
+    def levels(self) -> "Tensor":
+        """The levels of one real component, ascending."""
+        import torch
+
+        return torch.tensor(Qam(self.qam).levels, dtype=torch.float32)
+
+    def __str__(self) -> str:
+        channel = model_of(self) if self.channel in MODELS else f"{self.channel} {self.bank}".strip()
+        spread = f" with powers spread over {self.power_spread_db:g} dB" if self.power_spread_db else ""
+        stages = "".join(f", {stage}" for stage in stages_from(self.stages))
+        return f"{channel} {self.rx}x{self.tx} {self.qam}-QAM{spread}{stages}"
+
+
+def scenario_of(recipe: Recipe) -> Scenario:
+    return Scenario(
+        rx=recipe.rx,
+        tx=recipe.tx,
+        qam=recipe.qam,
+        channel=recipe.channel,
+        rho=recipe.rho or 0.0,
+        bank=recipe.bank or "",
+        parameters={name: value for name, value in recipe.parameters.items() if name != "rho"},
+        power_spread_db=recipe.power_spread_db or 0.0,
+        snr_db=(recipe.snr_db[0], recipe.snr_db[-1]),
+        stages=stage_values(stage for stage in recipe.stages if stage.is_known),
+    )
+
+
+def model_parameters(scenario: Scenario) -> dict[str, float]:
+    return scenario.parameters | ({"rho": scenario.rho} if scenario.channel == "correlated" else {})
+
+
+def model_of(scenario: Scenario) -> ChannelModel | None:
+    return model_for(scenario.channel, model_parameters(scenario))
+
+
+def scenario_record(scenario: Scenario) -> dict[str, Any]:
+    """As weights files hold it. Later fields stand only where they are set, so that older runs still resume."""
+    record = asdict(scenario) | {"snr_db": None}
+    return {name: value for name, value in record.items() if value or name in ("rho", "bank")}
+
+
+def condition_flags(scenario: Scenario) -> dict[str, Any]:
+    """The options of `mimobench train` that name this scenario."""
+    options = {"channel": scenario.bank or scenario.channel, "rx": scenario.rx, "tx": scenario.tx, "qam": scenario.qam}
+    options |= model_parameters(scenario) | {"power_spread": scenario.power_spread_db or None}
+    options |= stage_arguments(scenario.stages)
+    return {name.replace("_", "-"): value for name, value in options.items()}

@@ -1,0 +1,1 @@
+"""Look at detectors without scoring them: check, list and complexity."""

@@ -1,0 +1,1 @@
+"""What runs inside a worker, where PyTorch and the detector are loaded."""

@@ -1,0 +1,99 @@
+"""Load and prepare a task's detector, and note the files that it reads."""
+
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from mimobench.contract.detector import Detector
+from mimobench.contract.devices import require_device
+from mimobench.contract.scenario import scenario_of
+from mimobench.data.recipe import Recipe
+from mimobench.errors import MimobenchError
+from mimobench.plugins.reads import files_under, is_file_state, reads
+from mimobench.plugins.registry import entry_point
+from mimobench.plugins.sources import package_folder, parameter_paths
+from mimobench.running.description import Description
+from mimobench.running.inside.introspection import describe, instantiate
+from mimobench.running.subjects import Stale, Subject
+
+# The one detector that this process holds ready.
+_prepared: dict[Any, Detector] = {}
+
+
+class Loader:
+    def __init__(self, subject: Subject, watched: bool) -> None:
+        self._subject = subject
+        self._file = subject.spec.file if subject.spec else None
+        # A built-in detector reads only its weights, which its identity covers. An object's work is never reused.
+        self._watched = watched and subject.spec is not None and not subject.built_in
+        # Files under a one-file plug-in's folder go by their names there, which are the same on every machine.
+        self._root = self._file.resolve().parent if self._file else Path()
+        if self._watched and reads().changed():
+            raise Stale
+
+    def watching(self) -> AbstractContextManager[None]:
+        """The files that are read inside this count as the detector's."""
+        spec = self._subject.spec
+        if not (spec and self._watched):
+            return nullcontext()
+        return reads().watching("" if self._file else entry_point(spec.name).module.partition(".")[0])
+
+    def reads(self) -> dict[str, str]:
+        """The state of each file that the detector has read."""
+        states = reads().states if self._watched else {}
+        return {
+            (path.relative_to(self._root) if path.is_relative_to(self._root) else path).as_posix(): state
+            for path, state in states.items()
+        }
+
+    def describe(self, recipe: Recipe | None, device: str | None) -> Description:
+        if device:
+            require_device(device)
+        # Each run begins here, and must not meet a detector that an earlier one prepared.
+        _prepared.clear()
+        with self.watching():
+            detector = self._load()
+            description = describe(self._subject, detector, recipe)
+            if self._watched and self._file and recipe and not description.declined:
+                # What it loads must be known before it is sent to a cluster or copied into an entry.
+                self._prepare(detector, description.facts.identity, recipe, device or "cpu")
+        states = self.reads()
+        beside = {
+            name: str(self._root / name)
+            for name, state in states.items()
+            if is_file_state(state) and not Path(name).is_absolute()
+        }
+        return replace(description, files=beside | description.files, reads=states, root=str(self._root))
+
+    def prepared(self, identity: str, recipe: Recipe, device: str) -> Detector:
+        """The detector, ready for such data. It must be the one that had `identity` when the run began."""
+        key = self._key(identity, recipe, device)
+        if key not in _prepared:
+            _prepared.clear()
+            require_device(device)
+            with self.watching():
+                detector = self._load()
+                if describe(self._subject, detector, recipe, with_cost=False).facts.identity != identity:
+                    raise MimobenchError(
+                        f"a worker has other code or weights for {self._subject.name} than this run began with; "
+                        "install the same versions everywhere, and run it again"
+                    )
+                self._prepare(detector, identity, recipe, device)
+        return _prepared[key]
+
+    def _prepare(self, detector: Detector, identity: str, recipe: Recipe, device: str) -> None:
+        detector.prepare(scenario_of(recipe), device)
+        _prepared[self._key(identity, recipe, device)] = detector
+
+    def _key(self, identity: str, recipe: Recipe, device: str) -> Any:
+        return identity, self._subject.pickled, scenario_of(recipe), device
+
+    def _load(self) -> Detector:
+        detector = instantiate(self._subject)
+        if self._watched:
+            for path in (*parameter_paths(detector).values(), package_folder(detector)):
+                if path and path.is_dir():
+                    reads().add(files_under(path.resolve()))
+        return detector

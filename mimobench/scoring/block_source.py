@@ -1,0 +1,62 @@
+"""Where a worker gets its blocks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from mimobench.data.blocks import Block, block_checksum, make_block
+from mimobench.data.dataset import Dataset
+from mimobench.data.recipe import Recipe
+from mimobench.data.writing import shipped_bank_of
+from mimobench.errors import MimobenchError
+
+_bank_of = lru_cache(1)(shipped_bank_of)
+
+
+@dataclass(frozen=True)
+class BlockSource:
+    """Blocks are `given`, or read from `path`, or else rebuilt from `recipe`. They are held to `checksums`."""
+
+    recipe: Recipe
+    checksums: dict[int, bytes]
+    path: Path | None = None
+    given: dict[int, Block] = field(default_factory=dict)
+
+    def block(self, index: int) -> Block:
+        if index in self.given:
+            return self.given[index]
+        if self.path:
+            return _read(self.path, self.path.stat().st_mtime_ns, index, self.checksums[index])
+        return _rebuilt(self.recipe, index, self.checksums[index])
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            # An open file cannot be deleted or replaced on Windows or NFS.
+            if self.path:
+                _dataset(self.path, self.path.stat().st_mtime_ns).close()
+
+
+@lru_cache(1)
+def _dataset(path: Path, changed: int) -> Dataset:
+    return Dataset(path)
+
+
+@lru_cache(2)
+def _read(path: Path, changed: int, index: int, checksum: bytes) -> Block:
+    dataset = _dataset(path, changed)
+    if dataset.checksum(index) != checksum:
+        raise MimobenchError(f"{path} was replaced during the run; run it again")
+    return dataset.block(index)
+
+
+@lru_cache(2)
+def _rebuilt(recipe: Recipe, index: int, checksum: bytes) -> Block:
+    block = make_block(recipe, index, _bank_of(recipe))
+    if block_checksum(block) != checksum:
+        raise MimobenchError("a worker rebuilt a block with other contents; install the same mimobench everywhere")
+    return block

@@ -1,0 +1,94 @@
+"""Put a portion to a detector and count its answers, inside a worker."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mimobench.contract.answers import ask, ask_soft
+from mimobench.contract.conventions import llr_mistake
+from mimobench.contract.detector import (
+    Detector,
+    Reference,
+    Search,
+    Truth,
+    accepted_by,
+    gives_decisions,
+    gives_llrs,
+    is_built_in,
+    kind_of,
+)
+from mimobench.contract.from_blocks import observation
+from mimobench.contract.kinds import Kind
+from mimobench.contract.observation import Observation
+from mimobench.data.blocks import Block
+from mimobench.running.inside.loader import Loader
+from mimobench.scoring.block_source import BlockSource
+from mimobench.scoring.portions import Outcome, Portion
+from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.tally import Tally
+from mimobench.signal.qam import Qam
+
+_JITTER = 2.0**-21
+
+
+class Answer(NamedTuple):
+    decided: np.ndarray
+    llrs: np.ndarray | None = None
+    search: Search | None = None
+
+
+@dataclass(frozen=True)
+class Examiner:
+    detector: Detector
+    loader: Loader
+    source: BlockSource
+    tally: Tally
+    protocol: Protocol
+    device: str
+    jitter: bool
+
+    def outcome(self, portion: Portion) -> Outcome:
+        recipe = self.source.recipe
+        block = self.source.block(portion.block)
+        if self.jitter:
+            signs = np.random.default_rng(portion.block).integers(2, size=block["y"].shape, dtype=np.int8)
+            block = block | {"y": block["y"] * np.array([1 - _JITTER, 1 + _JITTER], np.float32)[signs]}
+        if kind_of(self.detector) == Kind.REFERENCE:
+            decided, llrs, search = self._told_the_truth(portion, block)
+        else:
+            with self.loader.watching():
+                decided, llrs, search = self._asked(portion, block)
+        channels = recipe.block_range(portion.block)[: portion.channels]
+        certified = np.asarray(search.certified, bool) if search else None
+        counts = self.tally.count(recipe, channels, block, decided, llrs, certified)
+        mistake = None
+        if llrs is not None and portion.block == 0 and not is_built_in(self.detector):
+            mistake = llr_mistake(llrs, block["symbols"][: portion.channels], Qam(recipe.qam))
+        return Outcome(counts, search is not None, search.multiplications if search else None, mistake)
+
+    def _told_the_truth(self, portion: Portion, block: Block) -> Answer:
+        recipe = self.source.recipe
+        true_block = block | {"H": block.get("H_true", block["H"])}
+        obs = observation(recipe, true_block, portion.snr_db, slice(portion.channels))
+        truth = Truth(block["symbols"][: portion.channels], recipe.noise)
+        return Answer(*cast(Reference, self.detector).given_truth(obs, truth, self.tally.soft))
+
+    def _asked(self, portion: Portion, block: Block) -> Answer:
+        qam = Qam(self.source.recipe.qam)
+        llrs = None
+        if self.tally.soft and gives_llrs(self.detector):
+            llrs = ask_soft(self.detector, self._observation(portion, block))
+            if not gives_decisions(self.detector):
+                return Answer(qam.symbols_of(llrs > 0), llrs)
+        estimates, search = ask(self.detector, self._observation(portion, block))
+        return Answer(qam.nearest(estimates), llrs, search)
+
+    def _observation(self, portion: Portion, block: Block) -> Observation:
+        recipe = self.source.recipe
+        digest = hashlib.sha256(self.source.checksums[portion.block] + repr(portion.snr_db).encode()).digest()
+        seed = int.from_bytes(digest[:4], "little") >> 1
+        accepts = accepted_by(self.detector)
+        obs = observation(recipe, block, portion.snr_db, slice(portion.channels), self.device, seed, accepts)
+        return replace(obs, noise_var=self.protocol.noise_var_told(obs.noise_var, recipe))

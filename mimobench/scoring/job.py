@@ -1,0 +1,149 @@
+"""Choose the portions that a request asks for, and make a result of their counts."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimobench.contract.kinds import Kind
+from mimobench.data.dataset import Dataset
+from mimobench.plugins.reads import is_file_state
+from mimobench.progress import log
+from mimobench.running.description import Description
+from mimobench.scoring.counter import Counter
+from mimobench.scoring.measures.base import Shape
+from mimobench.scoring.portions import portions_of
+from mimobench.scoring.request import Request, chosen_points
+from mimobench.scoring.results.crossing import find_crossing
+from mimobench.scoring.results.record import DecoderScale, Record
+from mimobench.scoring.results.result import Result
+from mimobench.scoring.results.stopping import Progress
+from mimobench.scoring.schedule import PointPlan
+from mimobench.scoring.tally import drops_of_a_word, shape_of
+from mimobench.version import __version__
+
+
+@dataclass
+class Job:
+    dataset: Dataset
+    request: Request
+    counter: Counter
+    decoder_scale: DecoderScale | None
+
+    @property
+    def description(self) -> Description:
+        return self.counter.description
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.dataset.recipe, self.counter.tally.by_vector)
+
+    def result(self) -> Result:
+        if declined := self.description.declined:
+            skipped = "; ".join(filter(None, [declined, self.description.advice]))
+            return Result(self._record(declined=declined, skipped=skipped).as_dict())
+        points = chosen_points(self.dataset, self.request.snr)
+        if self.request.near_target:
+            plans = self._near_target(points)
+        else:
+            plans = self.counter.run([self._plan(snr_db) for snr_db in points])
+        self._mention_reuse(plans)
+        return self.result_of(plans)
+
+    def result_of(self, plans: list[PointPlan]) -> Result:
+        """From plans that have been run."""
+        tally = self.counter.tally
+        facts = self.description.facts
+        outcomes = [outcome for plan in plans for outcome in plan.taken]
+        counts = {plan.snr_db: self.counter.counts_of(plan) for plan in plans}
+        measured = {}
+        if all(outcome.multiplications for outcome in outcomes):
+            for plan in plans:
+                total = sum(outcome.multiplications or 0 for outcome in plan.taken)
+                measured[f"{plan.snr_db:g}"] = round(total / (len(counts[plan.snr_db]) * self.shape.vectors))
+        record = self._record(
+            certifies=all(outcome.certifies for outcome in outcomes),
+            measured_multiplications=measured,
+            hard_llrs=tally.soft and not facts.soft,
+            # A mistaken convention shows best at the highest point.
+            llr_mistake=plans[-1].taken[0].llr_mistake,
+            decoder_scale=self.decoder_scale if self.decoder_scale and self.decoder_scale.fitted_on else None,
+            word_drops=drops_of_a_word(self.dataset) if tally.words else None,
+            by_vector=tally.by_vector,
+            true_noise_law=facts.kind == Kind.REFERENCE,
+        )
+        return Result(record.with_detector(data_files=self._data_files()).as_dict(), counts)
+
+    def _data_files(self) -> dict[str, str]:
+        return {
+            Path(name).name if Path(name).is_absolute() else name: state
+            for name, state in sorted(self.counter.journal.files.items())
+            if is_file_state(state)
+        }
+
+    def _record(self, **findings: Any) -> Record:
+        subject = self.counter.subject
+        return Record.of(
+            self.dataset,
+            self.description.facts,
+            self.request.goal(self.dataset),
+            self.request.protocol,
+            device=self.counter.workers.device,
+            versions={"mimobench": __version__, "numpy": np.__version__, "torch": self.description.torch_version},
+            command=self.request.command(subject.name, self.dataset) if subject.spec else None,
+            **findings,
+        )
+
+    def _plan(self, snr_db: float) -> PointPlan:
+        recipe = self.dataset.recipe
+        measure = self.request.goal(self.dataset).measure
+        progress = None if self.request.full else Progress(measure, self.shape)
+        return PointPlan(portions_of(recipe, snr_db, self.request.channels(self.dataset)), progress)
+
+    def _near_target(self, points: tuple[float, ...]) -> list[PointPlan]:
+        """Bisect on each point's first block, then score in full from there until two neighbours bracket the target."""
+        goal = self.request.goal(self.dataset)
+        shape = self.shape
+
+        def reached(plan: PointPlan) -> bool:
+            estimate = goal.measure.estimate(self.counter.counts_of(self.counter.run([plan])[0]), shape)
+            return estimate is not None and goal.measure.shortfall(estimate.value, goal.target) <= 0
+
+        low = 0
+        high = len(points) - 1
+        while low < high:
+            middle = (low + high) // 2
+            probe = PointPlan(self._plan(points[middle]).portions[:1])
+            low, high = (low, middle) if reached(probe) else (middle + 1, high)
+        plans = [self._plan(points[low])]
+        step = -1 if reached(plans[0]) else 1
+        while 0 <= (low := low + step) < len(points):
+            plans.append(self._plan(points[low]))
+            if reached(plans[-1]) == (step > 0):
+                break
+        rough = self.request.max_vectors or self.request.figure_only
+        return plans[::step] if rough else self._widen(plans[::step], points)
+
+    def _widen(self, plans: list[PointPlan], points: tuple[float, ...]) -> list[PointPlan]:
+        """Add neighbours for as long as the crossing's interval runs past the points that were scored."""
+        goal = self.request.goal(self.dataset)
+        shape = self.shape
+        while crossing := find_crossing({plan.snr_db: self.counter.counts_of(plan) for plan in plans}, goal, shape):
+            first, last = map(points.index, crossing.scored)
+            if crossing.low == -math.inf and first > 0:
+                plans = self.counter.run([self._plan(points[first - 1])]) + plans
+            elif crossing.high == math.inf and last + 1 < len(points):
+                plans = plans + self.counter.run([self._plan(points[last + 1])])
+            else:
+                break
+        return plans
+
+    def _mention_reuse(self, plans: list[PointPlan]) -> None:
+        used = [portion for plan in plans for portion in plan.portions[: len(plan.taken)]]
+        if self.request.mention_reuse and (reused := sum(portion not in self.counter.scored for portion in used)):
+            log.info(
+                "%s on %s: reused %d of %d blocks from an earlier run; --fresh scores them again.",
+                *(self.counter.subject.name, self.dataset.name, reused, len(used)),
+            )

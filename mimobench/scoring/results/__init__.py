@@ -1,0 +1,1 @@
+"""A result: its record, its figures, its words and its files."""

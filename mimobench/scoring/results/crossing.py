@@ -1,0 +1,149 @@
+"""The SNR at which a curve reaches its target, and differences between such SNRs on shared channels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mimobench.scoring.goal import Goal
+from mimobench.scoring.measures.base import Shape
+from mimobench.scoring.statistics.bootstrap import REPLICATES, resampled_sums
+from mimobench.scoring.statistics.intervals import CONFIDENCE, small_sample_factor
+
+MAX_GAP_DB = 2.0
+
+
+def first_crossing(snr_db: Sequence[float], shortfalls: Sequence[float]) -> float:
+    """Where the shortfall first falls to zero: -inf if it starts there, and +inf if it never does.
+
+    >>> first_crossing([10, 12, 14], [3.0, 1.0, -3.0])
+    12.5
+    """
+    after = next((index for index, shortfall in enumerate(shortfalls) if shortfall <= 0), None)
+    if not after:
+        return math.inf if after is None else -math.inf
+    return float(_on_line(*snr_db[after - 1 : after + 1], *shortfalls[after - 1 : after + 1]))
+
+
+def _on_line(left: float, right: float, *shortfalls: float | np.ndarray) -> np.ndarray:
+    above, below = shortfalls
+    return left + (right - left) * above / np.maximum(above - below, 1e-12)
+
+
+class Difference(NamedTuple):
+    """In dB. `value` is not finite unless both curves cross; `low` and `high` then say what is known."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """`snr_db` is +inf if the curve never reaches the target, and -inf if it starts there. So may `low` and `high` be.
+
+    `too_few` says that the target seems reached only for want of vectors.
+    """
+
+    snr_db: float
+    low: float
+    high: float
+    scored: tuple[float, float]  # the curve's first and last SNR
+    too_few: bool
+    bracket: dict[float, np.ndarray] = field(repr=False)  # the counts of the two points around it
+    goal: Goal = field(repr=False)
+    shape: Shape = field(repr=False)
+    _draws: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def found(self) -> bool:
+        return math.isfinite(self.snr_db) and not self.too_few
+
+    @property
+    def rows(self) -> int:
+        return min(map(len, self.bracket.values()))
+
+    @cached_property
+    def units(self) -> int:
+        """The independent units that both points have trials on."""
+        counts = next(iter(self.bracket.values()))[: self.rows]
+        return len(np.unique(counts["unit"][self.goal.measure.outcomes(counts, self.shape)[1] > 0]))
+
+    @property
+    def on_line(self) -> float:
+        """`snr_db` from the bracket alone."""
+        return float(self.draws(max(map(len, self.bracket.values())))[0])
+
+    @property
+    def replicates(self) -> np.ndarray:
+        return self.draws(self.rows)[1:] if self.bracket else np.full(REPLICATES, self.snr_db)
+
+    def draws(self, rows: int) -> np.ndarray:
+        """The crossing on the first `rows` channels, then its bootstrap replicates, on the line through the bracket."""
+        if rows not in self._draws:
+            points = [counts[:rows] for counts in self.bracket.values()]
+            outcomes = [values for counts in points for values in self.goal.measure.outcomes(counts, self.shape)]
+            units = [counts["unit"] for counts in points for _ in range(2)]
+            totals = resampled_sums(units, outcomes).reshape(2, 2, -1)
+            shortfalls = [_shortfall(failures, trials, self.goal) for failures, trials in totals]
+            left, right = self.bracket
+            self._draws[rows] = np.clip(_on_line(left, right, *shortfalls), left - MAX_GAP_DB, right + MAX_GAP_DB)
+        return self._draws[rows]
+
+    def paired(self, other: "Crossing") -> np.ndarray:
+        """`draws` of the difference, on the channels that both were scored on."""
+        rows = min(self.rows, other.rows)
+        draws = self.draws(rows) - other.draws(rows)
+        return draws[0] + (draws - draws[0]) * small_sample_factor(min(self.units, other.units))
+
+    def minus(self, other: "Crossing") -> Difference:
+        """Paired. A curve that does not cross tells only that its figure lies beyond its own last or first point."""
+        if self.found and other.found:
+            draws = self.paired(other)
+            low, high = np.quantile(draws[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+            return Difference(float(draws[0]), float(min(low, draws[0])), float(max(high, draws[0])))
+        return Difference(
+            math.nan if self.too_few or other.too_few else self.snr_db - other.snr_db,
+            min(self.low, self.scored[1]) - max(other.high, other.scored[0]),
+            max(self.high, self.scored[0]) - min(other.low, other.scored[1]),
+        )
+
+
+def _shortfall(failures: np.ndarray, trials: np.ndarray, goal: Goal) -> np.ndarray:
+    """No failure at all counts as half of one, to anchor the line, but never as a miss."""
+    measure = goal.measure
+    trials = np.maximum(trials, 1)
+    if measure.higher_is_better:
+        return measure.shortfall(1 - failures / trials, goal.target)
+    return measure.shortfall(
+        np.where(failures > 0, failures / trials, np.minimum(0.5 / trials, goal.target)), goal.target
+    )
+
+
+def find_crossing(counts: dict[float, np.ndarray], goal: Goal, shape: Shape) -> Crossing | None:
+    """None if the points lie too far apart to tell.
+
+    The interval runs between the crossings of the two edges of the points' own intervals. All points share their
+    channels and noise, so those edges move together.
+    """
+    measure = goal.measure
+    points = sorted(counts)
+    failures, trials = np.transpose(
+        [[values.sum() for values in measure.outcomes(counts[snr], shape)] for snr in points]
+    )
+    edges = measure.shortfall(
+        np.array([(measure.estimate(counts[snr], shape) or (0, 0, 1))[1:] for snr in points]), goal.target
+    )
+    shortfalls = _shortfall(failures, trials, goal)
+    best = edges.min(1)
+    worst = edges.max(1)
+    snr_db, low, high = (first_crossing(points, list(values)) for values in (shortfalls, best, worst))
+    after = int((shortfalls <= 0).argmax())
+    bracket = {snr: counts[snr] for snr in points[after - 1 : after + 1]} if math.isfinite(snr_db) else {}
+    if bracket and points[after] - points[after - 1] > MAX_GAP_DB + 1e-9:
+        return None
+    too_few = bool(snr_db < math.inf and high == math.inf and (after == 0 or failures[after] == 0))
+    return Crossing(snr_db, min(low, snr_db), max(high, snr_db), (points[0], points[-1]), too_few, bracket, goal, shape)

@@ -1,0 +1,224 @@
+"""The figures that follow from a result's counts and its record."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mimobench.contract.kinds import Kind
+from mimobench.data.recipe import Recipe
+from mimobench.scoring.goal import Goal, goal_for
+from mimobench.scoring.measures import MEASURES
+from mimobench.scoring.measures.base import Shape
+from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.results.crossing import Crossing, find_crossing
+from mimobench.scoring.results.point import Point
+from mimobench.scoring.results.record import DecoderScale, Record
+from mimobench.scoring.results.stopping import met_the_rule
+from mimobench.scoring.tally import PER_USER, shape_of
+from mimobench.signal.snr import snr_over_ebn0_db
+
+LEAST_RANKED_UNITS = 32
+
+
+class Provisional(StrEnum):
+    """Why a row has no rank."""
+
+    NOT_REACHED = "not reached"  # no scored point reaches the target
+    ALREADY_REACHED = "already reached"  # the first scored point does
+    POINTS_APART = "points apart"  # those around the target are no neighbours on the set's grid
+    TOO_FEW = "too few vectors"
+
+
+@dataclass(eq=False)
+class Curve:
+    """A `Result` is a curve that can also show itself."""
+
+    record: dict[str, Any] = field(repr=False)
+    counts: dict[float, np.ndarray] = field(default_factory=dict, repr=False)
+    path: Path | None = None
+    failure: str | None = None
+    objection: str | None = None  # why a leaderboard does not believe it
+
+    @property
+    def metadata(self) -> Record:
+        """`record`, typed."""
+        return Record.from_dict(self.record)
+
+    @metadata.setter
+    def metadata(self, record: Record) -> None:
+        self.record = record.as_dict()
+
+    @property
+    def dataset(self) -> str:
+        return self.metadata.dataset.name
+
+    @property
+    def detector(self) -> str:
+        return self.metadata.detector.name
+
+    @property
+    def digest(self) -> str:
+        """The dataset's."""
+        return self.metadata.dataset.digest
+
+    @property
+    def skipped(self) -> str | None:
+        """The reason, if the detector declined this dataset."""
+        return self.metadata.skipped
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.metadata.protocol
+
+    @property
+    def label(self) -> str:
+        """The detector's name, with its caveats."""
+        caveats = self.caveats
+        return f"{self.detector} ({'; '.join(caveats)})" if caveats else self.detector
+
+    @property
+    def caveats(self) -> list[str]:
+        """Whatever must stand beside the detector's name."""
+        record = self.metadata
+        trained_for = self.weights.get("trained_for")
+        spans_drops = self.goal.measure.decodes and self.recipe.bank and (record.word_drops or 1) > 1
+        caveats = {
+            record.detector.qualifier: True,
+            f"trained for {trained_for}": trained_for,
+            "least squares, not ML here": record.certifies and not self.recipe.least_squares_is_ml,
+            self._why_no_bound(record): True,
+            **dict.fromkeys(self._not_told(record), True),
+            "hard decisions as LLRs": record.hard_llrs,
+            "on these channels alone": record.by_vector,
+            "its LLRs are in another convention": record.llr_mistake,
+            f"a word spans {record.word_drops} drops": spans_drops,
+            **dict.fromkeys(record.protocol.notes, True),
+            "self-reported": record.self_reported,
+            "flagged by the twin test": record.flagged,
+            f"flagged: {self.objection}": self.objection,
+        }
+        return [text for text, applies in caveats.items() if text and applies]
+
+    def _not_told(self, record: Record) -> list[str]:
+        """For each stage that the detector could have been told of, and does not accept."""
+        if record.self_reported or record.detector.kind == Kind.REFERENCE:
+            return []
+        stages = [stage for stage in self.recipe.stages if stage.told_as]
+        return [stage.if_not_told for stage in stages if stage.told_as not in record.detector.accepts]
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether no detector can do better."""
+        record = self.metadata
+        return record.detector.kind == Kind.REFERENCE and not self._why_no_bound(record)
+
+    def _why_no_bound(self, record: Record) -> str:
+        """Empty unless it is a reference curve whose assumptions fail on this dataset."""
+        if record.detector.kind != Kind.REFERENCE:
+            return ""
+        for stage in self.recipe.stages:
+            if not stage.keeps_bound:
+                return f"no bound with {stage}"
+        return "" if record.true_noise_law or self.recipe.noise == "gaussian" else "no bound in this noise"
+
+    @property
+    def decoder_scale(self) -> DecoderScale | None:
+        """None if no LLRs were asked for."""
+        if not self.goal.measure.soft:
+            return None
+        return self.metadata.decoder_scale or DecoderScale(self.protocol.llr_scale or 1.0, None)
+
+    @property
+    def can_be_run_again(self) -> bool:
+        """Whether it names a detector for `replay` to run, and goes by that name."""
+        record = self.metadata
+        return not record.self_reported and record.detector.spec == record.detector.name.partition(" #")[0]
+
+    @property
+    def weights(self) -> dict[str, Any]:
+        """What the record says of the weights that were used; empty if there were none."""
+        return self.metadata.detector.weights or {}
+
+    @cached_property
+    def goal(self) -> Goal:
+        stated = self.metadata.goal
+        return goal_for(self.digest, stated.measure, stated.target, stated.code_rate)
+
+    @property
+    def measure(self) -> str:
+        return self.goal.measure.name
+
+    @property
+    def target(self) -> float:
+        return self.goal.target
+
+    @property
+    def target_ser(self) -> float:
+        return self.target if self.measure == "ser" else self.metadata.dataset.target_ser
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        return Recipe.from_dict(self.metadata.dataset.recipe)
+
+    @cached_property
+    def shape(self) -> Shape:
+        return shape_of(self.recipe, self.metadata.by_vector)
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return [self._point(snr_db, counts) for snr_db, counts in sorted(self.counts.items())]
+
+    @cached_property
+    def crossing(self) -> Crossing | None:
+        """The SNR needed for `target`, as `snr_db`, `low` and `high`."""
+        return find_crossing(self.counts, self.goal, self.shape) if self.counts else None
+
+    @cached_property
+    def provisional(self) -> Provisional | None:
+        """None if it met the stopping rule at the two neighbouring points of its set that bracket the target."""
+        crossing = self.crossing
+        grid = self.recipe.snr_db
+        if crossing is None:
+            return Provisional.POINTS_APART
+        if not crossing.bracket and not crossing.too_few:
+            return Provisional.NOT_REACHED if crossing.snr_db > 0 else Provisional.ALREADY_REACHED
+        if crossing.too_few or not all(
+            met_the_rule(counts, self.goal.measure, self.shape, self.recipe.channels)
+            and len(np.unique(counts["unit"])) >= LEAST_RANKED_UNITS
+            for counts in crossing.bracket.values()
+        ):
+            return Provisional.TOO_FEW
+        left, right = map(grid.index, crossing.bracket)
+        return None if right == left + 1 else Provisional.POINTS_APART
+
+    def _point(self, snr_db: float, counts: np.ndarray) -> Point:
+        shape = self.shape
+        figures = dict[str, Any]()
+        for measure in MEASURES.values():
+            if set(measure.columns) <= set(counts.dtype.names or ()):
+                keys = (measure.name + end for end in ("", "_low", "_high"))
+                figures |= dict(zip(keys, measure.estimate(counts, shape) or [None] * 3, strict=True))
+                figures |= measure.details(counts, shape)
+        vectors = len(counts) * shape.vectors
+        if PER_USER in (counts.dtype.names or ()):
+            figures["user_symbol_errors"] = counts[PER_USER].sum(0).tolist()
+            figures["user_ser"] = [errors / vectors for errors in figures["user_symbol_errors"]]
+        own = {name: int(counts[name].sum()) for name in ("wrong_vectors", "symbol_errors", "bit_errors")}
+        own |= {name + end: figures.pop(name + end) for name in ("ser", "ber") for end in ("", "_low", "_high")}
+        symbols = vectors * shape.users
+        recipe = self.recipe
+        if self.metadata.certifies:
+            # At best ML gets the uncertified vectors right, and at worst wholly wrong.
+            doubtful = int(counts["uncertified"].sum())
+            fewest = own["symbol_errors"] - int(counts["uncertified_errors"].sum())
+            within = (
+                own["ser_low"] <= fewest / symbols and (fewest + doubtful * shape.users) / symbols <= own["ser_high"]
+            )
+            own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.least_squares_is_ml}
+        ebn0_db = round(snr_db - snr_over_ebn0_db(recipe.rx, recipe.tx, shape.bits * (self.goal.code_rate or 1)), 4)
+        sizes = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
+        return Point(self.dataset, self.detector, snr_db, **sizes, **own, ebn0_db=ebn0_db, figures=figures)  # type: ignore[arg-type]

@@ -1,0 +1,47 @@
+"""One detector on one dataset."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from mimobench.scoring.results.curve import Curve
+from mimobench.scoring.results.notebook import as_html
+
+
+@dataclass(eq=False)
+class Result(Curve):
+    """`counts` has the counts of each channel, by SNR. `record` says how they were obtained."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        """What `--json` prints: each point, with the facts of the whole curve."""
+        crossing = self.crossing
+        needed = [math.inf] * 3
+        if crossing and not crossing.too_few:
+            needed = [crossing.snr_db, crossing.low, crossing.high]
+        snr_db, low, high = (value if math.isfinite(value) else None for value in needed)
+        common = {
+            "snr_at_target_db": snr_db,
+            "snr_at_target_low": low,
+            "snr_at_target_high": high,
+            **self.goal.as_dict(),
+            "target_ser": self.target if self.measure == "ser" else None,
+            "decoder_llr_scale": self.decoder_scale and self.decoder_scale.value,
+            "word_drops": self.metadata.word_drops,
+            "provisional": self.provisional and str(self.provisional),
+            "label": self.label,
+            "weights": self.weights.get("name"),
+            "trained_on": self.weights.get("trained_on"),
+            "official": self.metadata.dataset.official,
+            "result_file": self.path and str(self.path),
+        }
+        return [point.as_dict() | common for point in self.points]
+
+    def _repr_html_(self) -> str:
+        return as_html([self])
+
+
+class Results(list[Result]):
+    """A list that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        return as_html(self)

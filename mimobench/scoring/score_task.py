@@ -1,0 +1,42 @@
+"""The task that scores some portions."""
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mimobench.running.subjects import Subject
+from mimobench.scoring.block_source import BlockSource
+from mimobench.scoring.portions import Outcome, Portion
+from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.tally import Tally
+
+
+class Scored(NamedTuple):
+    outcomes: list[Outcome]
+    reads: dict[str, str]  # the state of each file that a plug-in has read
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    subject: Subject
+    identity: str
+    source: BlockSource
+    portions: list[Portion]
+    tally: Tally
+    protocol: Protocol
+    device: str
+    watched: bool  # whether to note the files that the detector reads
+    jitter: bool = False  # whether to move y by a few roundings, to see what the detector makes of those
+
+    def perform(self) -> Scored:
+        from mimobench.running.inside.loader import Loader
+        from mimobench.scoring.examiner import Examiner
+
+        loader = Loader(self.subject, self.watched)
+        detector = loader.prepared(self.identity, self.source.recipe, self.device)
+        examiner = Examiner(detector, loader, self.source, self.tally, self.protocol, self.device, self.jitter)
+        started = time.monotonic()
+        with self.source.opened():
+            outcomes = [examiner.outcome(portion) for portion in self.portions]
+        return Scored(outcomes, loader.reads(), time.monotonic() - started)

@@ -1,0 +1,125 @@
+"""Counts for each channel: the only thing that a score is made of."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mimobench.coding.words import code_for
+from mimobench.data.dataset import Dataset
+from mimobench.data.recipe import Recipe
+from mimobench.errors import MimobenchError
+from mimobench.scoring.goal import Goal
+from mimobench.scoring.measures import MEASURES
+from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Measure, Shape, Words
+from mimobench.scoring.protocol import FIRST_RULE, RULE, Protocol
+from mimobench.signal.qam import Qam
+
+PLACES = ("channel", "unit")
+CERTIFICATES = ("uncertified", "uncertified_errors")
+PER_USER = "user_errors"
+
+
+def as_rows(columns: dict[str, np.ndarray]) -> np.ndarray:
+    kinds = [(name, "<f4" if values.dtype.kind == "f" else "<i4", values.shape[1:]) for name, values in columns.items()]
+    rows = np.empty(len(columns["channel"]), kinds)
+    for name, values in columns.items():
+        rows[name] = values
+    return rows
+
+
+def shape_of(recipe: Recipe, by_vector: bool) -> Shape:
+    return Shape(1 if by_vector else recipe.vectors, recipe.tx, Qam(recipe.qam).bits)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What is counted: every hard measure, and with `soft` all the others."""
+
+    soft: bool = False
+    words: Words | None = None  # None if the dataset's words do not fit the code
+    per_user: bool = False
+    by_vector: bool = False  # a row and a unit are one vector, where a single drop leaves no other spread
+    rule: int = RULE
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [measure for measure in MEASURES.values() if self.soft or not measure.soft]
+
+    def count(
+        self,
+        recipe: Recipe,
+        channels: range,
+        block: dict[str, np.ndarray],
+        decided: np.ndarray,
+        llrs: np.ndarray | None = None,
+        certified: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """For the first `channels` of `block`. `uncertified` counts vectors, and `uncertified_errors` their errors."""
+        vectors = shape_of(recipe, self.by_vector).vectors
+        count = len(channels)
+
+        def in_rows(values: Any) -> Any:
+            return None if values is None else values.reshape(-1, vectors, *values.shape[2:])
+
+        sent, decided, llrs, certified = map(in_rows, (block["symbols"][:count], decided, llrs, certified))
+        if self.by_vector:
+            units = np.arange(channels.start * recipe.vectors, channels.stop * recipe.vectors)
+            columns = {"channel": units // recipe.vectors, "unit": units}
+        else:
+            columns = {"channel": np.array(channels), "unit": block.get("drop", np.array(channels))[:count]}
+        if llrs is not None and self.rule == FIRST_RULE:
+            llrs = llrs.clip(-LLR_LIMIT, LLR_LIMIT)
+        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words)
+        wrong = decided != sent
+        for measure in self.measures:
+            columns |= measure.count(answers)
+        doubtful = np.zeros(wrong.shape[:2], bool) if certified is None else ~certified
+        columns |= dict(zip(CERTIFICATES, (doubtful.sum(1), (wrong.sum(2) * doubtful).sum(1)), strict=True))
+        return as_rows(columns | ({PER_USER: wrong.sum(1)} if self.per_user else {}))
+
+    def settle(self, pieces: Iterable[np.ndarray], stored: np.ndarray | None = None) -> np.ndarray:
+        """A whole point's rows, as a result holds them. A replay gives the point's `stored` rows."""
+        rows = np.concatenate(list(pieces))
+        columns = {name: rows[name] for name in rows.dtype.names or ()}
+        for measure in self.measures:
+            columns = measure.settle(columns, stored)
+        return as_rows(columns)
+
+
+def word_channels(dataset: Dataset) -> int:
+    """A word is one block, or one drop where the drops have several matrices each and tile the blocks."""
+    block = min(dataset.recipe.block_channels, dataset.recipe.channels)
+    drops = dataset.drops()
+    length = int((drops == drops[0]).sum())
+    if length == 1 or block % length:
+        return block
+    by_drop = drops[: len(drops) // length * length].reshape(-1, length)
+    return length if (by_drop == by_drop[:, :1]).all() else block
+
+
+def drops_of_a_word(dataset: Dataset) -> int:
+    """The most independent draws of the channel that one word spans."""
+    channels = word_channels(dataset)
+    drops = dataset.drops()
+    words = np.sort(drops[: len(drops) // channels * channels].reshape(-1, channels))
+    return 1 + int(np.count_nonzero(np.diff(words), axis=1).max())
+
+
+def tally_for(dataset: Dataset, goal: Goal, protocol: Protocol, per_user: bool = False) -> Tally:
+    words = _words_for(dataset, goal, protocol.llr_scale or 1.0) if goal.code_rate else None
+    return Tally(goal.measure.soft, words, per_user, dataset.has_one_drop(), protocol.rule)
+
+
+def _words_for(dataset: Dataset, goal: Goal, llr_scale: float) -> Words | None:
+    """None if they do not fit the code, and the goal's measure can do without them."""
+    assert goal.code_rate is not None
+    channels = word_channels(dataset)
+    try:
+        code_for(channels * dataset.recipe.vectors * Qam(dataset.recipe.qam).bits, goal.code_rate)
+    except MimobenchError:
+        if goal.measure.decodes:
+            raise
+        return None
+    return Words(goal.code_rate, channels, llr_scale)

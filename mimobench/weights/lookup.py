@@ -1,0 +1,168 @@
+"""Which weights a detector gets for a scenario, and whether they are known to work there."""
+
+import math
+import sys
+from dataclasses import fields, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mimobench.contract.scenario import Scenario, model_parameters
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.files import local_path, read_toml
+from mimobench.weights.files import ForeignWeights, Weights, read_weights
+
+SHIPPED = Path(__file__).parents[1] / "detectors" / "weights"
+INDEX = "index.toml"
+_SIMILAR_LOAD = 0.2
+
+
+class WeightsForOtherData(MimobenchError):
+    """The weights that a detector names are its own, but for another modulation or size."""
+
+
+def weights_in(folder: Path) -> dict[str, Weights]:
+    """By name. Files that `mimobench train` did not write are passed over."""
+    found = {}
+    for path in sorted(folder.glob("*.safetensors")):
+        try:
+            found[path.stem] = read_weights(path)
+        except ForeignWeights:
+            continue
+    return found
+
+
+@cache
+def shipped_weights() -> dict[str, Weights]:
+    return weights_in(SHIPPED)
+
+
+def _own_weights(detector: Any) -> dict[str, Weights]:
+    module = type(detector).__module__
+    if module.startswith("mimobench."):
+        return shipped_weights()
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return weights_in(Path(file).with_name("weights")) if file else {}
+
+
+def index_entry(weights: Weights) -> dict[str, Any]:
+    """What the index beside a file says of it: `works_on`, `nowhere_else`, `study` and `replaced`."""
+    index = weights.path.with_name(INDEX)
+    return _read_index(index, index.stat().st_mtime_ns).get(weights.path.stem, {}) if index.is_file() else {}
+
+
+@cache
+def _read_index(path: Path, changed: int) -> dict[str, dict[str, Any]]:
+    entries = read_toml(path)
+    for name, entry in entries.items():
+        try:
+            for other in entry.get("works_on", []):
+                replace(Scenario(rx=1, tx=1, qam=4), **other)
+        except (TypeError, AttributeError):
+            raise MimobenchError(
+                f"{path}: cannot read [{name}]; write works_on = [{{ rx = 16, tx = 8 }}], with fields of a Scenario"
+            ) from None
+    return entries
+
+
+def known_scenarios(weights: Weights) -> list[Scenario]:
+    """The training scenario, then those of the index."""
+    return [
+        weights.scenario,
+        *(replace(weights.scenario, **other) for other in index_entry(weights).get("works_on", [])),
+    ]
+
+
+def known_to_work(weights: Weights, scenario: Scenario) -> bool:
+    """Whether the users, the load, the power spread and the model's parameters each lie between known ones."""
+
+    def place(other: Scenario) -> dict[str, float]:
+        return {"users": other.tx, "load": other.tx / other.rx, "spread": other.power_spread_db} | model_parameters(
+            other
+        )
+
+    def kind(other: Scenario) -> tuple[object, ...]:
+        """The bank NAME-train holds other drops of the model behind NAME."""
+        return other.channel, other.bank.removesuffix("-train"), other.stages
+
+    known = [place(other) for other in known_scenarios(weights) if kind(other) == kind(scenario)]
+    return bool(known) and all(
+        min(other[name] for other in known) <= value <= max(other[name] for other in known)
+        for name, value in place(scenario).items()
+    )
+
+
+def weights_for(detector: Any, scenario: Scenario, free: tuple[str, ...] = ()) -> Weights | None:
+    """The file that the detector names, or else the nearest of its own for this kind of channel and modulation.
+
+    A named file may differ from the detector in the parameters `free`.
+    """
+    own = _own_weights(detector)
+    if detector.weights:
+        weights = _named(detector.weights, shipped_weights() | own)
+        if fault := _misfit(detector, scenario, weights, free):
+            fits_elsewhere = not _misfit(detector, weights.scenario, weights, free)
+            raise (WeightsForOtherData if fits_elsewhere else MimobenchError)(f"the weights {detector.weights} {fault}")
+        return weights
+    fitting = [
+        weights
+        for weights in own.values()
+        if weights.scenario.channel == scenario.channel
+        and not _misfit(detector, scenario, weights)
+        and (not index_entry(weights).get("nowhere_else") or known_to_work(weights, scenario))
+    ]
+    return min(fitting, key=lambda weights: _remoteness(weights, scenario), default=None)
+
+
+def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:
+    def weighty(low: float, high: float) -> float:
+        """Past the middle of a range, since weights for low SNRs leave an error floor at high ones."""
+        return (low + 2 * high) / 3
+
+    # With no SNR to go by, the highest range wins: that of uncoded transmission.
+    trained = weights.scenario
+    wanted = weighty(*scenario.snr_db) if scenario.snr_db else 1000
+    theirs = model_parameters(trained)
+    entry = index_entry(weights)
+    return (
+        bool(entry.get("study") or entry.get("replaced")),
+        not known_to_work(weights, scenario),
+        abs(math.log(trained.tx * scenario.rx / (trained.rx * scenario.tx))) // _SIMILAR_LOAD,
+        sum(abs(theirs[name] - value) for name, value in model_parameters(scenario).items()),
+        abs(trained.power_spread_db - scenario.power_spread_db),
+        abs(math.log(trained.tx / scenario.tx)),
+        abs(weighty(*weights.record["snr_db"]) - wanted),
+    )
+
+
+def _named(name: str, known: dict[str, Weights]) -> Weights:
+    if local_path(name).is_file():
+        return read_weights(local_path(name))
+    if name in known:
+        return known[name]
+    raise unknown_name("weights", name, known, "Give an existing file, or a name from `mimobench list weights`.")
+
+
+def _misfit(detector: Any, scenario: Scenario, weights: Weights, free: tuple[str, ...] = ()) -> str | None:
+    trained = weights.scenario
+    remedy = "make fitting ones with `mimobench train`"
+    if weights.record["detector"] != type(detector).__name__:
+        return f"belong to {weights.record['detector']}, not {type(detector).__name__}; {remedy}"
+    if trained.qam != scenario.qam:
+        return f"are for {trained.qam}-QAM and the data are {scenario.qam}-QAM; {remedy}"
+    if detector.tied_to_size and (trained.rx, trained.tx) != (scenario.rx, scenario.tx):
+        return f"are for {trained.rx}x{trained.tx} and the data are {scenario.rx}x{scenario.tx}; {remedy}"
+    ours = architecture_of(detector)
+    # A parameter that the file does not name came later, and had its default then.
+    defaults = {name: getattr(type(detector), name, value) for name, value in ours.items()} | detector._inherited
+    theirs = defaults | weights.record["parameters"]
+    free += tuple(name for name in detector._inherited if ours[name] is None)
+    if different := [f"{key}={value}" for key, value in theirs.items() if key not in free and ours.get(key) != value]:
+        return f"were trained with other parameters; add {','.join(different)} in the brackets"
+    return None
+
+
+def architecture_of(detector: Any) -> dict[str, Any]:
+    """The parameters that shape the network, as opposed to those that say how to run it."""
+    named = [entry.name for entry in fields(detector) if entry.init and entry.name not in ("weights", "kernel")]
+    return {name: getattr(detector, name) for name in named}
