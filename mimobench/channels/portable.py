@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 _LN2 = 0.6931471805599453
 _SERIES_TERMS = 11
+_WORDS_IN_BLOCK = 8  # Philox gives 256 bits for each value of its counter
 
 
 class Purpose(IntEnum):
@@ -21,10 +22,24 @@ class Purpose(IntEnum):
     # 4, and 128 to 255, are the streams of the stages.
     MODEL = 5
     USER_POWER = 6
+    LINKS = 38
+    RAYS = 39
+
+
+def _key(seed: int, purpose: Purpose, channel: int) -> NDArray[np.uint64]:
+    return np.array([seed, (purpose << 56) | channel], np.uint64)
 
 
 def _stream(seed: int, purpose: int, channel: int) -> np.random.Philox:
-    return np.random.Philox(key=np.array([seed, (purpose << 56) | channel], np.uint64))
+    return np.random.Philox(key=_key(seed, purpose, channel))
+
+
+def words(seed: int, purpose: int, channel: int, stream: int, start: int, count: int) -> NDArray[np.uint32]:
+    """`count` 32-bit integers, from position `start` on, of one of a channel's independent streams."""
+    block, skipped = divmod(start, _WORDS_IN_BLOCK)
+    counter = np.array([block, 0, 0, stream], np.uint64)
+    raw = np.random.Philox(key=_key(seed, purpose, channel), counter=counter).random_raw((skipped + count + 1) // 2)
+    return raw.astype("<u8", copy=False).view("<u4")[skipped : skipped + count]
 
 
 def uniform_bits(seed: int, purpose: int, channel: int, count: int, bits: int) -> NDArray[np.uint8]:

@@ -25,7 +25,7 @@ def cache_folder() -> Path | None:
     """None if it cannot be written to. Kernels are then compiled in each process."""
     sources = (
         path.read_bytes()
-        for part in ("kernels", "coding", "detectors")
+        for part in ("kernels", "channels/rays", "coding", "detectors")
         for path in sorted((_PACKAGE / part).rglob("*.py"))
     )
     digest = hashlib.sha256(b"".join(text for text in sources if b"numba" in text or b"mimobench.kernels" in text))
