@@ -1,5 +1,6 @@
 """Draw UMa and UMi from Sionna and from mimobench, and measure both in the same ways."""
 
+from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -44,24 +45,33 @@ def sionna_model(model):
 
 
 def place_users(theirs, model, drops, tx):
-    """Sionna's own sector, mast and tilt, so that our defaults are compared too."""
+    """Where the model has a default, Sionna takes its own, so that the defaults are compared too."""
     from sionna.phy.channel import gen_single_sector_topology
 
     ((slowest, fastest),) = model.speeds
-    topology = gen_single_sector_topology(
+    usual = type(model)()
+    changed = {name: value for name, value in asdict(model).items() if value != getattr(usual, name)}
+    places, mast, turns, facing, *motion = gen_single_sector_topology(
         drops,
         tx,
         model.name,
-        min_ut_height=model.user_height,
-        max_ut_height=model.user_height,
-        indoor_probability=model.indoor,
+        min_bs_ut_dist=changed.get("min_distance"),
+        isd=changed.get("site_distance"),
+        bs_height=changed.get("mast_height"),
+        min_ut_height=changed.get("user_height"),
+        max_ut_height=changed.get("user_height"),
+        indoor_probability=changed.get("indoor"),
         min_ut_velocity=slowest,
         max_ut_velocity=fastest,
         device="cpu",
     )
+    if "tilt" in changed:
+        facing[..., 1] = np.radians(model.tilt)
+    if model.handset == "upright":
+        turns.zero_()
     # Otherwise Sionna keeps each user's distance indoors, and its floor, from one drop to the next.
     theirs.reset_topology()
-    theirs.set_topology(*topology, los="random" if model.los == "any" else False)
+    theirs.set_topology(places, mast, turns, facing, *motion, los="random" if model.los == "any" else False)
 
 
 def on_grid(gains, delays, grid):

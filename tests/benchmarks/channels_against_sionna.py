@@ -9,6 +9,10 @@ from sionna_channels import correlations, measures, our_sample, singular_values_
 from mimobench.channels.models.uma import UMa
 from mimobench.channels.models.umi import UMi
 from mimobench.channels.rays.grid import Grid
+from mimobench.channels.rays.links import Links
+from mimobench.channels.rays.synthesis import COLUMN_STEP, FIRST_GAIN, ROW_STEP
+from mimobench.channels.rays.tracing import CLUSTER_WORDS, trace
+from mimobench.channels.rays.urban import draw_clusters
 from mimobench.data.bank import open_bank
 from support import decide, observe
 
@@ -117,18 +121,42 @@ def against_sionna():
 def condition_numbers(H):
     numbers = np.linalg.cond(H / np.linalg.norm(H, axis=-2, keepdims=True))
     low, median, high = np.percentile(numbers, [5, 50, 95])
-    return f"{median:.1f} ({low:.1f} to {high:.1f})"
+    return f"{median:,.0f} ({low:,.0f} to {high:,.0f})"
+
+
+def with_quadrigas_rays(model, drops, tx):
+    """Our clusters, with two of QuaDRiGa's rules.
+
+    A cluster's rays spread over 3 degrees of elevation at the mast, and it keeps only its phase at each antenna.
+    """
+    clusters = draw_clusters(model, Links(1, 0, range(drops), range(tx)), Grid())
+    clusters.ray_spreads[:, 1] = 3.0
+    words = np.random.default_rng(1).integers(2**32, size=(*clusters.powers.shape, CLUSTER_WORDS), dtype=np.uint32)
+    rays, panel, columns = trace(clusters, words, 1, model.tilt), model.panel, []
+    for (real, imag), count, edges in zip(rays.phasors, rays.tap_counts, rays.tap_edges, strict=True):
+        phasors = (real + 1j * imag)[:, : edges[count]]
+        across = phasors[FIRST_GAIN] * phasors[COLUMN_STEP] ** np.arange(panel.columns)[:, None, None]
+        steered = (across * phasors[ROW_STEP] ** np.arange(panel.rows)[:, None]).reshape(panel.antennas, -1)
+        taps = np.add.reduceat(steered, edges[:count], -1)
+        sizes = np.sqrt(np.add.reduceat(np.abs(phasors[FIRST_GAIN]) ** 2, edges[:count]))
+        columns.append((sizes * taps / np.abs(taps)).sum(-1))
+    return np.reshape(columns, (drops, tx, -1)).mT
 
 
 def against_quadriga():
     """The settings of datasets/export_quadriga.m. A hexagon with masts 952 m apart has the area of its 500 m circle."""
     options = {"array": "8x8", "polarization": "single", "indoor": 0, "los": "never", "handset": "upright"}
     options |= {"mast_height": 20, "tilt": 0, "site_distance": 952}
-    print_heading("Scenario", "QuaDRiGa's bank", "Ours")
+    print_heading("Scenario", "QuaDRiGa's bank", "Ours", "Sionna's", "Ours, with QuaDRiGa's two rules")
     for kind in (UMa, UMi):
-        bank = open_bank(f"{kind.name}-nlos-64x32")
-        ours = kind(**options).response(1, range(2048), 64, 32)[:, 0, 0]
-        print_row(kind.title, condition_numbers(bank.read(range(bank.shape[0]))), condition_numbers(ours))
+        model, bank = kind(**options), open_bank(f"{kind.name}-nlos-64x32")
+        matrices = (
+            bank.read(range(bank.shape[0])),
+            model.response(1, range(512), 64, 32)[:, 0, 0],
+            their_sample(model, 1, 64, 32, Grid(), 2).H[:, 0, 0],
+            with_quadrigas_rays(model, 256, 32),
+        )
+        print_row(kind.title, *map(condition_numbers, matrices))
 
 
 if __name__ == "__main__":

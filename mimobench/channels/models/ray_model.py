@@ -45,8 +45,8 @@ class RayModel(ChannelModel):
     def response(self, seed: int, drops: range, rx: int, tx: int, grid: Grid = NARROWBAND, stream: int = 0) -> Array:
         """H, complex64 (drops, symbols, subcarriers, rx, tx), with E|H_ij|^2 = 1 / rx.
 
-        A user's channel depends on the seed, the stream, its drop's number and its own, but not on `tx` or the other
-        `drops`. Every grid samples the same rays. Each `stream` has users of its own.
+        A user's channel does not depend on the other `drops`, or on how many users follow it. Every grid samples the
+        same rays. Each `stream` has users of its own, who are independent of the other streams'.
         """
         import numpy as np
 

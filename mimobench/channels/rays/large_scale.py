@@ -7,14 +7,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mimobench.channels.rays.elementary import exp10, log10, normal_pair
+from mimobench.channels.rays.neighbours import correlate_neighbours
 from mimobench.channels.rays.topology import Users
 from mimobench.channels.rays.urban_tables import ANGLE_SCALES, CONDITIONS, INDOOR, LARGE_SCALE, LOS, NLOS, Line
 
 if TYPE_CHECKING:
     from mimobench.channels.models.urban import UrbanModel
 
-LARGE_SCALE_WORDS = len(LARGE_SCALE)
+LARGE_SCALE_WORDS = 8
+_K = LARGE_SCALE.index("K")
+_DS = LARGE_SCALE.index("DS")
 _ZSD = LARGE_SCALE.index("ZSD")
+# In the order of `Clusters`.
+_ANGLE_SPREADS = ("ASD", "ZSD", "ASA", "ZSA")
 _WIDEST_SPREADS = (104.0, 52.0, 104.0, 52.0)
 
 
@@ -24,6 +29,7 @@ class Parameters(NamedTuple):
     means: np.ndarray
     deviations: np.ndarray
     mixing: np.ndarray  # the Cholesky factor of the cross-correlations
+    correlation_metres: np.ndarray
     clusters: np.ndarray
     angle_scales: np.ndarray
     delay_scaling: np.ndarray
@@ -42,8 +48,8 @@ class LargeScale(NamedTuple):
     parameters: Parameters
 
 
-def draw_large_scale(model: "UrbanModel", users: Users, words: np.ndarray) -> LargeScale:
-    """From (links, LARGE_SCALE_WORDS) random integers."""
+def draw_large_scale(model: "UrbanModel", users: Users, words: np.ndarray, users_in_drop: int) -> LargeScale:
+    """From (links, LARGE_SCALE_WORDS) random integers. The links start at each drop's first user."""
     conditions = np.where(users.is_indoor, INDOOR, np.where(users.sees_mast, LOS, NLOS))
     own = Parameters(*(table[conditions] for table in _parameters(model.name, model.carrier)))
     departure = _uma_departure if model.name == "uma" else _umi_departure
@@ -52,14 +58,16 @@ def draw_large_scale(model: "UrbanModel", users: Users, words: np.ndarray) -> La
     own.deviations[:, _ZSD] = zsd_deviations
     own.ray_spreads[:, 1] = 0.375 * exp10(zsd_means)  # equation 7.5-20
 
-    normals = np.concatenate(normal_pair(words[:, 0::2], words[:, 1::2]), -1)
+    normals = np.concatenate(normal_pair(words[:, 0::2], words[:, 1::2]), -1)[:, : len(LARGE_SCALE)].copy()
+    normals = correlate_neighbours(normals, users.positions, conditions, own.correlation_metres, users_in_drop)
     correlated = np.cumsum(own.mixing * normals[:, None, :], -1)[..., -1]
     values = own.means + own.deviations * correlated
+    angle_spreads = exp10(values[:, [LARGE_SCALE.index(name) for name in _ANGLE_SPREADS]])
     return LargeScale(
         has_direct_path=conditions == LOS,
-        k_factors_db=values[:, 0],
-        delay_spreads=exp10(values[:, 1]),
-        angle_spreads=np.minimum(exp10(values[:, 2:]), _WIDEST_SPREADS),
+        k_factors_db=values[:, _K],
+        delay_spreads=exp10(values[:, _DS]),
+        angle_spreads=np.minimum(angle_spreads, _WIDEST_SPREADS),
         zenith_offsets=np.where(users.sees_mast, 0.0, offsets),
         parameters=own,
     )
@@ -101,12 +109,13 @@ def _parameters(scenario: str, carrier: float) -> Parameters:
             [at_carrier(condition.means.get(name, (0, 0))) for name in LARGE_SCALE],
             [at_carrier(condition.deviations.get(name, (0, 0))) for name in LARGE_SCALE],
             _cholesky(condition.correlations),
+            [float(condition.correlation_metres.get(name, 1)) for name in LARGE_SCALE],
             condition.clusters,
             ANGLE_SCALES[condition.clusters],
             condition.delay_scaling,
             condition.cluster_shadowing_db,
             1e-9 * max(at_carrier(condition.subcluster_ns), 0.25),
-            [condition.ray_spreads.get(name, 0.0) for name in LARGE_SCALE[2:]],
+            [condition.ray_spreads.get(name, 0.0) for name in _ANGLE_SPREADS],
             condition.xpr_db,
         )
         for condition in CONDITIONS[scenario]

@@ -43,7 +43,7 @@ class Links:
         """Parts of bounded size, each with its place among these drops and users."""
         most_links = max(1, _BATCH_BYTES // link_bytes)
         most_users = min(most_users, most_links, len(self.users))
-        most_drops = most_links // most_users
+        most_drops = most_links // most_users if most_users == len(self.users) else 1
         for drop in range(0, len(self.drops), most_drops):
             for user in range(0, len(self.users), most_users):
                 drops = slice(drop, drop + most_drops)

@@ -28,7 +28,7 @@ class Panel:
         """From rows x columns, as in "2x4"."""
         sides = re.fullmatch(r"([1-9][0-9]{0,8})x([1-9][0-9]{0,8})", str(array).strip().lower())
         if not sides:
-            raise MimobenchError(f"cannot read --array {array!r}; write rows x columns, as in 4x8")
+            raise MimobenchError(f"cannot read --array {array!r:.40}; write rows x columns, as in 4x8")
         panel = cls(int(sides[1]), int(sides[2]), POLARIZATIONS[polarization])
         if panel.antennas > MAX_ANTENNAS:
             raise MimobenchError(

@@ -14,7 +14,8 @@ _DEEPEST_INDOORS = 25.0
 
 
 class Users(NamedTuple):
-    distances: np.ndarray  # over the ground, in metres
+    positions: np.ndarray  # (links, 2), in metres
+    distances: np.ndarray  # from the mast, over the ground
     direct_angles: np.ndarray  # (links, 4), as in `Clusters`
     is_indoor: np.ndarray
     sees_mast: np.ndarray  # for an indoor user, whether its building does
@@ -41,7 +42,8 @@ def place_users(model: "UrbanModel", words: np.ndarray) -> Users:
 
     direct_angles = np.stack([azimuths, zeniths, azimuths + 180.0, 180.0 - zeniths], -1)
     axes = _turned_axes(*orientation) if model.handset == "random" else upright_axes(len(words))
-    return Users(distances, direct_angles, is_indoor, sees_mast, axes)
+    positions = np.stack(cos_sin(azimuths / 360), -1) * distances[:, None]
+    return Users(positions, distances, direct_angles, is_indoor, sees_mast, axes)
 
 
 def los_probability(model: "UrbanModel", outdoor_distances: np.ndarray) -> np.ndarray:

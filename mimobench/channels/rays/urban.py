@@ -1,5 +1,6 @@
 """The clusters of UMa and UMi: steps 5 to 7 of TR 38.901's clause 7.5."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,16 +22,20 @@ _WEAKEST_CLUSTER = 0.0031622776601683794  # 25 dB under the strongest
 
 
 def draw_rays(model: "UrbanModel", links: Links, ports: int, grid: Grid) -> Rays:
-    clusters = draw_clusters(model, links, grid)
+    # A user's spreads depend on those of the users before it, so a later batch draws their clusters again.
+    clusters = draw_clusters(model, replace(links, users=range(links.users.stop)), grid)
+    is_wanted = np.tile(np.arange(links.users.stop) >= links.users.start, len(links.drops))
+    clusters = Clusters(*(values[is_wanted] for values in clusters))
     return trace(clusters, links.words(Purpose.RAYS, (1 + _MOST_CLUSTERS) * CLUSTER_WORDS), ports, model.tilt)
 
 
 def draw_clusters(model: "UrbanModel", links: Links, grid: Grid) -> Clusters:
+    """The links must start at each drop's first user."""
     # Row 0 is for the link as a whole, and the others have an integer for each cluster.
     words = links.words(Purpose.LINKS, 12 * _MOST_CLUSTERS).reshape(len(links), 12, _MOST_CLUSTERS)
     speed_word, heading_word = words[:, 0, -2:].T
     users = place_users(model, words[:, 0, :USER_WORDS])
-    large = draw_large_scale(model, users, words[:, 0, USER_WORDS : USER_WORDS + LARGE_SCALE_WORDS])
+    large = draw_large_scale(model, users, words[:, 0, USER_WORDS : USER_WORDS + LARGE_SCALE_WORDS], len(links.users))
     normals = np.concatenate(normal_pair(words[:, 1:4], words[:, 4:7]), 1)
     signs = np.where(words[:, 7:11] >> 31, 1.0, -1.0)
 
