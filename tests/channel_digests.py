@@ -9,7 +9,7 @@ from mimobench.channels.models.umi import UMi
 from mimobench.channels.rays.grid import Grid
 
 GRID = Grid(symbols=3, subcarriers=5, symbol_seconds=2.5e-4, spacing_hz=360e3)
-# A model, its antennas and its users. Together they reach every table and every branch.
+# A model, its antennas and its users. Together they reach every table.
 CASES = {
     "uma": (UMa(speed="0:17", indoor=0.4, site_distance=200), 12, 4),
     "uma-nlos": (UMa(polarization="single", carrier=28, indoor=0, los="never", handset="upright"), 18, 1),

@@ -46,8 +46,11 @@ def working_megabytes(run):
     return (peak - size) / 1e6
 
 
+def keep_ten(run):
+    return [run() for _ in range(10)]
+
+
 def with_size():
-    """From 64 drops, whose result is already too large for the allocator to keep between calls."""
     sizes = {
         "64 drops of 16 x 8 x 14 x 48": (range(64), 16, 8, SLOT),
         "10 x the drops": (range(640), 16, 8, SLOT),
@@ -57,7 +60,9 @@ def with_size():
     print_heading("Time over the first; working memory", *sizes)
     for model in MODELS[0], *MODELS[2:]:
         runs = [partial(model.response, 1, *size) for size in sizes.values()]
-        times = best_times(runs, rounds=3)
+        # Ten of the smallest are kept at once, so that every run pays alike for fresh memory.
+        ten_smallest, *times = best_times([partial(keep_ten, runs[0]), *runs[1:]], rounds=3)
+        times = [ten_smallest / 10, *times]
         cells = (
             f"{time / times[0]:.1f}; {working_megabytes(run):.0f} MB" for time, run in zip(times, runs, strict=True)
         )

@@ -2,8 +2,11 @@
 
 from timing import ROOT, print_heading, print_row  # isort: skip
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 from sionna_channels import correlations, measures, our_sample, singular_values_db, their_sample, z_scores
 
 from mimobench.channels.models.uma import UMa
@@ -16,6 +19,7 @@ from mimobench.channels.rays.urban import draw_clusters
 from mimobench.data.bank import open_bank
 from support import decide, observe
 
+FIGURE = ROOT / "docs" / "figures" / "channels-against-sionna.png"
 GRID = Grid(symbols=3, subcarriers=6, symbol_seconds=0.5e-3, spacing_hz=720e3)
 SMALL = {"array": "2x4"}
 WIDE = {"array": "2x32", "polarization": "single"}
@@ -59,6 +63,12 @@ def snr_needed(detector, H):
     return crossing(slice(None)), np.std([crossing(drops) for drops in resamples])
 
 
+def snr_gap(detector, ours, theirs):
+    """The SNR needed on their channels, how much more ours need, and that gap's standard error."""
+    (our_snr, our_error), (their_snr, their_error) = snr_needed(detector, ours), snr_needed(detector, theirs)
+    return their_snr, our_snr - their_snr, np.hypot(our_error, their_error)
+
+
 def compare(model, tx, drops, seed, panels, colour):
     """Print a row and draw its curves. Returns the z scores, and each detector's gap with its standard error."""
     samples = our_sample(model, seed, 2 * drops, tx, GRID), their_sample(model, seed, drops, tx, GRID, 64 // tx)
@@ -71,9 +81,9 @@ def compare(model, tx, drops, seed, panels, colour):
     scores = np.array(list(z_scores(*found).values()))
     cells, gaps = [], []
     for detector in DETECTORS:
-        (ours, our_error), (theirs, their_error) = (snr_needed(detector, sample.H) for sample in samples)
-        gaps.append((ours - theirs, np.hypot(our_error, their_error)))
-        cells += [f"{theirs:.2f}", f"{gaps[-1][0]:+.2f} ± {1.96 * gaps[-1][1]:.2f}"]
+        needed, gap, error = snr_gap(detector, samples[0].H, samples[1].H)
+        gaps.append((gap, error))
+        cells += [f"{needed:.2f}", f"{gap:+.2f} ± {1.96 * error:.2f}"]
     print_row(label_of(model), tx, drops, f"{np.sqrt(np.mean(scores**2)):.2f}", f"{np.abs(scores).max():.1f}", *cells)
     return scores, gaps
 
@@ -107,15 +117,27 @@ def against_sionna():
         panels[0].set(xscale="log", xlabel="RMS delay spread, ns", ylabel=f"{kind.title}: share below")
         panels[1].set(xlabel="Singular value, dB", ylabel="Share below")
         for panel, lag in zip(panels[2:], ("Columns apart", "Steps of 0.5 ms", "Steps of 720 kHz"), strict=True):
-            panel.set(xlabel=lag, ylabel="Mean size of a user's correlation")
+            panel.set(xlabel=lag, ylabel="Mean |correlation|")
     handles, labels = axes[0, 0].get_legend_handles_labels()
     labels = [label.removeprefix("UMa, ") for label in labels]
     figure.legend(handles, labels, loc="outside upper center", ncols=4, title="Lines: mimobench. Dots: Sionna 2.2.")
-    figure.savefig(ROOT / "docs" / "figures" / "channels-against-sionna.png", dpi=80)
+    figure.savefig(FIGURE, dpi=80)
+    Image.open(FIGURE).convert("RGB").quantize(128).save(FIGURE, optimize=True)
     print(f"\n{len(scores)} z scores: RMS {np.sqrt(np.mean(np.square(scores))):.2f}")
     for detector, (differences, errors) in zip(DETECTORS, np.transpose(gaps, (1, 2, 0)), strict=True):
         margin = 1.96 * np.linalg.norm(errors) / len(errors)
         print(f"{detector}: mean gap {differences.mean():+.2f} ± {margin:.2f} dB")
+
+
+def closer_look():
+    """UMa's third setting varies most from drop to drop, so it gets more drops, with another seed."""
+    options, tx, _ = SETTINGS[2]
+    model, grid = UMa(**options), replace(GRID, symbols=1)
+    ours, theirs = model.response(30, range(4000), 64, tx, grid), their_sample(model, 30, 2000, tx, grid, 2).H
+    print_heading("Detector", "On 2000 more of Sionna's, dB", "Ours less Sionna's")
+    for detector in DETECTORS:
+        needed, gap, error = snr_gap(detector, ours, theirs)
+        print_row(f"`{detector}`", f"{needed:.2f}", f"{gap:+.2f} ± {1.96 * error:.2f}")
 
 
 def condition_numbers(H):
@@ -160,5 +182,6 @@ def against_quadriga():
 
 
 if __name__ == "__main__":
-    against_quadriga()
     against_sionna()
+    closer_look()
+    against_quadriga()

@@ -19,7 +19,15 @@ from mimobench.channels.rays.grid import Grid
 from support import ROOT
 
 # Frozen sets rest on these draws. Never change one.
-PINNED = {}
+PINNED = {
+    "uma": "dc748bed448d282d",
+    "uma-nlos": "ab6d5110fbc39e73",
+    "uma-raised": "691f912ea762e76a",
+    "umi": "870e02e64681ef82",
+    "umi-low": "b8834c8cb63c387a",
+    "cdl": "50356e1bf113075d",
+    "tdl": "969fc79d790699d0",
+}
 MODELS = st.sampled_from([model for model, _, _ in CASES.values()])
 SEEDS = st.integers(0, 2**63 - 1)
 
