@@ -18,6 +18,7 @@ from mimobench.files import home, is_writable
 from mimobench.progress import log
 
 _PACKAGE = Path(__file__).parents[1]
+_SIGNS_OF_KERNELS = (b"numba", b"mimobench.kernels", b"@inlined")
 
 
 @cache
@@ -28,7 +29,7 @@ def cache_folder() -> Path | None:
         for part in ("kernels", "channels/rays", "coding", "detectors")
         for path in sorted((_PACKAGE / part).rglob("*.py"))
     )
-    digest = hashlib.sha256(b"".join(text for text in sources if b"numba" in text or b"mimobench.kernels" in text))
+    digest = hashlib.sha256(b"".join(text for text in sources if any(sign in text for sign in _SIGNS_OF_KERNELS)))
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home()) / "kernels" / digest.hexdigest()[:16]
     return folder if is_writable(folder) else None
 
