@@ -26,7 +26,7 @@ class Purpose(IntEnum):
     RAYS = 39
 
 
-def _key(seed: int, purpose: Purpose, channel: int) -> NDArray[np.uint64]:
+def _key(seed: int, purpose: int, channel: int) -> NDArray[np.uint64]:
     return np.array([seed, (purpose << 56) | channel], np.uint64)
 
 
