@@ -60,7 +60,7 @@ class Record(Struct, frozen=True, kw_only=True):
     declined: str | None = None  # the detector's reason
     skipped: str | None = None  # the same, with any advice
     certifies: bool = False  # whether a search said which decisions it proved
-    measured_multiplications: dict[str, float] = field(default_factory=dict)  # of a search, for each point
+    measured_multiplications: dict[str, int | float] = field(default_factory=dict)  # of a search, at each point
     hard_llrs: bool = False  # whether decisions stood in for LLRs
     llr_mistake: str | None = None  # what is wrong with its LLRs' convention
     decoder_scale: DecoderScale | None = None  # if one was fitted
