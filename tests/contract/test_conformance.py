@@ -79,7 +79,7 @@ def soft(change):
         (soft(lambda llrs: llrs.flatten(2)), "shapes and finite values", "users, bits"),
         (soft(lambda llrs: llrs * torch.nan), "shapes and finite values", "NaN"),
         (soft(lambda llrs: -llrs), "the sign of its LLRs", "negate"),
-        (soft(lambda llrs: llrs[..., [0, 2, 1, 3]]), "the order of their bits", "upper bits"),
+        (soft(lambda llrs: llrs[..., [0, 2, 1, 3]]), "the order of their bits", "38.211"),
         (soft(lambda llrs: llrs.flip(-1)), "the order of their bits", "upper bits"),
         (soft(lambda llrs: llrs - 3 * llrs.mean(1, keepdim=True)), "no use of other vectors", "across vectors"),
         (

@@ -72,8 +72,8 @@ def test_golden_digest_in_every_container_with_and_without_vector_instructions(t
 @given(st.integers(1, 90), st.integers(1, 20), st.sampled_from(["gaussian", "student-t", "laplace"]))
 def test_a_smaller_set_is_a_prefix_of_a_larger_one(channels, vectors, noise):
     common = {"rx": 3, "tx": 2, "noise": noise, "csi_snr_db": 9.0, "channel": "correlated"}
-    part = whole(Recipe(channels=channels, vectors=vectors, snr_db=(7,), **common))
-    full = whole(Recipe(channels=90, vectors=20, snr_db=(5, 7), **common))
+    part = whole(Recipe.from_dict(common | {"channels": channels, "vectors": vectors, "snr_db": (7,)}))
+    full = whole(Recipe.from_dict(common | {"channels": 90, "vectors": 20, "snr_db": (5, 7)}))
     assert np.array_equal(part["H"], full["H"][:channels])
     assert np.array_equal(part["y"][0], full["y"][1, :channels, :vectors])
 

@@ -12,7 +12,7 @@ from mimobench.scoring.goal import goal_for
 from mimobench.scoring.measures.base import Shape
 from mimobench.scoring.results import wording
 from mimobench.scoring.results.crossing import find_crossing
-from mimobench.scoring.results.result import LEAST_RANKED_UNITS
+from mimobench.scoring.results.curve import LEAST_RANKED_UNITS
 from support import invented, rows_of
 
 GOAL, SHAPE, TRIALS = goal_for(""), Shape(16, 32, 4), 400

@@ -61,7 +61,7 @@ def test_only_the_last_layer_has_a_loss(name):
     logits = torch.zeros(3, 1, 1, 2, 2, requires_grad=True)
     detector = load_detector(name)
     batch = Draws(Scenario(rx=2, tx=1, qam=4), (0, 0)).batch(1, 1, stream(0, "test"))
-    detector.recipes["paper"].differentiate(detector, lambda *_: (logits, None) if name == "amp-gnn" else logits, batch)
+    detector.recipes["paper"].differentiate(detector, lambda *_: logits, batch)
     assert [bool(layer.any()) for layer in logits.grad] == [False, False, True]
 
 
