@@ -16,7 +16,7 @@ from mimobench.scoring.protocol import FIRST_RULE, Protocol
 
 FORMAT_VERSION = 3
 # Every other key stays out of the stored form while it is unset.
-_ALWAYS_STORED = ("command", "certifies")
+_ALWAYS_STORED = ("command", "certifies", "hard_llrs", "by_vector")
 
 
 @dataclass(frozen=True)
