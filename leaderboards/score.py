@@ -90,9 +90,12 @@ def other_channelnets(name: str) -> Iterator[str]:
 
 def rows_of(name: str) -> list[Row]:
     told = TOLD_THE_CSI_ERROR if catalogue()[name].recipe.csi_snr_db else ()
+    # With no ADC, the detectors for one are others under new names.
+    has_adc = any(stage.told_as == "adc" for stage in catalogue()[name].recipe.stages)
+    idle = [] if has_adc else [detector for detector, row in BUILT_IN.items() if "adc" in row["accepts"]]
     return [
-        *map(Row, dict.fromkeys([*PLAIN, *other_channelnets(name)])),
-        *(Row(detector, tuned=True) for detector in TUNED),
+        *(Row(detector) for detector in dict.fromkeys([*PLAIN, *other_channelnets(name)]) if detector not in idle),
+        *(Row(detector, tuned=True) for detector in TUNED if detector not in idle),
         *(Row(detector, csi_aware=True) for detector in told),
         Row("ml"),
     ]

@@ -20,7 +20,7 @@ from mimobench.cli import options
     default="rayleigh-64x32-qam16",
     show_default=True,
     metavar="NAME|FILE",
-    help="Or a comma list, or a suite: paper, hard, coded or all.",
+    help="Or a comma list, or a suite: paper, hard, coded, adc, wide or all.",
 )
 @click.option("--snr", metavar="LIST", help="Points to score, such as 14,16 or 12:16:2.  [default: all]")
 @options.goal

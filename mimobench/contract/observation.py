@@ -13,7 +13,7 @@ from mimobench.signal.qam import ORDERS, Qam
 
 _EVERYTHING = slice(None)
 # The tensors whose first axis is the channel, and of those the ones whose second is the vector.
-_BY_CHANNEL = ("y", "H")
+_BY_CHANNEL = ("y", "H", "adc")
 _BY_VECTOR = ("y",)
 
 
@@ -26,6 +26,7 @@ class Observation:
     noise_var: float  # of one complex entry of the noise
     constellation: Tensor  # (Q,), complex64: Gray-labelled square QAM of unit mean energy
     seed: int = 0  # the only source of randomness that a detector may use
+    adc: Tensor | None = None  # (C, Nr, 2^bits - 1): each antenna's thresholds, ascending, for both its real parts
 
     def __post_init__(self) -> None:
         _require_our_qam(torch.as_tensor(self.constellation))

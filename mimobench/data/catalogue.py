@@ -10,7 +10,7 @@ from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import read_toml, shipped
 
 DEFAULT_SET = "rayleigh-64x32-qam16"
-SUITES = ("paper", "hard", "coded")
+SUITES = ("paper", "hard", "coded", "adc")
 
 
 @dataclass(frozen=True, kw_only=True)

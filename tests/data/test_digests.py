@@ -37,6 +37,8 @@ FROZEN = {
     "coded-uma-64x32-qam16": "244e7780775f988a",
     "coded-rayleigh-32x32-qam16": "00ea1fe3e29fe836",
     "ofdm-uma-64x32-qam16": "b9a56308bc8232ff",
+    "adc3-64x32-qam16": "9b1781a66c1d3a0b",
+    "adc1-64x16-qam4": "ba2b104c26a7864b",
 }
 GOLDEN = {
     "--rx 7 --tx 5 --qam 256 --noise student-t": "fd502419c44d5e53",

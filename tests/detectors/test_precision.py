@@ -11,7 +11,7 @@ from support import decide, draw, scenario_for
 
 MODEL_BASED = [
     *("zf", "mmse", "vblast", "mmse-sic", "mmse-pic", "admin", "amp", "lama", "oamp", "ep", "ep-robust", "kbest"),
-    *("list-ep", "ml", "map", "oampnet[weights=oampnet-rayleigh-qam16]"),
+    *("list-ep", "ml", "map", "gamp", "ep-adc", "oampnet[weights=oampnet-rayleigh-qam16]"),
 ]
 CHANNELS = {
     "ill-conditioned": {"rx": 8, "tx": 8, "channel": "correlated", "rho": 0.99},

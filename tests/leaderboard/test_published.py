@@ -2,6 +2,7 @@
 
 import pytest
 
+import mimobench
 from mimobench.data.catalogue import catalogue
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
@@ -24,6 +25,8 @@ def surprises(collection):
 
 def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection):
     names = {name for name, points in registered().items() if points[0].dist.name == "mimobench"} - {"ml-gurobi"}
+    # Those for ADCs belong on the sets that have one.
+    names -= {row["name"] for row in mimobench.list_detectors() if "adc" in row.get("accepts", ())}
     present = {(base_name(result), result.dataset) for result in collection.results}
     assert {(name, dataset) for name in names for dataset in catalogue()} <= present
     assert all(base_name(result) != "ml-gurobi" for result in collection.results)

@@ -1,6 +1,7 @@
 """Ranks, their intervals, and gaps."""
 
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -102,3 +103,15 @@ def test_a_gap_is_taken_on_the_channels_that_both_rows_share():
     gap = board.rows[1].gap
     assert behind.crossing.snr_db < best.crossing.snr_db - 0.3
     assert gap.low < 0.3 < gap.high and gap.value > 0
+
+
+def test_ranking_many_rows_does_not_hold_every_pairs_draws():
+    crossings = [invented(f"d{step}", 13 + 0.02 * step, seed=step, channels=256).crossing for step in range(60)]
+    for crossing in crossings:
+        assert len(crossing.replicates) == 1000
+    tracemalloc.start()
+    rank_crossings(crossings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # One copy of all pairs' draws would take 14 MB.
+    assert peak < 2e6

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import Field, asdict, fields
 from typing import Any
 
+from mimobench.channels.stages.adc import Adc
 from mimobench.channels.stages.base import Stage
 from mimobench.channels.stages.csi_error import CsiError
 from mimobench.options import argument_of
 
-STAGES: list[type[Stage]] = [CsiError]
+STAGES: list[type[Stage]] = [CsiError, Adc]
 
 
 def stage_fields() -> dict[str, Field[Any]]:

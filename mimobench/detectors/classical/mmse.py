@@ -38,6 +38,10 @@ def _plain(obs: Observation, diagonal: float) -> Outputs:
     return matched @ inverse.mT / gain, variances.clamp_max(1e30).expand(matched.shape)
 
 
+def mmse_multiplications(scenario: Scenario) -> int:
+    return gram_multiplications(scenario) + 4 * scenario.tx**3 // 3 + 5 * scenario.tx**2
+
+
 class MMSE(Detector):
     """x = (G + noise_var I)^-1 H^H y with G = H^H H, each user divided by its gain [(G + noise_var I)^-1 G]_kk.
 
@@ -56,4 +60,4 @@ class MMSE(Detector):
         return llrs_from_gaussian(estimates, obs.noise_var * variances, obs.constellation)
 
     def multiplications(self, scenario: Scenario) -> float:
-        return gram_multiplications(scenario) + 4 * scenario.tx**3 // 3 + 5 * scenario.tx**2
+        return mmse_multiplications(scenario)
