@@ -7,9 +7,8 @@ from mimobench.scoring.measures.bler import BlockErrorRate
 from mimobench.scoring.measures.rate import AchievableRate
 from mimobench.scoring.measures.ser import SymbolErrorRate
 
-MEASURES = {
-    measure.name: measure for measure in (SymbolErrorRate(), BitErrorRate(), AchievableRate(), BlockErrorRate())
-}
+_ALL = (SymbolErrorRate(), BitErrorRate(), AchievableRate(), BlockErrorRate())
+MEASURES = {measure.name: measure for measure in _ALL}
 
 
 def measure_named(name: str) -> Measure:
