@@ -8,12 +8,14 @@ from .data.dataset import Dataset as Dataset
 from .data.download import download as download
 from .data.generate import generate as generate
 from .data.mirror import mirror as mirror
+from .data.own_link import write_dataset as write_dataset
 from .data.simulation import simulate as simulate
 from .data.verify import verify as verify
 from .entries.replay import replay as replay
 from .entries.submission import submit as submit
 from .errors import MimobenchError as MimobenchError
 from .importers.importing import import_bank as import_bank
+from .importers.links import import_link as import_link
 from .importers.suggestions import describe_file as describe_file
 from .inspection.check import check as check
 from .inspection.complexity import complexity as complexity

@@ -18,8 +18,8 @@ from mimobench.progress import show_notices
 from mimobench.version import __version__
 
 _COMMANDS = (
-    *("evaluate", "generate", "listing", "download", "verify", "mirror", "importing", "simulate", "train", "tune"),
-    *("new", "check", "score", "submit", "replay", "leaderboard", "plot", "complexity"),
+    *("evaluate", "generate", "listing", "download", "verify", "mirror", "importing", "import_link", "simulate"),
+    *("train", "tune", "new", "check", "score", "submit", "replay", "leaderboard", "plot", "complexity"),
 )
 
 

@@ -29,9 +29,12 @@ def command(**arguments: Any) -> None:
     """
     from mimobench.data.generate import generate
 
-    dataset = generate(**arguments)
+    click.echo(summary(generate(**arguments)))
+
+
+def summary(dataset: Any) -> str:
     recipe = dataset.recipe
-    click.echo(
+    return (
         f"{dataset.name}: {recipe.channels} channels of {recipe.rx} x {recipe.tx}, {recipe.vectors} vectors each, "
         f"{recipe.qam}-QAM, at {', '.join(f'{snr:g}' for snr in recipe.snr_db)} dB\n"
         f"file    {dataset.path}\ndigest  {dataset.digest}"

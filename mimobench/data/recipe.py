@@ -43,6 +43,9 @@ class Recipe:
     bank: str | None = None
     bank_digest: str | None = None
     bank_power: float | None = None
+    # For a link that was made elsewhere: its maker's words, and its noise variances. It counts as a bank's.
+    description: str | None = None
+    given_noise_var: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", asdict(self.model) if self.model else {})
@@ -55,6 +58,8 @@ class Recipe:
             object.__setattr__(self, name, int(value))
         object.__setattr__(self, "qam", parse_order(self.qam))
         object.__setattr__(self, "snr_db", parse_snr(self.snr_db))
+        if self.given_noise_var is not None:
+            object.__setattr__(self, "given_noise_var", tuple(map(float, self.given_noise_var)))
         require_spread(self.power_spread_db or 0)
         if (self.channel == "bank") != bool(self.bank and self.bank_digest and self.bank_power):
             raise MimobenchError("a bank's recipe needs the bank itself; give its name or file as --channel")
@@ -82,7 +87,7 @@ class Recipe:
     def with_model(self, channel: str | None, parameters: dict[str, float], **changes: Any) -> Self:
         """A changed copy. It keeps its model's other parameters only if it keeps the model."""
         kept = self.parameters if channel in (None, self.channel) else {}
-        changes = dict.fromkeys(("bank", "bank_digest", "bank_power")) | changes
+        changes = dict.fromkeys(("bank", "bank_digest", "bank_power", "description", "given_noise_var")) | changes
         return replace(self, channel=channel or self.channel, parameters=kept | parameters, **changes)
 
     @property
@@ -99,7 +104,14 @@ class Recipe:
 
     @property
     def least_squares_is_ml(self) -> bool:
-        return self.noise == "gaussian" and all(stage.keeps_ml for stage in self.stages)
+        return self.noise == "gaussian" and not self.description and all(stage.keeps_ml for stage in self.stages)
+
+    @property
+    def what_breaks_the_bound(self) -> str | None:
+        """Whatever it has that the reference curves do not allow for."""
+        if self.description:
+            return "a link of unknown law"
+        return next((str(stage) for stage in self.stages if not stage.keeps_bound), None)
 
     @property
     def added_noise(self) -> float:
@@ -109,7 +121,7 @@ class Recipe:
     @property
     def format_version(self) -> int:
         """A file gets a higher version only if it uses something new."""
-        return max([1, *(stage.format_version for stage in self.stages)])
+        return max([2 if self.description else 1, *(stage.format_version for stage in self.stages)])
 
     @property
     def entry_power(self) -> float:
@@ -118,7 +130,7 @@ class Recipe:
 
     @property
     def noise_var(self) -> tuple[float, ...]:
-        return tuple(noise_variance(snr, self.tx, self.entry_power) for snr in self.snr_db)
+        return self.given_noise_var or tuple(noise_variance(snr, self.tx, self.entry_power) for snr in self.snr_db)
 
     @property
     def _channel_bytes(self) -> int:

@@ -41,6 +41,19 @@ def write_frozen(entry: FrozenSet, path: Path, jobs: int | None = None) -> None:
 def write_dataset(
     recipe: Recipe, path: Path, name: str, bank: Bank | None, jobs: int | None = None, frozen: FrozenSet | None = None
 ) -> None:
+    owners = "" if frozen else owners_of_channels(recipe, bank)
+    write_blocks(recipe, path, name, _blocks(recipe, bank, jobs), frozen, owners)
+
+
+def write_blocks(
+    recipe: Recipe,
+    path: Path,
+    name: str,
+    source: Generator[tuple[Block, bytes], None, None],
+    frozen: FrozenSet | None = None,
+    owners: str = "",
+) -> None:
+    """`source` gives each block with its checksum. `owners` are the test sets whose matrices they hold."""
     create = writer_for(path)
     if path.is_dir() and not (is_zarr(path) and path.suffix.lower() == ".zarr"):
         raise MimobenchError(f"{path} is a folder that mimobench did not write; choose another name")
@@ -51,7 +64,7 @@ def write_dataset(
         atomic_write(path) as partial,
         create(partial, recipe) as writer,
         progress_bar(name) as show,
-        closing(_blocks(recipe, bank, jobs)) as blocks,
+        closing(source) as blocks,
     ):
         for index, (block, checksum) in enumerate(blocks):
             stop_if_interrupted()
@@ -74,7 +87,7 @@ def write_dataset(
             "format_version": recipe.format_version,
             "format": FORMAT,
         }
-        if not frozen and (owners := owners_of_channels(recipe, bank)):
+        if owners:
             attributes["test_channels_of"] = owners
         writer.finish(recipe.constants | {"checksums": table}, attributes)
 

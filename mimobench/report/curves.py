@@ -59,6 +59,11 @@ class Panel:
     curves: list[Curve]
     results: list[Result]
 
+    @property
+    def descriptions(self) -> list[str]:
+        """Those of the links of users' own among its datasets."""
+        return list(dict.fromkeys(result.recipe.description for result in self.results if result.recipe.description))
+
 
 def _names(names: Names) -> list[str]:
     return [str(spec) for text in ([names] if isinstance(names, str) else names or ()) for spec in parse_specs(text)]

@@ -105,8 +105,13 @@ def _panel(axes: Any, panel: Panel, size: str, columns: int, titled: bool) -> No
     axes.set(xlabel=panel.x_title, ylabel=panel.y_title)
     if all(float(x).is_integer() for curve in panel.curves for x in curve.points):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
-    if titled and panel.title:
-        title = f"{panel.title}\n{wording.condition(panel.results[0].recipe)}" if size == "screen" else panel.title
+    # Only its maker's words say what a link of one's own is, so they stand at every size.
+    title = "; ".join(panel.descriptions)
+    if titled and panel.title and size == "screen":
+        title = f"{panel.title}\n{wording.condition(panel.results[0].recipe)}"
+    elif titled and panel.title:
+        title = f"{panel.title}\n{title}".strip()
+    if title:
         axes.set_title("\n".join(map(printable, title.split("\n", 1))), parse_math=False, fontsize="medium")
     axes.grid(alpha=0.25)
     below = {"loc": "upper center", "bbox_to_anchor": (0.44, -0.19), "ncols": columns, "columnspacing": 1}

@@ -76,9 +76,9 @@ def _latex(panel: Panel, size: str, cite: bool) -> str:
 
     places = sorted({x for curve in panel.curves for x in curve.points})
     rows = [line([f"{x:.4g}", *(cell(curve.points.get(x)) for curve in panel.curves)]) for x in places]
-    caption = panel.y_title + (
-        f" on {panel.title}: {wording.condition(panel.results[0].recipe)}" if panel.title else ""
-    )
+    caption = "; ".join([panel.y_title, *panel.descriptions])
+    if panel.title:
+        caption = f"{panel.y_title} on {panel.title}: {wording.condition(panel.results[0].recipe)}"
     cited = dict.fromkeys(map(wording.citation, panel.results)) if cite else ()
     kind = "table" if size == "column" else "table*"
     width = r"\dimexpr\linewidth/" + str(len(panel.curves) + 1) + r"-2\tabcolsep\relax"

@@ -48,7 +48,8 @@ class Scorer(Workers):
         self, subject: Subject, dataset: Dataset, request: Request, description: Description, reuse: bool
     ) -> DecoderScale:
         goal = request.goal(dataset)
-        if not (goal.code_rate and request.protocol.fits_scale(goal)):
+        # No other draws of a link can be had if it was made elsewhere.
+        if not (goal.code_rate and request.protocol.fits_scale(goal)) or dataset.recipe.description:
             return DecoderScale(request.protocol.llr_scale or 1.0, None)
         draws = training_draws(dataset)
         counter = Counter.open(self, subject, description, draws, Tally(soft=True), request, reuse)

@@ -120,9 +120,8 @@ class Curve:
         """Empty unless it is a reference curve whose assumptions fail on this dataset."""
         if record.detector.kind != Kind.REFERENCE:
             return ""
-        for stage in self.recipe.stages:
-            if not stage.keeps_bound:
-                return f"no bound with {stage}"
+        if cause := self.recipe.what_breaks_the_bound:
+            return f"no bound with {cause}"
         return "" if record.true_noise_law or self.recipe.noise == "gaussian" else "no bound in this noise"
 
     @property

@@ -50,6 +50,8 @@ def target(goal: Goal) -> str:
 
 def condition(recipe: Recipe) -> str:
     """All that a reader must know of a set to read a figure from it."""
+    if recipe.description:
+        return f"{recipe.rx}x{recipe.tx} {recipe.qam}-QAM, {recipe.description}"
     # The scenario has the stages that a receiver knows of.
     others = [str(stage) for stage in recipe.stages if not stage.is_known]
     if not any("H_true" in stage.arrays for stage in recipe.stages):
