@@ -26,6 +26,9 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 @click.option(
     "--snapshot", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
 )
+@click.option("--keep-grid", is_flag=True, help="Keep all snapshots and subcarriers as time and frequency axes.")
+@click.option("--spacing", type=float, metavar="MHZ", help="Between subcarriers, for --keep-grid.")
+@click.option("--symbol-time", type=float, metavar="MICROSECONDS", help="Between snapshots, for --keep-grid.")
 @click.option("--users", type=int, metavar="N", help="Make each N consecutive users one matrix.")
 @click.option("--shuffle", type=int, metavar="SEED", help="Draw the groups of --users at random.")
 @click.option("--join", metavar="drop|user", help="What several files are. By default users, if each holds one.")
@@ -49,6 +52,7 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 @options.force
 def command(source: tuple[str, ...], show: bool, output: str | None, **arguments: Any) -> None:
     """Turn exported channels, such as QuaDRiGa's, into a bank."""
+    from mimobench.data.bank import size_in_words
     from mimobench.files import command_line
     from mimobench.importers.importing import import_bank, source_paths
     from mimobench.importers.suggestions import describe_file
@@ -61,15 +65,13 @@ def command(source: tuple[str, ...], show: bool, output: str | None, **arguments
         raise click.UsageError("Name the bank with -o BANK.h5, or look at the file with --show.")
     bank = import_bank(source, output, **arguments)
     facts = bank.provenance
-    count, rx, tx = bank.shape
     for note in facts["notes"]:
         log.warning("Note: %s", note)
     spread, condition = (
         " / ".join(f"{value:.3g}" for value in facts[key]) for key in ("power_spread_db", "condition_number")
     )
     click.echo(
-        f"{output}: {count} matrices of {rx} x {tx} from {len(set(bank.drops.tolist()))} drops, "
-        f"--normalize {facts['normalize']}\n"
+        f"{output}: {size_in_words(bank)}, --normalize {facts['normalize']}\n"
         f"Percentiles 5 / 50 / 95\n  power spread between users, as exported: {spread} dB\n"
         f"  condition number, as stored: {condition}\n"
         f"Next: {command_line('generate', '--channel', output, '--snr', '16:32:2', '-o', 'FILE.h5')}"

@@ -41,14 +41,23 @@ def _together(*options: Callable[..., Any]) -> Callable[..., Any]:
     return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
-def _of_field(entry: Field[Any]) -> Callable[..., Any]:
+def _of_field(entry: Field[Any], meaning: str | None = None) -> Callable[..., Any]:
     """The option of a field that `mimobench.options.option` made."""
     flag = flag_of(argument_of(entry))
+    meaning = meaning or entry.metadata["meaning"]
     if entry.metadata["kind"] is bool:
-        return click.option(flag, is_flag=True, help=entry.metadata["meaning"])
-    return click.option(
-        flag, type=entry.metadata["kind"], metavar=entry.metadata["metavar"], help=entry.metadata["meaning"]
-    )
+        return click.option(flag, is_flag=True, help=meaning)
+    return click.option(flag, type=entry.metadata["kind"], metavar=entry.metadata["metavar"], help=meaning)
+
+
+def _of_models(owners: dict[str, Field[Any]]) -> Callable[..., Any]:
+    """The one option for a field that these models share. Where their defaults differ, it lists them in order."""
+    first = next(iter(owners.values()))
+    meaning = f"For {', '.join(owners)}: {first.metadata['meaning']}"
+    defaults = [str(entry.default).removesuffix(".0") for entry in owners.values() if entry.default is not None]
+    if defaults:
+        meaning += f"  [default: {', '.join(dict.fromkeys(defaults))}]"
+    return _of_field(first, meaning)
 
 
 stages = _together(*map(_of_field, stage_fields().values()))
@@ -59,15 +68,7 @@ channel_model = _together(
     click.option("--rx", type=int, help="Receive antennas."),
     click.option("--tx", type=int, help="Users."),
     click.option("--qam", metavar="ORDER", help="4 or qpsk, 16, 64 or 256."),
-    *(
-        click.option(
-            flag_of(name),
-            type=float,
-            metavar=entry.metadata["metavar"],
-            help=f"For {model}: {entry.metadata['meaning']}  [default: {entry.default:g}]",
-        )
-        for name, (model, entry) in PARAMETERS.items()
-    ),
+    *map(_of_models, PARAMETERS.values()),
     click.option("--power-spread", type=float, metavar="DB", help="Users' powers are uniform in dB over this width."),
 )
 goal = _together(

@@ -15,7 +15,8 @@ from mimobench.cli import options
     metavar="NAME|FILE",
     help="Tune for this set's training condition. Its data are never used.",
 )
-@click.option("--channel", metavar="BANK", help="A training bank, for a dataset that was made from a test bank.")
+@options.channel_model
+@click.option("--snr", metavar="LIST", help="The SNR points in dB, such as 14:28:1.  [default: the dataset's]")
 @options.goal
 @click.option(
     "--max-vectors",
@@ -32,7 +33,8 @@ def command(as_json: bool, **arguments: Any) -> None:
     """Pick a detector's best parameters, on fresh draws.
 
     It tries each combination of the values that the detector declares in `tuning`. Of those within 0.01 dB of
-    the best, it takes the defaults, or else the cheapest.
+    the best, it takes the defaults, or else the cheapest. --channel and the model's options change the dataset's
+    condition; one that was made from a test bank needs a training bank.
     """
     from mimobench.scoring.results import wording
     from mimobench.text import aligned

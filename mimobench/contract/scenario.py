@@ -22,7 +22,7 @@ class Scenario:
     channel: str = "rayleigh"  # a model's name, or bank
     rho: float = 0.0
     bank: str = ""
-    parameters: dict[str, float] = field(default_factory=dict, hash=False)  # the model's others, such as k_factor
+    parameters: dict[str, Any] = field(default_factory=dict, hash=False)  # the model's others, such as k_factor
     power_spread_db: float = 0.0
     snr_db: tuple[float, float] | None = None  # the set's lowest and highest point
     stages: dict[str, Any] = field(default_factory=dict, hash=False)  # the options of those that a receiver knows of
@@ -56,7 +56,7 @@ def scenario_of(recipe: Recipe) -> Scenario:
     )
 
 
-def model_parameters(scenario: Scenario) -> dict[str, float]:
+def model_parameters(scenario: Scenario) -> dict[str, Any]:
     return scenario.parameters | ({"rho": scenario.rho} if scenario.channel == "correlated" else {})
 
 

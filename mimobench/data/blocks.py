@@ -3,12 +3,14 @@
 import hashlib
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from mimobench.channels import power_spread
+from mimobench.channels.models.base import Drops
 from mimobench.channels.noises import NOISES
 from mimobench.channels.pairs import Pairs, gaussian_matrices, to_complex64, to_pairs, transmit
 from mimobench.channels.portable import Purpose, normals, uniform_bits
@@ -70,14 +72,30 @@ def _noise(recipe: Recipe, channels: range) -> np.ndarray:
     return np.stack([law.draw(values.reshape(count, law.normals).T) for values in draws])
 
 
+@dataclass(frozen=True)
+class _PortableSource:
+    recipe: Recipe
+    channels: range
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.recipe.rx, self.recipe.tx
+
+    def rayleigh(self) -> Pairs:
+        return gaussian_matrices(self.recipe.seed, Purpose.CHANNEL, self.channels, *self.size, self.recipe.entry_power)
+
+    def normals(self, count: int) -> np.ndarray:
+        return _normals(self.recipe.seed, Purpose.MODEL, self.channels, count)
+
+    def drops(self) -> Drops:
+        return Drops(self.recipe.seed, stream=0, numbers=self.channels)
+
+
 def _matrices(recipe: Recipe, channels: range, bank: Matrices | None) -> Pairs:
     seed = recipe.seed
     tx = recipe.tx
     if model := recipe.model:
-        matrices = model.draw(
-            gaussian_matrices(seed, Purpose.CHANNEL, channels, recipe.rx, tx, recipe.entry_power),
-            partial(_normals, seed, Purpose.MODEL, channels),
-        )
+        matrices = model.draw(_PortableSource(recipe, channels))
     else:
         assert bank is not None
         matrices = to_pairs(bank.read(channels)[:, :, :tx])

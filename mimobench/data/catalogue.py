@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
+from mimobench.channels.models.ray_model import RayModel
+from mimobench.channels.models.urban import UrbanModel
 from mimobench.data.bank import shipped_banks
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import read_toml, shipped
 
 DEFAULT_SET = "rayleigh-64x32-qam16"
-SUITES = ("paper", "hard", "coded")
+SUITES = ("paper", "hard", "coded", "wide")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +84,11 @@ def sets_sharing_channels(recipe: Recipe) -> list[str]:
     """The frozen sets whose matrices come from the bank or the random numbers that `recipe` uses."""
 
     def origin(other: Recipe) -> object:
+        # A seed gives a user the same rays whatever the array and the count of users, and in UMi as in UMa.
+        if isinstance(other.model, UrbanModel):
+            return other.seed, "urban"
+        if isinstance(other.model, RayModel):
+            return other.seed, other.channel
         return other.bank_digest or (other.seed, other.rx, other.tx)
 
     return [name for name, entry in catalogue().items() if origin(entry.recipe) == origin(recipe)]

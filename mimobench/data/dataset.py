@@ -19,7 +19,7 @@ from mimobench.data.stores.interface import Reader
 from mimobench.errors import MimobenchError, one_line, require_readable_version
 
 FORMAT = "mimobench-dataset"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_TARGET_SER = 1e-3
 
 

@@ -42,8 +42,8 @@ def generate(
     """Write a dataset to `output` (.h5, .zarr or .mat); a frozen set with no `output` goes to the cache.
 
     Any of the arguments from `channel` to `noise` makes the set one's own, starting from the recipe of `name`
-    if that is given. `channel` is a model such as "rician", a shipped bank's name or a bank file. The options of
-    the models and the stages, such as `k_factor`, are arguments too.
+    if that is given. `channel` is a model such as "uma", a shipped bank's name or a bank file. The options of
+    the models and the stages, such as `k_factor` and `array`, are arguments too.
     """
     given: dict[str, Any] = {"rx": rx, "tx": tx, "qam": qam, "snr_db": snr, "channels": channels, "vectors": vectors}
     given |= {"seed": seed, "power_spread_db": power_spread, "noise": noise}
@@ -83,7 +83,7 @@ def generate(
 
 
 def _changed(
-    base: Recipe, channel: PathLike | None, parameters: dict[str, float], changes: dict[str, Any]
+    base: Recipe, channel: PathLike | None, parameters: dict[str, Any], changes: dict[str, Any]
 ) -> tuple[Recipe, Bank | None]:
     source = str(channel or base.bank or base.channel)
     if source in MODELS:

@@ -36,7 +36,7 @@ class Recipe:
     channels: int = 2048
     vectors: int = 16
     seed: int = 1
-    parameters: dict[str, float] = field(default_factory=dict, hash=False)
+    parameters: dict[str, Any] = field(default_factory=dict, hash=False)
     power_spread_db: float | None = None
     stages: tuple[Stage, ...] = ()
     noise: str = "gaussian"
@@ -45,7 +45,6 @@ class Recipe:
     bank_power: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "parameters", asdict(self.model) if self.model else {})
         if self.noise not in NOISES:
             raise unknown_name("noise", self.noise, NOISES)
         for name, (low, high) in LIMITS.items():
@@ -53,6 +52,8 @@ class Recipe:
             if not isinstance(value, Integral) or not low <= int(value) <= high:
                 raise MimobenchError(f"--{name} {value} is impossible; give a whole number from {low} to {high:,}")
             object.__setattr__(self, name, int(value))
+        options = asdict(self.model.completed(self.rx)) if self.model else {}
+        object.__setattr__(self, "parameters", {name: value for name, value in options.items() if value is not None})
         object.__setattr__(self, "qam", parse_order(self.qam))
         object.__setattr__(self, "snr_db", parse_snr(self.snr_db))
         require_spread(self.power_spread_db or 0)
@@ -79,11 +80,19 @@ class Recipe:
         """A copy in which these keys of stages are changed or added."""
         return replace(self, stages=stages_from(stage_values(self.stages) | values))
 
-    def with_model(self, channel: str | None, parameters: dict[str, float], **changes: Any) -> Self:
-        """A changed copy. It keeps its model's other parameters only if it keeps the model."""
-        kept = self.parameters if channel in (None, self.channel) else {}
+    def with_model(self, channel: str | None, parameters: dict[str, Any], **changes: Any) -> Self:
+        """A changed copy. It keeps its model's other parameters only if it keeps the model.
+
+        Unless `rx` is among the changes, it follows the model's antenna array.
+        """
+        channel = channel or self.channel
+        if self.model and channel == self.channel:
+            parameters = self.model.kept_options(parameters) | parameters
+        model = model_for(channel, parameters)
+        if model and model.antennas:
+            changes.setdefault("rx", model.antennas)
         changes = dict.fromkeys(("bank", "bank_digest", "bank_power")) | changes
-        return replace(self, channel=channel or self.channel, parameters=kept | parameters, **changes)
+        return replace(self, channel=channel, parameters=parameters, **changes)
 
     @property
     def model(self) -> ChannelModel | None:
@@ -109,7 +118,7 @@ class Recipe:
     @property
     def format_version(self) -> int:
         """A file gets a higher version only if it uses something new."""
-        return max([1, *(stage.format_version for stage in self.stages)])
+        return max([self.model.format_version if self.model else 1, *(stage.format_version for stage in self.stages)])
 
     @property
     def entry_power(self) -> float:

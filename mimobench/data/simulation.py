@@ -9,7 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from mimobench.data.bank import MAX_MATRICES, MAX_SIDE, ROLES, Bank, open_bank, shipped_banks, write_bank
+from mimobench.channels.models.ray_options import parse_speeds, speeds_as_text
+from mimobench.channels.rays.grid import NARROWBAND, Grid
+from mimobench.data.bank import (
+    MAX_MATRICES,
+    MAX_SIDE,
+    ROLES,
+    Bank,
+    grid_from_options,
+    open_bank,
+    shipped_banks,
+    write_bank,
+)
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, home, local_path, refuse_overwrite, require_space, scratch
 from mimobench.progress import log, progress_bar
@@ -21,6 +32,7 @@ TRAINING_SEED = 1
 # Sionna holds every ray of every link at once, and we every tone.
 MAX_LINKS = 1 << 16
 MAX_DROP_ENTRIES = 1 << 22
+MAX_SYMBOLS = 1024
 _TABLES = "19.2"
 # Rounding the entries 66 dB down lets a bank compress to little more than half its size.
 _DROPPED_BITS = 13
@@ -44,20 +56,28 @@ def simulate(
     seed: int = 0,
     role: str | None = None,
     force: bool = False,
+    symbols: int | None = None,
+    symbol_time: float | None = None,
+    speed: float | str | None = None,
 ) -> Bank:
     """Write a bank of uplink drops of "uma", "umi" or "rma", with no path loss or shadowing.
 
     A drop places single-antenna `users` in one sector of a base station whose `array` is rows x columns. Each of its
     `subcarriers`, `spacing` MHz apart around `carrier` GHz, is a matrix, and each user has unit norm over the band.
+
+    With `symbols` the bank has time and frequency axes, and each user has unit norm over both. Symbols are
+    `symbol_time` microseconds apart, by default as in a 5G slot at 30 kHz. `speed` is in m/s, as 3 or "0:17".
     """
     settings: dict[str, Any] = {"scenario": scenario.lower(), "subcarriers": subcarriers, "spacing": spacing}
     settings |= {"users": users, "array": array, "polarization": polarization, "carrier": carrier, "seed": seed}
     path = local_path(output)
+    settings |= _motion(symbols, symbol_time, speed)
     rx = _checked_antennas(settings, drops)
+    grid = grid_from_options(symbols, subcarriers, settings["symbol_time"], spacing) if symbols else None
     if role not in (None, *ROLES):
         raise unknown_name("role", str(role), ROLES)
     refuse_overwrite(path, force)
-    require_space(path, 8 * drops * subcarriers * rx * users)
+    require_space(path, 8 * drops * (symbols or 1) * subcarriers * rx * users)
     if not can_simulate():
         raise MimobenchError(
             "TR 38.901 channels are drawn by Sionna; run `pip install sionna-no-rt`, the extra 'sionna'"
@@ -79,8 +99,23 @@ def simulate(
         },
     }
     with torch.random.fork_rng(devices=[]):
-        write_bank(path, _drops(drops, **settings), rx, users, provenance)
+        pieces = _grid_drops(drops, settings, grid) if grid else _flat_drops(drops, settings)
+        write_bank(path, pieces, rx, users, provenance, grid)
     return open_bank(path.absolute())
+
+
+def _motion(symbols: int | None, symbol_time: float | None, speed: float | str | None) -> dict[str, Any]:
+    """The settings that only a bank with a time axis has."""
+    if symbols is None:
+        if symbol_time is not None or speed is not None:
+            raise MimobenchError("--speed and --symbol-time need a time axis; add --symbols, such as 14")
+        return {}
+    speeds = parse_speeds(0 if speed is None else speed)
+    if len(speeds) > 1:
+        raise MimobenchError("Sionna draws all users' speeds from one range; give --speed as 3 or 0:17")
+    if symbol_time is None:
+        symbol_time = NARROWBAND.symbol_seconds * 1e6
+    return {"symbols": symbols, "symbol_time": symbol_time, "speed": speeds_as_text(speeds)}
 
 
 def _checked_antennas(settings: dict[str, Any], drops: int) -> int:
@@ -92,61 +127,89 @@ def _checked_antennas(settings: dict[str, Any], drops: int) -> int:
     rx = int(panel[1]) * int(panel[2]) * (2 if settings["polarization"] == "cross" else 1)
     if rx > MAX_SIDE:
         raise MimobenchError(f"that array has {rx:,} antennas, over the limit of {MAX_SIDE}; take a smaller --array")
+    symbols = settings.get("symbols", 1)
+    links = rx * max(1, settings["users"])
     limits = {
         "users": (1, min(MAX_SIDE, MAX_LINKS // rx)),
-        "subcarriers": (1, MAX_DROP_ENTRIES // rx // max(1, settings["users"])),
-        "drops": (1, MAX_MATRICES // max(1, settings["subcarriers"])),
+        "symbols": (1, min(MAX_SYMBOLS, MAX_LINKS // links)),
+        "subcarriers": (1, MAX_DROP_ENTRIES // links // max(1, symbols)),
+        "drops": (1, MAX_MATRICES // max(1, symbols * settings["subcarriers"])),
         "carrier": (0.5, 30 if settings["scenario"] == "rma" else 100),
         "spacing": (0.001, 100),
         "seed": (0, 2**63 - 1),
     }
     for name, (low, high) in limits.items():
-        value = (settings | {"drops": drops})[name]
+        value = (settings | {"drops": drops, "symbols": symbols})[name]
         if not low <= value <= high:
             unit = {"carrier": " GHz", "spacing": " MHz"}.get(name, "")
             raise MimobenchError(f"--{name} {value} is impossible here; give {low} to {high:,}{unit}")
     return rx
 
 
-def _drops(
-    drops: int,
-    scenario: str,
-    subcarriers: int,
-    spacing: float,
-    users: int,
-    array: str,
-    polarization: str,
-    carrier: float,
-    seed: int,
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    import torch
-    from sionna.phy import channel, config
+def _sionna_model(settings: dict[str, Any]) -> Any:
+    from sionna.phy.channel import tr38901
 
-    hertz = carrier * 1e9
-    here = {"device": "cpu"}
-    panel = channel.tr38901.AntennaArray(
-        *map(int, array.split("x")), *POLARIZATIONS[polarization], "38.901", hertz, **here
-    )
-    model = getattr(channel.tr38901, SCENARIOS[scenario])(
+    hertz = settings["carrier"] * 1e9
+    sides = map(int, settings["array"].split("x"))
+    panel = tr38901.AntennaArray(*sides, *POLARIZATIONS[settings["polarization"]], "38.901", hertz, device="cpu")
+    return getattr(tr38901, SCENARIOS[settings["scenario"]])(
         carrier_frequency=hertz,
-        ut_array=channel.tr38901.Antenna("single", "V", "omni", hertz, **here),
+        ut_array=tr38901.Antenna("single", "V", "omni", hertz, device="cpu"),
         bs_array=panel,
         direction="uplink",
         enable_pathloss=False,
         enable_shadow_fading=False,
         spec_version=_TABLES,
-        **here | ({} if scenario == "rma" else {"o2i_model": "low"}),
+        device="cpu",
+        **({} if settings["scenario"] == "rma" else {"o2i_model": "low"}),
     )
-    tones = (torch.arange(subcarriers) - (subcarriers - 1) / 2) * spacing * 1e6
+
+
+def _topologies(drops: int, settings: dict[str, Any], **motion: float) -> Iterator[tuple[Any, ...]]:
+    """The users of each drop, with Sionna seeded for that drop."""
+    from sionna.phy import channel, config
+
     with progress_bar("drops") as show:
         for drop in range(drops):
-            config.seed = int.from_bytes(hashlib.sha256(f"{seed}/{drop}".encode()).digest()[:4], "little")
-            model.set_topology(*channel.gen_single_sector_topology(1, users, scenario, **here))
-            # (batch, base station, antenna, user, its antenna, time, tone)
-            response = channel.cir_to_ofdm_channel(tones, *model(1, 1.0))[0, 0, :, :, 0, 0].permute(2, 0, 1)
-            matrices = response / response.abs().square().sum(1, keepdim=True).mean(0).sqrt()
-            yield _rounded(matrices.contiguous().numpy()), np.full(subcarriers, drop)
+            config.seed = int.from_bytes(hashlib.sha256(f"{settings['seed']}/{drop}".encode()).digest()[:4], "little")
+            yield channel.gen_single_sector_topology(1, settings["users"], settings["scenario"], device="cpu", **motion)
             show((drop + 1) / drops)
+
+
+def _response(tones: Any, paths: tuple[Any, Any]) -> Any:
+    """(time, tone, antenna, user)"""
+    from sionna.phy import channel
+
+    # Sionna's axes are batch, base station, antenna, user, its antenna, time and tone.
+    return channel.cir_to_ofdm_channel(tones, *paths)[0, 0, :, :, 0].permute(2, 3, 0, 1)
+
+
+def _flat_drops(drops: int, settings: dict[str, Any]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    import torch
+
+    model = _sionna_model(settings)
+    subcarriers = settings["subcarriers"]
+    tones = (torch.arange(subcarriers) - (subcarriers - 1) / 2) * settings["spacing"] * 1e6
+    for drop, topology in enumerate(_topologies(drops, settings)):
+        model.set_topology(*topology)
+        response = _response(tones, model(1, 1.0))[0]
+        matrices = response / response.abs().square().sum(1, keepdim=True).mean(0).sqrt()
+        yield _rounded(matrices.contiguous().numpy()), np.full(subcarriers, drop)
+
+
+def _grid_drops(drops: int, settings: dict[str, Any], grid: Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    import torch
+
+    model = _sionna_model(settings)
+    tones = (torch.arange(grid.subcarriers) - grid.subcarriers // 2) * grid.spacing_hz
+    ((slowest, fastest),) = parse_speeds(settings["speed"])
+    for drop, topology in enumerate(_topologies(drops, settings, min_ut_velocity=slowest, max_ut_velocity=fastest)):
+        # Otherwise Sionna keeps each user's distance indoors from one drop to the next.
+        model.reset_topology()
+        model.set_topology(*topology)
+        response = _response(tones, model(grid.symbols, 1 / grid.symbol_seconds))
+        channels = response / response.abs().square().sum(2).mean((0, 1)).sqrt()
+        yield _rounded(channels.contiguous().numpy())[None], np.array([drop])
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

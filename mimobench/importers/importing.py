@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mimobench.data.bank import ROLES, Bank, open_bank, write_bank
+from mimobench.channels.rays.grid import Grid
+from mimobench.data.bank import ROLES, Bank, grid_from_options, open_bank, write_bank
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, file_digest, local_path, refuse_overwrite, require_space
 from mimobench.importers.matrices import Matrices
@@ -47,6 +48,9 @@ def import_bank(
     test_fraction: float | None = None,
     force: bool = False,
     shuffle: int | None = None,
+    keep_grid: bool = False,
+    spacing: float | None = None,
+    symbol_time: float | None = None,
 ) -> Bank:
     """Write the channels of `source` as a bank. The bank's `provenance["notes"]` says what was assumed or left out.
 
@@ -54,6 +58,9 @@ def import_bank(
     With `test_fraction`, the last drops are the bank for the role "test" and the others that for "train".
     `shuffle` is a seed, with which the groups of `users` are drawn at random. `normalize="band"` gives each user unit
     power over its subcarriers and snapshots, so that fading remains.
+
+    With `keep_grid` the bank has time and frequency axes: all snapshots, `symbol_time` microseconds apart, and all
+    subcarriers, `spacing` MHz apart. Each user then has unit power over its grid, unless `normalize` is "none".
     """
     paths = source_paths(source)
     target = local_path(output)
@@ -66,12 +73,21 @@ def import_bank(
             raise unknown_name(kind, name, known)
     if test_fraction is not None and (role is None or not 0 < test_fraction < 1):
         raise MimobenchError("--test-fraction takes a value between 0 and 1, together with --role train or --role test")
+    if keep_grid:
+        if normalize == "matrix" or not {subcarrier, snapshot} <= {0, "all"}:
+            raise MimobenchError("--keep-grid keeps all the fading; drop --subcarrier, --snapshot and --normalize")
+        subcarrier = "all"
+        snapshot = "all"
+        normalize = "band" if normalize == "user" else normalize
+    elif spacing is not None or symbol_time is not None:
+        raise MimobenchError("--spacing and --symbol-time describe a grid; add --keep-grid")
     if target.exists() and any(path.exists() and path.samefile(target) for path in paths):
         raise MimobenchError(f"the bank would replace its own source, {target}; choose another name with -o")
     refuse_overwrite(target, force)
     opener = partial(open_variable, var=var, axes=axes, picks={"subcarrier": subcarrier, "snapshot": snapshot})
     with opener(paths[0]) if len(paths) == 1 else nullcontext(Joined(paths, opener, join)) as opened:
         matrices = Matrices(opened, users, skip_bad, shuffle, test_fraction)
+        grid = _grid_of(matrices, symbol_time, spacing) if keep_grid else None
         screening = Screening(normalize, skip_bad)
         require_space(target, 8 * matrices.most * matrices.rx * matrices.tx)
         provenance: dict[str, Any] = opened.facts | opened.picks
@@ -82,6 +98,9 @@ def import_bank(
         def pieces() -> Iterator[tuple[np.ndarray, np.ndarray]]:
             any_kept = False
             for values, drops in screening.run(matrices.pieces(), matrices.remedy_for_bad_users):
+                if grid:
+                    values = values.reshape(-1, grid.subcarriers, grid.symbols, *values.shape[1:]).swapaxes(1, 2)
+                    drops = drops[:: grid.elements]
                 kept = (drops >= matrices.first_test_drop) == (role == "test") if test_fraction else slice(None)
                 any_kept = any_kept or bool(len(drops[kept]))
                 yield values[kept], drops[kept]
@@ -91,8 +110,18 @@ def import_bank(
                 _origin(paths), notes=opened.notes + _notes(matrices, screening), **screening.statistics()
             )
 
-        write_bank(target, pieces(), matrices.rx, matrices.tx, provenance)
+        write_bank(target, pieces(), matrices.rx, matrices.tx, provenance, grid)
     return open_bank(target.absolute())
+
+
+def _grid_of(matrices: Matrices, symbol_time: float | None, spacing: float | None) -> Grid:
+    source = matrices.source
+    grid = grid_from_options(source.length("snapshot"), source.length("subcarrier"), symbol_time, spacing)
+    if grid.elements == 1:
+        raise MimobenchError(f"'{source.name}' has one subcarrier and snapshot; check --axes, or drop --keep-grid")
+    if matrices.repeats != grid.elements:
+        raise MimobenchError(f"'{source.name}' has empty subcarriers or snapshots; export a grid that has no gaps")
+    return grid
 
 
 def _origin(paths: list[Path]) -> dict[str, str]:

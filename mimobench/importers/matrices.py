@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mimobench.data.bank import MAX_MATRICES, MAX_SIDE
+from mimobench.data.bank import MAX_GRID_ENTRIES, MAX_MATRICES, MAX_SIDE
 from mimobench.errors import MimobenchError
 from mimobench.importers.screening import is_usable, user_powers
 from mimobench.importers.sources import Joined, Variable
 from mimobench.importers.variables import MAX_LOADED_BYTES
 
 _PIECE_ENTRIES = 1 << 21
-_MAX_DROP_ENTRIES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,8 @@ class Matrices:
                 f"are 1 to {MAX_MATRICES:,} of up to {MAX_SIDE} x {MAX_SIDE}; "
                 "check --axes, or group a pool of users with --users"
             )
-        if not 0 < self._drop_entries <= _MAX_DROP_ENTRIES:
-            raise MimobenchError(f"one drop of '{name}' must have 1 to {_MAX_DROP_ENTRIES:,} entries; check --axes")
+        if not 0 < self._drop_entries <= MAX_GRID_ENTRIES:
+            raise MimobenchError(f"one drop of '{name}' must have 1 to {MAX_GRID_ENTRIES:,} entries; check --axes")
         if self.shuffle is not None and (self.users is None or self.shuffle < 0):
             raise MimobenchError("--shuffle takes a seed of 0 or more, together with --users, whose groups it draws")
         if self.shuffle is not None and self.is_pool and 16 * rx * available * self._stored_repeats > MAX_LOADED_BYTES:

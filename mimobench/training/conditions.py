@@ -93,7 +93,7 @@ def _from_bank(bank: Bank, draws: Draws) -> Condition:
     drops = np.unique(bank.drops)
     if len(drops) < 2:
         raise MimobenchError(f"{bank.name} has one drop, and one is held out for validation; import more drops")
-    matrices = torch.from_numpy(bank.read(range(count))) / (rx * bank.mean_power) ** 0.5
+    matrices = torch.from_numpy(bank.read(range(count))) / (rx * bank.power_of(tx)) ** 0.5
     held_out = torch.from_numpy(np.isin(bank.drops, drops[-max(1, len(drops) // _HELD_OUT_SHARE) :]))
     # Users can be dealt into new matrices only if each was scaled on its own.
     draws = replace(draws, matrices=matrices[~held_out], mix_users=bank.provenance["normalize"] in ("user", "band"))

@@ -99,9 +99,7 @@ class Run:
         step = self.record["steps"]
         recipe = self.recipe
         torch.manual_seed(stream_seed(self.record["seed"], "network", step))
-        batch = self.condition.training.batch(
-            recipe.channels, recipe.vectors, stream(self.record["seed"], "training", step)
-        )
+        batch, _ = self.condition.training.of_step(recipe.channels, recipe.vectors, self.record["seed"], step)
         self._optimizer.param_groups[0]["lr"] = learning_rate(recipe, step, self.progress)
         self._optimizer.zero_grad()
         loss = recipe.differentiate(self.detector, self.network.train(), self._on_device(batch))

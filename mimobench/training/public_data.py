@@ -16,7 +16,7 @@ from mimobench.files import PathLike
 from mimobench.signal.real import complex_vector
 from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for
-from mimobench.training.draws import Draws, require_batch_size, stream
+from mimobench.training.draws import Draws, require_batch_size
 
 
 def training_data(
@@ -36,7 +36,7 @@ def training_data(
     A batch is a dict of `H` (C, Nr, Nt), `y` (C, V, Nr) and the sent `x` (C, V, Nt), all complex and scaled as in an
     `Observation`, the indices `symbols` (C, V, Nt), and `noise_var` (C, V) of one complex entry. Each vector's SNR
     is uniform over `snr`. CSI is exact and the noise Gaussian, unless `csi_snr` or `noise` says otherwise.
-    `channel` and `changes` (rx, tx, qam, rho and so on) are those of `train`. No test data are ever used.
+    `channel` and `changes` (rx, tx, qam, array and so on) are those of `train`. No test data are ever used.
 
     In a DataLoader, pass `batch_size=None`. Its workers share the batches out, so their number changes nothing.
     """
@@ -65,7 +65,7 @@ class TrainingData(IterableDataset[dict[str, Tensor]]):
 
     def _batch(self, step: int) -> dict[str, Tensor]:
         scenario = self.draws.scenario
-        batch, arrays = self.draws.batch_and_arrays(self.channels, self.vectors, stream(self.seed, "training", step))
+        batch, arrays = self.draws.of_step(self.channels, self.vectors, self.seed, step)
         real, imag = (batch.labels ^ (batch.labels >> 1)).chunk(2, -1)
         told = {
             stage.told_as: torch.from_numpy(stage.told(arrays, 1.0)) for stage in self.draws.stages if stage.told_as

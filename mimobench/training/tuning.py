@@ -21,6 +21,7 @@ from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.signal.snr import SnrList, parse_snr
 from mimobench.training.conditions import training_recipe
 from mimobench.training.draws import stream_seed
 from mimobench.training.trials import best_first, gaining_edges
@@ -52,6 +53,8 @@ def tune(
     device: str = "cpu",
     timeout: float = DEFAULT_TIMEOUT,
     max_memory: float | None = None,
+    snr: SnrList | None = None,
+    **changes: Any,
 ) -> Tuned:
     """Try each combination of the values in the detector's `tuning`, and pick the one that needs the least SNR.
 
@@ -59,6 +62,9 @@ def tune(
     exact CSI and Gaussian noise. Of the choices within 0.01 dB of the best, it takes the defaults, or else the one
     with the fewest multiplications. A notice says if the winner still gains at the end of a parameter's values.
     The same call resumes.
+
+    `channel` and `changes` (rx, tx, qam, power_spread and the model's options) are those of `train`. `snr` replaces
+    the dataset's points.
     """
     subjects = subjects_of(detector)
     if len(subjects) > 1 or subjects[0].spec is None:
@@ -66,7 +72,7 @@ def tune(
     digest = frozen_set(str(dataset)).digest if is_frozen_name(dataset) else open_dataset(dataset).digest
     goal = goal_for(digest, measure, target, code_rate)
     with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
-        return tune_with(scorer, subjects[0], dataset, goal, max_vectors, channel, seed)
+        return tune_with(scorer, subjects[0], dataset, goal, max_vectors, channel, seed, snr, **changes)
 
 
 def tune_with(
@@ -77,8 +83,12 @@ def tune_with(
     max_vectors: int,
     channel: PathLike | None = None,
     seed: int = 0,
+    snr: SnrList | None = None,
+    **changes: Any,
 ) -> Tuned:
-    recipe, _, bank = training_recipe(dataset, channel, {})
+    recipe, _, bank = training_recipe(dataset, channel, changes)
+    if snr is not None:
+        recipe = replace(recipe, snr_db=parse_snr(snr))
     channels = max(1, min(max_vectors // recipe.vectors, bank.shape[0] if bank else max_vectors))
     recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels)
     facts = cached_description(Describe(subject, recipe), scorer.pool.call).facts

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError, safe_open
 
+from mimobench.channels.models import MODELS
 from mimobench.channels.stages import stages_from
 from mimobench.contract.scenario import Scenario
 from mimobench.errors import MimobenchError, one_line, require_readable_version
@@ -75,12 +76,17 @@ class Weights:
         return " and ".join(parts)
 
 
+def _format_version(scenario: dict[str, Any]) -> int:
+    """A file gets a higher version only if it uses something new."""
+    model = MODELS.get(scenario.get("channel", ""))
+    of_fields = 2 if scenario.keys() - _SCENARIO_OF_VERSION_1 else 1
+    return max(of_fields, model.format_version if model else 1)
+
+
 def write_weights(path: Path, tensors: dict[str, "Tensor"], record: dict[str, Any]) -> None:
     import safetensors.torch
 
-    # A file gets a higher version only if it uses something new.
-    version = 2 if record["scenario"].keys() - _SCENARIO_OF_VERSION_1 else 1
-    text = json.dumps({"format_version": version, **record}, sort_keys=True)
+    text = json.dumps({"format_version": _format_version(record["scenario"]), **record}, sort_keys=True)
     copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
     write_bytes(path, safetensors.torch.save(copies, metadata={"mimobench": text}))
 

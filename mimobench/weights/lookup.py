@@ -15,6 +15,8 @@ from mimobench.weights.files import ForeignWeights, Weights, read_weights
 SHIPPED = Path(__file__).parents[1] / "detectors" / "weights"
 INDEX = "index.toml"
 _SIMILAR_LOAD = 0.2
+# A model that has no weights of its own borrows those of a bank of like channels.
+_STAND_IN_BANKS = dict.fromkeys(("uma", "umi", "cdl"), "uma-nlos-64x32-train")
 
 
 class WeightsForOtherData(MimobenchError):
@@ -73,17 +75,25 @@ def known_scenarios(weights: Weights) -> list[Scenario]:
     ]
 
 
+def _numeric_parameters(scenario: Scenario) -> dict[str, float]:
+    return {name: value for name, value in model_parameters(scenario).items() if isinstance(value, int | float)}
+
+
 def known_to_work(weights: Weights, scenario: Scenario) -> bool:
-    """Whether the users, the load, the power spread and the model's parameters each lie between known ones."""
+    """Whether the users, the load, the power spread and the model's numbers each lie between known ones.
+
+    The model's other parameters, such as its array, must be the same.
+    """
 
     def place(other: Scenario) -> dict[str, float]:
-        return {"users": other.tx, "load": other.tx / other.rx, "spread": other.power_spread_db} | model_parameters(
-            other
-        )
+        sizes = {"users": other.tx, "load": other.tx / other.rx, "spread": other.power_spread_db}
+        return sizes | _numeric_parameters(other)
 
     def kind(other: Scenario) -> tuple[object, ...]:
         """The bank NAME-train holds other drops of the model behind NAME."""
-        return other.channel, other.bank.removesuffix("-train"), other.stages
+        numbers = _numeric_parameters(other).keys()
+        words = {name: value for name, value in model_parameters(other).items() if name not in numbers}
+        return other.channel, other.bank.removesuffix("-train"), other.stages, numbers, words
 
     known = [place(other) for other in known_scenarios(weights) if kind(other) == kind(scenario)]
     return bool(known) and all(
@@ -104,10 +114,11 @@ def weights_for(detector: Any, scenario: Scenario, free: tuple[str, ...] = ()) -
             fits_elsewhere = not _misfit(detector, weights.scenario, weights, free)
             raise (WeightsForOtherData if fits_elsewhere else MimobenchError)(f"the weights {detector.weights} {fault}")
         return weights
+    stand_in = _STAND_IN_BANKS.get(scenario.channel)
     fitting = [
         weights
         for weights in own.values()
-        if weights.scenario.channel == scenario.channel
+        if (weights.scenario.channel == scenario.channel or weights.scenario.bank == stand_in)
         and not _misfit(detector, scenario, weights)
         and (not index_entry(weights).get("nowhere_else") or known_to_work(weights, scenario))
     ]
@@ -123,12 +134,15 @@ def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:
     trained = weights.scenario
     wanted = weighty(*scenario.snr_db) if scenario.snr_db else 1000
     theirs = model_parameters(trained)
+    their_numbers = _numeric_parameters(trained)
     entry = index_entry(weights)
     return (
         bool(entry.get("study") or entry.get("replaced")),
+        trained.channel != scenario.channel,
         not known_to_work(weights, scenario),
         abs(math.log(trained.tx * scenario.rx / (trained.rx * scenario.tx))) // _SIMILAR_LOAD,
-        sum(abs(theirs[name] - value) for name, value in model_parameters(scenario).items()),
+        sum(theirs.get(name) != value for name, value in model_parameters(scenario).items()),
+        sum(abs(their_numbers.get(name, value) - value) for name, value in _numeric_parameters(scenario).items()),
         abs(trained.power_spread_db - scenario.power_spread_db),
         abs(math.log(trained.tx / scenario.tx)),
         abs(weighty(*weights.record["snr_db"]) - wanted),

@@ -10,11 +10,11 @@ from mimobench.channels.models.ray_options import (
     DELAY_SPREAD,
     MAX_DELAY_SPREAD,
     PROFILE,
-    option,
     profiles_as_text,
 )
 from mimobench.channels.rays.grid import Grid
 from mimobench.channels.rays.line_tables import CDL_PROFILES
+from mimobench.options import option
 
 if TYPE_CHECKING:
     from mimobench.channels.rays.links import Links
@@ -30,7 +30,7 @@ class CDL(PanelModel):
 
     profile: str = option("C", *PROFILE)
     delay_spread: float = option(DEFAULT_DELAY_SPREAD, *DELAY_SPREAD)
-    sector: float = option(_DEFAULT_SECTOR, "the width of the range over which the users are turned.", "DEGREES")
+    sector: float = option(_DEFAULT_SECTOR, "the width of the range over which the users are turned.", float, "DEGREES")
 
     def __post_init__(self) -> None:
         super().__post_init__()

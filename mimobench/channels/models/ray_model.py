@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
-from mimobench.channels.models.base import Array, ChannelModel
-from mimobench.channels.models.ray_options import choice, number, option, parse_speeds, speeds_as_text
+from mimobench.channels.models.base import Array, ChannelModel, Source
+from mimobench.channels.models.ray_options import choice, number, parse_speeds, speeds_as_text
 from mimobench.channels.rays.grid import NARROWBAND, Grid
 from mimobench.channels.rays.panel import MAX_ANTENNAS, POLARIZATIONS, Panel
 from mimobench.errors import MimobenchError
+from mimobench.options import option
 
 if TYPE_CHECKING:
     from mimobench.channels.rays.links import Links
@@ -22,8 +23,10 @@ MAX_RESPONSE_BYTES = 8 << 30
 class RayModel(ChannelModel):
     """A channel that varies over time and frequency. Its options are stored in one form, however they were typed."""
 
-    carrier: float = option(3.5, "the carrier frequency.", "GHZ")
-    speed: str = option("0", "a user's speed in m/s, or a range such as 0:17. Users take a comma list in turn.", "LIST")
+    carrier: float = option(3.5, "the carrier frequency.", float, "GHZ")
+    speed: str = option(
+        "0", "a user's speed in m/s, or a range such as 0:17. Users take a comma list in turn.", str, "LIST"
+    )
 
     def __post_init__(self) -> None:
         self._set_number("carrier", 0.5, 100, "GHz")
@@ -33,14 +36,12 @@ class RayModel(ChannelModel):
     def speeds(self) -> tuple[tuple[float, float], ...]:
         return parse_speeds(self.speed)
 
-    @property
-    def antennas(self) -> int | None:
-        """The count of receive antennas, if the options fix it."""
-        return None
+    def draw(self, source: Source) -> Array:
+        """The response at the carrier."""
+        from mimobench.channels.pairs import to_pairs
 
-    def completed(self, rx: int) -> Self:
-        """The same model with its defaults spelt out for `rx` antennas, as a recipe should store it."""
-        return self
+        drops = source.drops()
+        return to_pairs(self.response(drops.seed, drops.numbers, *source.size, stream=drops.stream)[:, 0, 0])
 
     def response(self, seed: int, drops: range, rx: int, tx: int, grid: Grid = NARROWBAND, stream: int = 0) -> Array:
         """H, complex64 (drops, symbols, subcarriers, rx, tx), with E|H_ij|^2 = 1 / rx.
@@ -88,8 +89,8 @@ class RayModel(ChannelModel):
 class PanelModel(RayModel):
     """A model whose rays have angles, and so meet an antenna array."""
 
-    array: str | None = option(None, "rows x columns of the panel. The default is the squarest that fits.", "RxC")
-    polarization: str = option("cross", "two antennas at each position, or one vertical.", "cross|single")
+    array: str | None = option(None, "rows x columns of the panel. The default is the squarest that fits.", str, "RxC")
+    polarization: str = option("cross", "two antennas at each position, or one vertical.", str, "cross|single")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,23 +1,18 @@
 """Read the options of the 3GPP models, in the forms that users type."""
 
 from collections.abc import Iterable
-from dataclasses import field
 from numbers import Real
 from typing import Any
 
 from mimobench.errors import MimobenchError, unknown_name
+from mimobench.options import flag_of
 
 MAX_SPEED = 300
 MAX_ENTRIES = 1024
 MAX_DELAY_SPREAD = 10_000
 DEFAULT_DELAY_SPREAD = 300.0
-PROFILE = ("the delay profile. Users take a comma list in turn.", "LIST")
-DELAY_SPREAD = (f"the RMS delay spread of profiles A to E, {DEFAULT_DELAY_SPREAD:g} unless given.", "NS")
-
-
-def option(default: float | str | None, meaning: str, metavar: str) -> Any:
-    """A `parameter` that need not be a number."""
-    return field(default=default, metadata={"meaning": meaning, "metavar": metavar})
+PROFILE = ("the delay profile. Users take a comma list in turn.", str, "LIST")
+DELAY_SPREAD = ("the RMS delay spread of profiles A to E.", float, "NS")
 
 
 def number(name: str, value: Any, low: float, high: float, unit: str = "") -> float:
@@ -26,7 +21,7 @@ def number(name: str, value: Any, low: float, high: float, unit: str = "") -> fl
             return float(value) + 0.0  # with no negative zero
     except (TypeError, ValueError, OverflowError):
         pass
-    flag = "--" + name.replace("_", "-")
+    flag = flag_of(name)
     raise MimobenchError(f"{flag} {_shown(value)} is impossible; give a value from {low:g} to {high:g} {unit}".strip())
 
 

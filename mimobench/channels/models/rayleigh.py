@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mimobench.channels.models.base import Array, ChannelModel, Normals
+from mimobench.channels.models.base import Array, ChannelModel, Source
 
 
 @dataclass(frozen=True)
@@ -10,9 +10,10 @@ class Rayleigh(ChannelModel):
     """Independent CN(0, 1/Nr) entries."""
 
     name = "rayleigh"
+    format_version = 1
 
-    def draw(self, matrices: Array, normals: Normals) -> Array:
-        return matrices
+    def draw(self, source: Source) -> Array:
+        return source.rayleigh()
 
     def __str__(self) -> str:
         return "Rayleigh"

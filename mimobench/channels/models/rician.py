@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from mimobench.channels.models.base import Array, ChannelModel, Normals, parameter, square_root
+from mimobench.channels.models.base import Array, ChannelModel, Source, square_root
+from mimobench.options import option
 from mimobench.signal.snr import from_decibels, require_decibels
 
 
@@ -16,17 +17,19 @@ class Rician(ChannelModel):
     """
 
     name = "rician"
+    format_version = 1
 
-    k_factor: float = parameter(10.0, "the line of sight over the scattering.", "DB")
+    k_factor: float = option(10.0, "the line of sight over the scattering.", float, "DB")
 
     def __post_init__(self) -> None:
         require_decibels("k-factor", self.k_factor)
 
-    def draw(self, matrices: Array, normals: Normals) -> Array:
+    def draw(self, source: Source) -> Array:
+        matrices = source.rayleigh()
         count, rx, tx, _ = matrices.shape
         ratio = from_decibels(self.k_factor)
         # A Gaussian pair over its length has a uniform phase, with no call to sin or cos.
-        x, y = normals(4 * tx).reshape(count, tx, 2, 2).transpose(3, 2, 0, 1)
+        x, y = source.normals(4 * tx).reshape(count, tx, 2, 2).transpose(3, 2, 0, 1)
         length = square_root(x * x + y * y)
         real, step_real = x / length
         imag, step_imag = y / length

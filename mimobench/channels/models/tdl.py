@@ -1,7 +1,8 @@
 """The tapped delay lines of TR 38.901 and TS 38.101-4."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from mimobench.channels.models.base import Array
 from mimobench.channels.models.ray_model import RayModel
@@ -10,13 +11,13 @@ from mimobench.channels.models.ray_options import (
     DELAY_SPREAD,
     MAX_DELAY_SPREAD,
     PROFILE,
-    option,
     profiles_as_text,
 )
 from mimobench.channels.rays.grid import Grid
 from mimobench.channels.rays.line_tables import TDL_PROFILES
 from mimobench.channels.rays.panel import Panel
 from mimobench.errors import MimobenchError
+from mimobench.options import option
 
 if TYPE_CHECKING:
     from mimobench.channels.rays.links import Links
@@ -54,6 +55,12 @@ class TDL(RayModel):
         if self.delay_spread is None and not self._is_fixed:
             return replace(self, delay_spread=DEFAULT_DELAY_SPREAD)
         return self
+
+    def kept_options(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        options = super().kept_options(changes)
+        if "profile" in changes and TDL(profile=changes["profile"])._is_fixed:
+            del options["delay_spread"]
+        return options
 
     def _fill(self, links: "Links", grid: Grid, out: Array) -> None:
         import numpy as np

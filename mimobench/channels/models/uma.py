@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mimobench.channels.models.ray_options import option
 from mimobench.channels.models.urban import MAST_HEIGHT, MIN_DISTANCE, SITE_DISTANCE, TILT, UrbanModel
+from mimobench.options import option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mimobench.channels.models.base import Array
 from mimobench.channels.models.ray_model import PanelModel
-from mimobench.channels.models.ray_options import choice, option
+from mimobench.channels.models.ray_options import choice
 from mimobench.channels.rays.grid import Grid
 from mimobench.errors import MimobenchError
+from mimobench.options import option
 
 if TYPE_CHECKING:
     from mimobench.channels.rays.links import Links
 
-MAST_HEIGHT = ("the height of the panel.", "METRES")
-TILT = ("how far the panel is tilted down.", "DEGREES")
-MIN_DISTANCE = ("the least distance over the ground from a user to the mast.", "METRES")
-SITE_DISTANCE = ("the distance between masts. Users are within 0.58 of it.", "METRES")
+MAST_HEIGHT = ("the height of the panel.", float, "METRES")
+TILT = ("how far the panel is tilted down.", float, "DEGREES")
+MIN_DISTANCE = ("the least distance over the ground from a user to the mast.", float, "METRES")
+SITE_DISTANCE = ("the distance between masts. Users are within 0.58 of it.", float, "METRES")
 
 # Captions name these options only where they are not the default.
 _PHRASES = {
@@ -34,10 +35,10 @@ class UrbanModel(PanelModel):
 
     title: ClassVar[str]
 
-    indoor: float = option(0.8, "the share of users who are indoors.", "SHARE")
-    los: str = option("any", "whether a user may have a line of sight.", "any|never")
-    handset: str = option("random", "how the user's linearly polarised antenna is turned.", "random|upright")
-    user_height: float = option(1.5, "the height of the users.", "METRES")
+    indoor: float = option(0.8, "the share of users who are indoors.", float, "SHARE")
+    los: str = option("any", "whether a user may have a line of sight.", str, "any|never")
+    handset: str = option("random", "how the user's linearly polarised antenna is turned.", str, "random|upright")
+    user_height: float = option(1.5, "the height of the users.", float, "METRES")
     mast_height: float
     tilt: float
     min_distance: float
