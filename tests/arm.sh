@@ -16,7 +16,7 @@ if [ ! -e "$arm/ready" ]; then
   # From 2.10 on, PyTorch's ARM wheels bring CUDA.
   .venv/bin/pip install --quiet --target "$arm/site" --only-binary=:all: --python-version 3.11 \
     --platform manylinux_2_28_aarch64 --platform manylinux_2_27_aarch64 --platform manylinux2014_aarch64 \
-    numba h5py scipy platformdirs psutil lazy-loader safetensors filelock sympy typing-extensions networkx
+    numba h5py scipy platformdirs psutil lazy-loader msgspec safetensors filelock sympy typing-extensions networkx
   .venv/bin/pip install --quiet --target "$arm/site" --only-binary=:all: --python-version 3.11 \
     --platform manylinux_2_28_aarch64 --no-deps torch==2.9.1
   cp -r .venv/lib/python*/site-packages/mimobench-*.dist-info "$arm/site"

@@ -5,6 +5,7 @@ import platform
 
 import numpy as np
 import torch
+from channel_digests import digests
 
 from mimobench import Observation, load_detector
 from mimobench.coding.decoder import decode
@@ -17,7 +18,7 @@ from mimobench.data.generate import bank_fields
 from mimobench.data.recipe import Recipe
 from mimobench.signal.qam import Qam
 
-# Those of GOLDEN in data/test_digests.py.
+# Those of GOLDEN and GOLDEN_RAYS in data/test_digests.py.
 SMALL = {"snr_db": "3:9:1.5", "channels": 70, "vectors": 3, "seed": 11}
 UMI = open_bank("umi-nlos-64x32")
 GOLDEN = [
@@ -25,6 +26,10 @@ GOLDEN = [
     {"channel": "correlated", "rho": 0.37, "rx": 9, "tx": 4, "csi_snr_db": 12.5, "noise": "laplace"},
     {"channel": "bank", "qam": 4, **bank_fields(UMI, None, None)},
     {"channel": "rician", "k_factor": 4.5, "power_spread_db": 13, "rx": 11, "tx": 3},
+    {"channel": "uma", "array": "2x2", "rx": 8, "tx": 3, "indoor": 0.4},
+    {"channel": "umi", "rx": 5, "tx": 4, "polarization": "single", "carrier": 28, "power_spread_db": 6},
+    {"channel": "cdl", "profile": "B,D", "rx": 4, "tx": 2, "delay_spread": 100},
+    {"channel": "tdl", "profile": "E,C300", "rx": 3, "tx": 2, "csi_snr_db": 20},
 ]
 KERNELS = ("mmse", "vblast", "mmse-sic", "lama", "oamp", "ep", "kbest", "list-ep", "ml", "channelnet-mlp", "amp-gnn")
 
@@ -39,6 +44,8 @@ def main():
         recipe = Recipe.from_dict(SMALL | fields)
         blocks = (make_block(recipe, index, UMI if recipe.bank else None) for index in range(recipe.blocks))
         print(recipe.channel, content_digest(recipe, map(block_checksum, blocks))[:16], flush=True)
+    for name, digest in digests().items():
+        print(name, "on a grid", digest, flush=True)
     recipe, qam = Recipe(rx=20, tx=10, snr_db=(12,), channels=20, vectors=2, seed=3), Qam(16)
     block = make_block(recipe, 0)
     y, H, points = map(torch.tensor, (block["y"][0], block["H"], qam.points))

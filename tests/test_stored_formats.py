@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import mimobench
+from mimobench.channels.rays.grid import Grid
+from mimobench.data.bank import open_bank
 from mimobench.inspection.complexity import read_complexity
 from mimobench.weights.files import read_weights
 from support import FIXTURES, decide, draw, table, whole
@@ -23,6 +25,18 @@ def test_dataset(name):
 def test_bank_and_a_dataset_made_from_it(tmp_path):
     again = mimobench.generate(output=tmp_path / "x.h5", channel=V1 / "bank.h5", snr="10", vectors=2)
     assert again.digest in mimobench.verify(V1 / "from-bank.h5")
+
+
+def test_bank_with_a_grid():
+    bank = open_bank(FIXTURES / "stored-0.3/grid-bank.h5")
+    assert bank.digest[:16] == "9c42902b632513e0" and bank.grid == Grid(3, 4, 250e-6, 30e3)
+    assert np.array_equal(bank.read_grid(range(2)), np.arange(1, 97).reshape(2, 3, 4, 2, 2) * (1 - 0.5j))
+
+
+def test_dataset_of_a_3gpp_model():
+    dataset = mimobench.open_dataset(FIXTURES / "stored-0.3/uma-dataset.h5")
+    assert dataset.digest[:16] == "8220d075829a1cca"
+    assert all(np.array_equal(dataset.block(0)[key], values) for key, values in whole(dataset.recipe).items())
 
 
 def test_result():

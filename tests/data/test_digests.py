@@ -1,4 +1,8 @@
 import hashlib
+import os
+import re
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -8,6 +12,7 @@ from hypothesis import strategies as st
 from numpy._core import _multiarray_umath as processor
 
 import mimobench
+from mimobench.cli import cli
 from mimobench.data.blocks import block_checksum, content_digest, make_block
 from mimobench.data.catalogue import catalogue
 from mimobench.data.recipe import Recipe
@@ -36,6 +41,7 @@ FROZEN = {
     "coded-correlated-64x32-qam16": "d36fddd408d9ee75",
     "coded-uma-64x32-qam16": "244e7780775f988a",
     "coded-rayleigh-32x32-qam16": "00ea1fe3e29fe836",
+    "uma-wide-64x32-qam16": "96ccac1767352758",
     "ofdm-uma-64x32-qam16": "b9a56308bc8232ff",
 }
 GOLDEN = {
@@ -44,6 +50,13 @@ GOLDEN = {
     "--channel umi-nlos-64x32 --qam 4": "7d2a6fe254042a9a",
     "--channel rician --k-factor 4.5 --power-spread 13 --rx 11 --tx 3": "2482d16078d96c63",
 }
+GOLDEN_RAYS = {
+    "--channel uma --array 2x2 --tx 3 --indoor 0.4": "5a83bd10c1b4043c",
+    "--channel umi --rx 5 --tx 4 --polarization single --carrier 28 --power-spread 6": "cf0d0f1620554c40",
+    "--channel cdl --profile B,D --rx 4 --tx 2 --delay-spread 100": "beeeef5e2164b50d",
+    "--channel tdl --profile E,C300 --rx 3 --tx 2 --csi-snr 20": "a8e439994877e7e5",
+}
+NO_VECTOR_INSTRUCTIONS = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(processor.__cpu_dispatch__)}
 SMALL = ["--snr", "3:9:1.5", "--channels", "70", "--vectors", "3", "--seed", "11"]
 
 
@@ -61,12 +74,30 @@ def test_frozen_set_rebuilds_to_its_digest(name):
 
 @pytest.mark.parametrize("options", GOLDEN)
 def test_golden_digest_in_every_container_with_and_without_vector_instructions(tmp_path, options):
-    plain = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(processor.__cpu_dispatch__)}
-    for suffix, jobs, env in (("h5", 1, {}), ("zarr", 2, plain), ("mat", 2, {})):
+    for suffix, jobs, env in (("h5", 1, {}), ("zarr", 2, NO_VECTOR_INSTRUCTIONS), ("mat", 2, {})):
         path = tmp_path / f"set.{suffix}"
         finished = run("generate", *options.split(), *SMALL, "--jobs", jobs, "-o", path, env=env)
         assert finished.returncode == 0, finished.stderr
         assert mimobench.verify(path).split()[-1][:16] == GOLDEN[options]
+
+
+@pytest.mark.parametrize("options", GOLDEN_RAYS)
+def test_golden_digest_of_a_3gpp_model_in_every_container_with_any_jobs(tmp_path, options):
+    for suffix, jobs in (("h5", "1"), ("zarr", "2"), ("mat", "3")):
+        path = tmp_path / f"set.{suffix}"
+        cli.commands["generate"].main([*options.split(), *SMALL, "--jobs", jobs, "-o", path], standalone_mode=False)
+        assert mimobench.verify(path).split()[-1][:16] == GOLDEN_RAYS[options]
+
+
+def test_golden_digests_of_the_3gpp_models_without_vector_instructions(tmp_path):
+    script = (
+        "import sys\nfrom mimobench.cli.generate import command\n"
+        "for line in sys.argv[1:]: command.main(line.split(), standalone_mode=False)"
+    )
+    lines = [" ".join([options, *SMALL, "--force -o set.h5"]) for options in GOLDEN_RAYS]
+    environment = os.environ | NO_VECTOR_INSTRUCTIONS
+    printed = subprocess.check_output([sys.executable, "-c", script, *lines], cwd=tmp_path, env=environment, text=True)
+    assert re.findall(r"digest +(\w{16})", printed) == list(GOLDEN_RAYS.values())
 
 
 @given(st.integers(1, 90), st.integers(1, 20), st.sampled_from(["gaussian", "student-t", "laplace"]))

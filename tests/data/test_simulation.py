@@ -7,6 +7,7 @@ import pytest
 
 import mimobench
 from mimobench import MimobenchError
+from mimobench.channels.rays.grid import Grid
 from mimobench.data import simulation
 from mimobench.data.bank import open_bank
 
@@ -28,6 +29,39 @@ def test_the_seed_decides_the_drops(tmp_path):
         for seed in (5, 5, 6)
     ]
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_a_grid_has_unit_power_for_each_user_and_changes_with_time_as_fast_as_they_move(tmp_path):
+    options = TINY | {"symbols": 3, "subcarriers": 4, "spacing": 0.36, "symbol_time": 100, "force": True}
+    changes = []
+    for speed in (0, 3, 6):
+        bank = mimobench.simulate("umi", tmp_path / "bank.h5", speed=speed, **options)
+        H = bank.read_grid(range(2))
+        assert H.shape == (2, 3, 4, 8, 3) and bank.grid == Grid(3, 4, 1e-4, 360e3)
+        assert np.square(np.abs(H)).sum(3).mean((1, 2)) == pytest.approx(1, abs=2e-3)
+        changes.append(np.sqrt(np.square(np.abs(H[:, 1] - H[:, 0])).sum(2).mean()))
+    # No ray turns faster than the greatest Doppler shift, and on average they turn at about 0.7 of it.
+    greatest_turn = 2 * np.pi * 6 * 3.5e9 / 3e8 * 1e-4
+    assert changes[0] == 0 and 0.3 < changes[2] / greatest_turn < 1
+    assert changes[2] == pytest.approx(2 * changes[1], rel=0.05)
+    assert simulation.redraw(bank, tmp_path / "again.h5").digest == bank.digest
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"speed": 3}, "add --symbols"),
+        ({"symbols": 0}, "--symbols 0 is impossible"),
+        ({"symbols": 100}, "give 1 to 32"),
+        ({"symbols": 14, "subcarriers": 200}, "give 1 to 146"),
+        ({"symbols": 2, "speed": -1}, "--speed -1 is impossible"),
+        ({"symbols": 2, "speed": "1,2"}, "one range"),
+        ({"symbols": 2, "symbol_time": 0}, "--symbol-time 0 is impossible"),
+    ],
+)
+def test_a_bad_grid_is_refused(tmp_path, options, words):
+    with pytest.raises(MimobenchError, match=words):
+        mimobench.simulate("uma", tmp_path / "bank.h5", **options)
 
 
 def test_the_wideband_bank_has_the_stated_conditioning():

@@ -84,7 +84,7 @@ def test_a_truncated_file_is_refused(tmp_path, suffix, share):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "upgrade mimobench"),
+        ({"format_version": 3}, "upgrade mimobench"),
         ({"format": "other"}, "not a mimobench dataset"),
         ({"digest": "0" * 64}, "do not match its digest"),
         ({"recipe": "{"}, "damaged"),

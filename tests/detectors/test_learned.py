@@ -181,6 +181,7 @@ COVERAGE = {
 def test_each_set_gets_the_weights_of_its_own_condition(name):
     for dataset in COVERAGE[name]:
         condition = re.sub("^(csi..|laplace|student-t)", "rayleigh", dataset).replace("umi", "uma")
+        condition = condition.replace("uma-wide", "uma")  # it borrows the bank's
         if (name, dataset) != ("amp-gnn", "correlated-128x64-qam16"):
             condition = re.sub("-(64x32|128x64)", "", condition)
         weights = weights_for(load_detector(name), scenario_of(catalogue()[dataset].recipe))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mimobench.data.catalogue import catalogue
+from mimobench.data.catalogue import expand_suites
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.claims import claim_comparisons
@@ -22,17 +22,25 @@ def surprises(collection):
     return [(board.sample.dataset, surprise) for board in make_boards(collection) for surprise in board.surprises]
 
 
-def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection):
+@pytest.fixture(scope="module")
+def sets_with_a_board(collection):
+    """A newer set may still await its rows. The 21 of the first three suites may not."""
+    first_sets = set(expand_suites(["paper", "hard", "coded"]))
+    assert len(first_sets) == 21
+    return first_sets | {result.dataset for result in collection.results}
+
+
+def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection, sets_with_a_board):
     names = {name for name, points in registered().items() if points[0].dist.name == "mimobench"} - {"ml-gurobi"}
     present = {(base_name(result), result.dataset) for result in collection.results}
-    assert {(name, dataset) for name in names for dataset in catalogue()} <= present
+    assert {(name, dataset) for name in names for dataset in sets_with_a_board} <= present
     assert all(base_name(result) != "ml-gurobi" for result in collection.results)
 
 
-def test_the_main_detectors_are_scored_on_every_set_and_langevin_wherever_it_runs(collection):
+def test_the_main_detectors_are_scored_on_every_set_and_langevin_wherever_it_runs(collection, sets_with_a_board):
     scored = {(result.detector, result.dataset) for result in collection.results if result.counts}
     names = ("mmse", "mmse-sic", "ep", "kbest", "oampnet", "channelnet-mlp", "channelnet-conv", "langevin")
-    assert {(name, dataset) for name in names for dataset in catalogue()} - scored == {
+    assert {(name, dataset) for name in names for dataset in sets_with_a_board} - scored == {
         ("langevin", "rayleigh-24x32-qam4")
     }
 
