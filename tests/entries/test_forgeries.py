@@ -202,7 +202,6 @@ def test_kbest_with_a_tenth_fewer_errors_is_flagged_on_two_twins(scorer):
 def test_a_wide_kbest_with_40_percent_fewer_block_errors_is_flagged(scorer):
     forged = thinned(released("kbest-512-wideband", None), 0.4, ["block_errors"])
     test = twin.run_twin_test(scorer, subjects_of("kbest[k=512,revision=1]")[0], forged, twin.deciding_points(forged))
-    print(test.sigmas, test.reference)  # TMP
     assert test.flags
 
 
@@ -212,7 +211,6 @@ def test_twenty_honest_rows_pass_their_twins(scorer):
     names = ("zf", "mmse", "vblast", "mmse-sic", "ep", "kbest", "oamp", "lama", "oampnet", "channelnet-mlp")
     rows = [published(dataset, name) for dataset in (SMALL, "uma-64x32-qam16") for name in names]
     tests = [twin.run_twin_test(scorer, subjects_of(row.detector)[0], row, twin.deciding_points(row)) for row in rows]
-    print([(test.reference, round(test.sigmas, 1)) for test in tests])  # TMP
     assert [test.flags for test in tests] == [[]] * 20
 
 
