@@ -1,6 +1,7 @@
 """The code's shape, and its encoder: clauses 5.3.2 and 5.4.2.1, with one code block and redundancy version 0."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -12,7 +13,7 @@ LEAST_RATE = 0.2
 MOST_RATE = 0.95
 LEAST_MESSAGE = 12
 ITERATIONS = 20  # of the decoder
-_MOST_MESSAGE = {1: 8448, 2: 3840}
+MOST_MESSAGE = {1: 8448, 2: 3840}
 _MESSAGE_COLUMNS = {1: 22, 2: 10}
 _CORE_ROWS = 4
 _PUNCTURED_COLUMNS = 2
@@ -35,9 +36,16 @@ def require_code_rate(rate: float) -> None:
         raise MimobenchError(f"--code-rate {rate:g} is impossible; give a value from {LEAST_RATE} to {MOST_RATE}")
 
 
+def choose_graph(message_bits: int, rate: float | Fraction) -> int:
+    """The base graph, 1 or 2, by clause 6.2.2."""
+    return 2 if message_bits <= 292 or (message_bits <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
+
+
 @dataclass(frozen=True)
 class Code:
     """`k` message bits in a word of `n`. Its variables are the message, the filler bits, then the parity bits.
+
+    The base graph follows from `k` and `n`, unless `given_graph` names it, as a transport block does for its words.
 
     >>> code = Code(n=4096, k=3072)
     >>> code.graph, code.lifting
@@ -46,19 +54,19 @@ class Code:
 
     n: int
     k: int
+    given_graph: int | None = None
 
     def __post_init__(self) -> None:
-        if not LEAST_MESSAGE <= self.k <= _MOST_MESSAGE[self.graph] or self.k >= self.n:
-            size, remedy = ("long", "fewer") if self.k > _MOST_MESSAGE[self.graph] else ("short", "more")
+        if not LEAST_MESSAGE <= self.k <= MOST_MESSAGE[self.graph] or self.k >= self.n:
+            size, remedy = ("long", "fewer") if self.k > MOST_MESSAGE[self.graph] else ("short", "more")
             raise MimobenchError(
                 f"a word of {self.n:,} bits, {self.k:,} of them message, is too {size} for the 5G code, which takes "
-                f"{LEAST_MESSAGE} to {_MOST_MESSAGE[self.graph]:,} message bits; use a dataset with {remedy} --vectors"
+                f"{LEAST_MESSAGE} to {MOST_MESSAGE[self.graph]:,} message bits; use a dataset with {remedy} --vectors"
             )
 
     @property
     def graph(self) -> int:
-        rate = self.k / self.n
-        return 2 if self.k <= 292 or (self.k <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
+        return self.given_graph or choose_graph(self.k, self.k / self.n)
 
     @cached_property
     def lifting(self) -> int:
