@@ -3,7 +3,9 @@
 Messages are likelihood ratios P(1) / P(0), not their logarithms, so an edge costs two divisions and no exp or log.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,21 +86,60 @@ def _graph(code: Code) -> tuple[np.ndarray, np.ndarray]:
     return starts, (np.concatenate([row.ravel() for row in code.rows])[: starts[-1]] * LANES).astype(np.int32)
 
 
-def decode(code: Code, llrs: np.ndarray, iterations: int = ITERATIONS) -> np.ndarray:
-    """Messages (W, k) from finite LLRs (W, n), which are log P(1) / P(0)."""
-    (starts, edges), variables = _graph(code), code.first_parity + code.checks
-    ratios, decoded = aligned_zeros(4, variables, LANES), np.empty((len(llrs), code.k), np.uint8)
-    messages, spare, distinct = (
-        aligned_zeros(len(edges), LANES),
-        aligned_zeros(2, _MAX_DEGREE, LANES),
-        len(np.unique(code.sent)),
-    )
+class Decoded(NamedTuple):
+    messages: np.ndarray  # (W, k)
+    llrs: np.ndarray  # (W, n): the posterior of each sent bit, within +-60
+    checks_met: np.ndarray  # (W,), bool
+
+
+def _posterior_ratios(code: Code, llrs: np.ndarray, iterations: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some of the words, and their ratios (variables, words), which the next step overwrites."""
+    starts, edges = _graph(code)
+    variables = code.first_parity + code.checks
+    ratios = aligned_zeros(4, variables, LANES)
+    messages = aligned_zeros(len(edges), LANES)
+    spare = aligned_zeros(2, _MAX_DEGREE, LANES)
+    distinct = len(np.unique(code.sent))
     for start in range(0, len(llrs), LANES):
-        words, channel = llrs[start : start + LANES].T, np.zeros((variables, LANES), np.float32)
+        words = llrs[start : start + LANES].T
+        channel = np.zeros((variables, LANES), np.float32)
         for copy in range(0, code.n, distinct):
             channel[code.sent[copy : copy + distinct], : words.shape[1]] += words[copy : copy + distinct]
         channel[code.k : code.first_parity] = -np.inf
         np.exp(channel.clip(-np.log(_MOST_RATIO), np.log(_MOST_RATIO)), out=ratios[0])
         _decode(starts, edges, ratios, messages, spare, iterations)
-        decoded[start : start + LANES] = (ratios[1, : code.k, : words.shape[1]] > 1).T
+        yield slice(start, start + LANES), ratios[1, :, : words.shape[1]]
+
+
+def decode(code: Code, llrs: np.ndarray, iterations: int = ITERATIONS) -> np.ndarray:
+    """Messages (W, k) from finite LLRs (W, n), which are log P(1) / P(0)."""
+    messages = np.empty((len(llrs), code.k), np.uint8)
+    for words, ratios in _posterior_ratios(code, llrs, iterations):
+        messages[words] = (ratios[: code.k] > 1).T
+    return messages
+
+
+def posterior_llrs(code: Code, llrs: np.ndarray, iterations: int = ITERATIONS) -> Decoded:
+    """The messages of `decode`, with the posterior LLRs of the sent bits and whether their signs meet every check.
+
+    A word stops at the iteration at which it meets them, so its posterior is less sure than that fact warrants.
+    """
+    decoded = Decoded(
+        np.empty((len(llrs), code.k), np.uint8), np.empty(llrs.shape, np.float32), np.empty(len(llrs), bool)
+    )
+    for words, ratios in _posterior_ratios(code, llrs, iterations):
+        decoded.messages[words] = (ratios[: code.k] > 1).T
+        decoded.llrs[words] = np.log(ratios[code.sent]).T
+        decoded.checks_met[words] = _checks_met(code, ratios)
     return decoded
+
+
+def _checks_met(code: Code, ratios: np.ndarray) -> np.ndarray:
+    starts, edges = _graph(code)
+    # One bit of an integer for each word, so that one sum serves them all.
+    lanes = 1 << np.arange(ratios.shape[1], dtype=np.uint16)
+    bits = (ratios > 1) @ lanes
+    broken = np.bitwise_or.reduce(np.bitwise_xor.reduceat(bits[edges // LANES], starts[:-1]))
+    # LLRs of zero would otherwise read as the all-zero word, which meets every check.
+    undecided = (ratios[: code.k] == 1).any(0)
+    return (broken & lanes == 0) & ~undecided
