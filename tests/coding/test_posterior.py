@@ -30,7 +30,7 @@ def test_the_posterior_is_calibrated_before_cycles_matter():
     code = Code(4096, 2048)
     _, signs, llrs = noisy_words(code, 0.9, 20)
     evidence = posterior_llrs(code, llrs, 3).llrs * signs
-    assert np.mean(evidence < 0) < 0.9 * np.mean(llrs * signs < 0)
+    assert np.mean(evidence < 0) < np.mean(llrs * signs < 0) - 0.005  # four standard errors
     assert np.mean(evidence < 0) == pytest.approx(np.mean(1 / (1 + np.exp(np.abs(evidence)))), rel=0.05)
 
 
