@@ -1,9 +1,11 @@
 """The way back from a slot's LLRs to its messages."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mimobench.coding.ldpc import ITERATIONS
-from mimobench.coding.transport_decoder import Decoded, decode_transport_blocks
+from mimobench.coding.transport_decoder import DecodedBlocks, decode_transport_blocks
 from mimobench.errors import MimobenchError
 from mimobench.signal.qam import places_in_3gpp
 from mimobench.slots.choices import is_whole_between
@@ -14,10 +16,14 @@ MOST_ITERATIONS = 1000
 _MOST_LLR = np.float32(1e6)
 
 
-def decode_slots(transmitter: Transmitter, llrs: np.ndarray, iterations: int = ITERATIONS) -> Decoded:
+def decode_slots(
+    transmitter: Transmitter, llrs: np.ndarray, iterations: int = ITERATIONS, *, posterior: bool = False
+) -> DecodedBlocks:
     """Messages (slots, users, message bits) and CRC flags (slots, users) from LLRs (slots, data elements, users, bits).
 
     LLRs are those of `detect_soft`: log P(1) / P(0) for the bits of a symbol's index, the highest first.
+    With `posterior`, the result has the decoder's own, in the same shape and convention. They include those given,
+    and lie within +-60. At the lowest rates some bits are sent twice, and each copy gets the posterior of both.
     """
     _require_llrs(transmitter, llrs)
     if not is_whole_between(iterations, 1, MOST_ITERATIONS):
@@ -25,7 +31,12 @@ def decode_slots(transmitter: Transmitter, llrs: np.ndarray, iterations: int = I
             f"the decoder cannot run {iterations} iterations; give a whole number from 1 to {MOST_ITERATIONS:,}"
         )
     finite = llrs.clip(-_MOST_LLR, _MOST_LLR).astype(np.float32, copy=False)
-    return decode_transport_blocks(transmitter.block, _to_sent_bits(finite), transmitter.scrambling, int(iterations))
+    decoded = decode_transport_blocks(
+        transmitter.block, _to_sent_bits(finite), transmitter.scrambling, int(iterations), posterior=posterior
+    )
+    if decoded.llrs is None:
+        return decoded
+    return replace(decoded, llrs=_from_sent_bits(decoded.llrs, transmitter.mcs.qam.bits))
 
 
 def _require_llrs(transmitter: Transmitter, llrs: np.ndarray) -> None:
@@ -46,3 +57,10 @@ def _to_sent_bits(llrs: np.ndarray) -> np.ndarray:
     slots, elements, users, bits = llrs.shape
     theirs = -llrs[..., np.argsort(places_in_3gpp(bits))]
     return theirs.swapaxes(1, 2).reshape(slots, users, elements * bits)
+
+
+def _from_sent_bits(llrs: np.ndarray, bits: int) -> np.ndarray:
+    """The inverse of `_to_sent_bits`, for symbols of so many `bits`."""
+    slots, users, coded_bits = llrs.shape
+    theirs = llrs.reshape(slots, users, coded_bits // bits, bits).swapaxes(1, 2)
+    return np.ascontiguousarray(-theirs[..., places_in_3gpp(bits)])
