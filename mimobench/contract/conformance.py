@@ -23,6 +23,10 @@ VECTORS = 5
 # Rounding may differ between batch shapes, which can flip an estimate that lies on a boundary.
 _ROUNDING_DECISIONS = 1
 _MOST_DISAGREEING_BITS = 0.1
+# A posterior follows a prior of this size in every bit. Extrinsic LLRs may do so in a few, by iterating.
+_OVERWHELMING_PRIOR = 100.0
+_MOST_FOLLOWING_BITS = 0.6
+_PRIOR_SIZES = (0.0, 1e-3, 5.0, 60.0, 1e4, 1e30, np.inf)
 
 
 class _Trial:
@@ -130,6 +134,59 @@ class _Trial:
                 f"gave LLRs whose signs differ from detect's in {share:.0%} of the bits; make both from one estimate"
             )
 
+    def _given_prior(self, obs: Observation, prior: np.ndarray) -> np.ndarray:
+        detector = self.make()
+        if not gives_llrs(detector):
+            raise BrokenContract("accepts a prior and gives no LLRs; write detect_soft, or take 'prior' out of accepts")
+        tensor = torch.tensor(prior, dtype=torch.float32)
+        given = replace(obs, prior=tensor).select(copy=True)
+        llrs = ask_soft(detector, given)
+        if given.prior is None or not torch.equal(given.prior, tensor):
+            raise BrokenContract("wrote into obs.prior; work on obs.prior.clone(), and avoid operations in place")
+        return llrs
+
+    def llrs_are_extrinsic(self) -> None:
+        """One bit of each vector gets a prior, first for 1 and then for 0, and its own LLR must not go along."""
+        shape = (*self.sent.shape, self.qam.bits)
+        vectors = np.arange(CHANNELS * VECTORS)
+        chosen = np.zeros((len(vectors), *shape[2:]), bool)
+        chosen[vectors, vectors // self.qam.bits % shape[2], vectors % self.qam.bits] = True
+        chosen = chosen.reshape(shape)
+        for_one, for_zero = (
+            self._given_prior(self.obs, sign * _OVERWHELMING_PRIOR * chosen)[chosen] for sign in (1, -1)
+        )
+        if (share := np.mean((for_one > 0) & (for_zero < 0))) > _MOST_FOLLOWING_BITS:
+            raise BrokenContract(
+                f"gave LLRs that follow their own prior in {share:.0%} of the bits; return extrinsic LLRs, which are "
+                "the posterior ones less obs.prior"
+            )
+        if (share := np.mean((for_one < 0) & (for_zero > 0))) > _MOST_FOLLOWING_BITS:
+            raise BrokenContract(
+                f"gave LLRs that oppose their own prior in {share:.0%} of the bits; subtract only as much of "
+                "obs.prior as went into the posterior"
+            )
+
+    def any_prior(self) -> None:
+        """Priors that are right, of any size, must do no harm."""
+        signs = 2.0 * self.qam.bits_of(self.sent) - 1
+        wrong_at_first = None
+        for size in _PRIOR_SIZES:
+            remedy = "clamp obs.prior to about +-30 first, or leave each bit's own prior out rather than subtract it"
+            try:
+                llrs = self._given_prior(self.other, size * signs)
+            except BrokenContract as error:
+                if "NaN" not in str(error):
+                    raise
+                raise BrokenContract(f"returned NaN for priors of +-{size:g}; {remedy}") from None
+            wrong = np.mean(llrs * signs <= 0)
+            if wrong_at_first is None:
+                wrong_at_first = wrong
+            if wrong > wrong_at_first + _MOST_DISAGREEING_BITS:
+                raise BrokenContract(
+                    f"gave LLRs that are zero or wrong in {wrong:.0%} of the bits, for right priors of +-{size:g}; "
+                    + remedy
+                )
+
 
 def _require_possible_cost(detector: Detector, scenario: Scenario) -> None:
     count = detector.multiplications(scenario)
@@ -169,6 +226,8 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
     if gives_llrs(make()):
         checks |= {"the sign of its LLRs": trial.llr_sign, "the order of their bits": trial.llr_order}
         checks |= {"LLRs that agree with detect": trial.llrs_agree} if gives_decisions(make()) else {}
+    if "prior" in accepted_by(make()):
+        checks |= {"extrinsic LLRs": trial.llrs_are_extrinsic, "priors of any size": trial.any_prior}
     for title, check in checks.items():
         failure: str | None = None
         try:

@@ -13,8 +13,8 @@ from mimobench.signal.qam import ORDERS, Qam
 
 _EVERYTHING = slice(None)
 # The tensors whose first axis is the channel, and of those the ones whose second is the vector.
-_BY_CHANNEL = ("y", "H")
-_BY_VECTOR = ("y",)
+_BY_CHANNEL = ("y", "H", "prior")
+_BY_VECTOR = ("y", "prior")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +26,12 @@ class Observation:
     noise_var: float  # of one complex entry of the noise
     constellation: Tensor  # (Q,), complex64: Gray-labelled square QAM of unit mean energy
     seed: int = 0  # the only source of randomness that a detector may use
+    prior: Tensor | None = None  # (C, V, Nt, bits): LLRs as detect_soft's, which are then extrinsic. May be infinite
 
     def __post_init__(self) -> None:
         _require_our_qam(torch.as_tensor(self.constellation))
+        if self.prior is not None:
+            _require_prior(self.prior, (*self.y.shape[:2], self.H.shape[2], Qam(len(self.constellation)).bits))
 
     @property
     def levels(self) -> Tensor:
@@ -57,6 +60,16 @@ class Observation:
     def _tensors(self) -> dict[str, Tensor]:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, Tensor)}
+
+
+def _require_prior(prior: object, shape: tuple[int, ...]) -> None:
+    wanted = f"give a tensor of real LLRs (channels, vectors, users, bits) = {shape}"
+    if not isinstance(prior, Tensor):
+        raise MimobenchError(f"the prior is a {type(prior).__name__}; {wanted}")
+    if prior.shape != shape or not prior.is_floating_point():
+        raise MimobenchError(f"the prior is {prior.dtype} of shape {tuple(prior.shape)}; {wanted}")
+    if prior.isnan().any():
+        raise MimobenchError("the prior has NaN; give 0 for a bit of which nothing is known")
 
 
 @cache

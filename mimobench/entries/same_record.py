@@ -8,7 +8,7 @@ from mimobench.leaderboard.ranking import base_name
 from mimobench.scoring.results.result import Result
 
 # What decides a row's rank, its label or its cost. A card's prose may be mended later, and is not held to.
-_OF_THE_DETECTOR = ("qualifier", "trainable", "accepts", "multiplications", "multiplications_basis")
+_OF_THE_DETECTOR = ("qualifier", "trainable", "multiplications", "multiplications_basis")
 _OF_THE_CARD = ("authors", "needs_noise_var", "randomised")
 _OF_THE_WEIGHTS = ("count", "vectors", "trained_on", "trained_for", "study")
 _OF_THE_RUN = ("certifies", "hard_llrs", "by_vector", "llr_mistake")
@@ -51,6 +51,8 @@ def _facts(stored: Result, fresh: Result, whole: list[float]) -> Iterator[tuple[
         return
     for key in _OF_THE_DETECTOR:
         yield key, getattr(then.detector, key), getattr(now.detector, key)
+    # A detector may since have learned to take a prior, which it is not given in one pass. With more, it would decline.
+    yield "accepts", sorted({*then.detector.accepts} - {"prior"}), sorted({*now.detector.accepts} - {"prior"})
     for key in _OF_THE_WEIGHTS:
         yield f"the weights' {key}", stored.weights.get(key), fresh.weights.get(key)
     for key, value in then.detector.parameters.items():

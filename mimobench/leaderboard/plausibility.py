@@ -12,6 +12,9 @@ def impossibility(result: Result, others: list[Result]) -> str | None:
     """Why the row cannot be true, judged by the `others` on its dataset."""
     if not result.counts or result.metadata.detector.kind != Kind.DETECTOR:
         return None
+    if result.passes > 1:
+        # Neither limit holds for a receiver that has a decoder's help.
+        return None
     for other in others:
         if other is result or other.digest != result.digest or not (other.counts and other.can_be_run_again):
             continue

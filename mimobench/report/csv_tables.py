@@ -69,6 +69,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "room_is_lower_bound": room and not math.isfinite(room.value),
         "decoder_llr_scale": result.decoder_scale and result.decoder_scale.value,
         "can_be_run_again": result.can_be_run_again,
+        "passes": result.passes,
     }
 
 

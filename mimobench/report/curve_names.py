@@ -22,10 +22,17 @@ def _chosen_label(result: Result, labels: Mapping[str, str]) -> str | None:
 
 
 def label_of(result: Result, labels: Mapping[str, str]) -> str:
-    """A chosen label replaces the name. It cannot hide that weights are used outside what they are known to work on."""
+    """A chosen label replaces the name. It cannot hide that weights are used outside what they are known to work on,
+    nor that the decoder was fed back.
+    """
     chosen = _chosen_label(result, labels)
-    trained_for = result.weights.get("trained_for")
-    return result.label if chosen is None else chosen + (f" (trained for {trained_for})" if trained_for else "")
+    if chosen is None:
+        return result.label
+    # A label that was chosen for the row's whole label was chosen for these passes.
+    notes = [f"{result.passes} passes"] if result.passes > 1 and result.label not in labels else []
+    if trained_for := result.weights.get("trained_for"):
+        notes.insert(0, f"trained for {trained_for}")
+    return f"{chosen} ({'; '.join(notes)})" if notes else chosen
 
 
 def told_apart(texts: list[str], results: list[Result]) -> list[str]:
@@ -66,7 +73,7 @@ def label_of_line(line: dict[float, Result], labels: Mapping[str, str], x: str) 
         for caveat in result.caveats:
             places.setdefault(caveat, []).append(f"{place:g}")
     for caveat, where in places.items():
-        if not chosen or caveat.startswith("trained for"):
+        if not chosen or caveat.startswith("trained for") or caveat.endswith(" passes"):
             notes.append(caveat if len(where) == len(line) else f"at {x} = {', '.join(where)} {caveat}")
     name = chosen or (results[0].detector if len({r.detector for r in results}) == 1 else family(results[0]))
     return f"{name} ({'; '.join(notes)})" if notes else name

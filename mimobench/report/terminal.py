@@ -37,6 +37,8 @@ def _curve(result: Result) -> str:
     if own.decodes and (scale := result.decoder_scale):
         origin = f"fitted on {scale.fitted_on}" if scale.fitted_on else "with none fitted"
         lines.append(f"The decoder gets the LLRs times {scale.value:g}, {origin}.")
+    if result.passes > 1:
+        lines.append(f"The BLER is that after {result.passes} passes, and the rate that of the first.")
     points = result.points
     rows = []
     for point in points:

@@ -76,7 +76,7 @@ def evaluate(
     `detector` is a name as on the command line, a `Detector` or its class, or a list of these. One that declines or
     fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an error.
     `dataset` is a frozen set, a suite, a file, or a list of these. `protocol` takes the command's other options that
-    change a result, such as `llr_scale`.
+    change a result, such as `llr_scale` and `passes`.
     """
     subjects = subjects_of(detector)
     sources = dataset_sources(dataset)

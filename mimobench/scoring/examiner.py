@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
+import torch
 
 from mimobench.contract.answers import ask, ask_soft
 from mimobench.contract.conventions import llr_mistake
@@ -25,6 +26,7 @@ from mimobench.contract.observation import Observation
 from mimobench.data.blocks import Block
 from mimobench.running.inside.loader import Loader
 from mimobench.scoring.block_source import BlockSource
+from mimobench.scoring.measures.base import Feedback
 from mimobench.scoring.portions import Outcome, Portion
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.tally import Tally
@@ -62,7 +64,7 @@ class Examiner:
                 decided, llrs, search = self._asked(portion, block)
         channels = recipe.block_range(portion.block)[: portion.channels]
         certified = np.asarray(search.certified, bool) if search else None
-        counts = self.tally.count(recipe, channels, block, decided, llrs, certified)
+        counts = self.tally.count(recipe, channels, block, decided, llrs, certified, self._feedback(portion, block))
         mistake = None
         if llrs is not None and portion.block == 0 and not is_built_in(self.detector):
             mistake = llr_mistake(llrs, block["symbols"][: portion.channels], Qam(recipe.qam))
@@ -84,6 +86,18 @@ class Examiner:
                 return Answer(qam.symbols_of(llrs > 0), llrs)
         estimates, search = ask(self.detector, self._observation(portion, block))
         return Answer(qam.nearest(estimates), llrs, search)
+
+    def _feedback(self, portion: Portion, block: Block) -> Feedback | None:
+        # The twin test's reference runs under its subject's protocol, and may accept no prior.
+        if self.protocol.passes == 1 or "prior" not in accepted_by(self.detector):
+            return None
+
+        def ask_again(channels: np.ndarray, prior: np.ndarray) -> np.ndarray:
+            obs = self._observation(portion, block).select(torch.from_numpy(channels))
+            with self.loader.watching():
+                return ask_soft(self.detector, replace(obs, prior=torch.from_numpy(prior).to(self.device)))
+
+        return Feedback(self.protocol.passes, ask_again)
 
     def _observation(self, portion: Portion, block: Block) -> Observation:
         recipe = self.source.recipe

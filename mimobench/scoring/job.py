@@ -61,7 +61,7 @@ class Job:
         measured = {}
         if all(outcome.multiplications for outcome in outcomes):
             for plan in plans:
-                total = sum(outcome.multiplications or 0 for outcome in plan.taken)
+                total = self.request.protocol.passes * sum(outcome.multiplications or 0 for outcome in plan.taken)
                 measured[f"{plan.snr_db:g}"] = round(total / (len(counts[plan.snr_db]) * self.shape.vectors))
         record = self._record(
             certifies=all(outcome.certifies for outcome in outcomes),

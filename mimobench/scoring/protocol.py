@@ -5,6 +5,7 @@ The command's --help reads this module, so it imports no NumPy.
 
 import math
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 from mimobench.errors import MimobenchError, unknown_name
@@ -12,11 +13,13 @@ from mimobench.options import option
 
 if TYPE_CHECKING:
     from mimobench.data.recipe import Recipe
+    from mimobench.plugins.facts import DetectorFacts
     from mimobench.scoring.goal import Goal
 
 # Rule 1, of release 0.2, clips LLRs before their scale is sought, and gives the decoder no scale.
 FIRST_RULE = 1
 RULE = 2
+MOST_PASSES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +28,15 @@ class Protocol:
 
     csi_aware: bool = option(False, "Add the noise that CSI error causes to the variance that detectors get.", bool)
     llr_scale: float | None = option(None, "For bler: give the decoder the LLRs times C, and fit no scale.", float, "C")
+    passes: int = option(1, "For bler: detect and decode N times, with the decoder's LLRs as priors.", int, "N")
     rule: int = RULE  # by which LLRs are scored
 
     def __post_init__(self) -> None:
         if self.llr_scale is not None and not 0 < self.llr_scale < math.inf:
             raise MimobenchError(f"--llr-scale {self.llr_scale:g} is impossible; give a positive number")
+        if not (isinstance(self.passes, Integral) and 1 <= self.passes <= MOST_PASSES):
+            raise MimobenchError(f"--passes {self.passes!r} is impossible; give a whole number from 1 to {MOST_PASSES}")
+        object.__setattr__(self, "passes", int(self.passes))  # JSON takes none of NumPy's integers
 
     @classmethod
     def from_arguments(cls, arguments: dict[str, Any]) -> Self:
@@ -54,7 +61,7 @@ class Protocol:
     @property
     def notes(self) -> list[str]:
         """What must stand beside the detector's name."""
-        words = {"csi_aware": "told the CSI error", "llr_scale": "LLRs scaled by {:g}"}
+        words = {"csi_aware": "told the CSI error", "llr_scale": "LLRs scaled by {:g}", "passes": "{} passes"}
         return [words.get(name, f"{name}={{}}").format(value) for name, value in self.flags.items()]
 
     def require_possible(self, name: str, recipe: "Recipe", goal: "Goal") -> None:
@@ -62,6 +69,15 @@ class Protocol:
             raise MimobenchError(f"{name} has no CSI error to tell of; leave out --csi-aware")
         if self.llr_scale is not None and not goal.measure.decodes:
             raise MimobenchError(f"--llr-scale has no bearing on {goal.measure.title}; add --measure bler")
+        if self.passes > 1 and not goal.measure.decodes:
+            raise MimobenchError(f"--passes needs a decoder, and {goal.measure.title} has none; add --measure bler")
+
+    def declined_by(self, detector: "DetectorFacts") -> str | None:
+        """The reason why the detector cannot follow this protocol, if there is one."""
+        if self.passes == 1 or (detector.soft and "prior" in detector.accepts):
+            return None
+        lack = "gives no LLRs" if "prior" in detector.accepts else "accepts no prior"
+        return f"it {lack}, so it cannot make {self.passes} passes with the decoder; leave out --passes"
 
     def noise_var_told(self, noise_var: float, recipe: "Recipe") -> float:
         """What a detector gets in place of the true `noise_var`."""

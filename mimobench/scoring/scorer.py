@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
@@ -19,11 +20,21 @@ from mimobench.scoring.counter import Counter
 from mimobench.scoring.decoder_scale import fit_scale, training_draws
 from mimobench.scoring.job import Job
 from mimobench.scoring.portions import portions_of
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.record import DecoderScale
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.schedule import PointPlan
 from mimobench.scoring.tally import Tally
+
+
+def _under(protocol: Protocol, description: Description) -> Description:
+    """With the cost of every pass, or else the reason why the detector makes only one."""
+    facts = description.facts
+    if reason := protocol.declined_by(facts):
+        return structs.replace(description, declined=reason, advice=None)
+    cost = facts.multiplications and protocol.passes * facts.multiplications
+    return structs.replace(description, facts=structs.replace(facts, multiplications=cost))
 
 
 class Scorer(Workers):
@@ -33,7 +44,7 @@ class Scorer(Workers):
 
     def job(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Job:
         request.require_possible(dataset)
-        description = self.describe(subject, dataset)
+        description = _under(request.protocol, self.describe(subject, dataset))
         # An object may hold state that no digest sees, so its work is never reused.
         reuse = reuse and subject.spec is not None and not self.debugging
         tally = request.tally(dataset)

@@ -12,7 +12,7 @@ from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.scoring.goal import Goal
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Measure, Shape, Words
+from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Feedback, Measure, Shape, Words
 from mimobench.scoring.protocol import FIRST_RULE, RULE, Protocol
 from mimobench.signal.qam import Qam
 
@@ -55,6 +55,7 @@ class Tally:
         decided: np.ndarray,
         llrs: np.ndarray | None = None,
         certified: np.ndarray | None = None,
+        feedback: Feedback | None = None,
     ) -> np.ndarray:
         """For the first `channels` of `block`. `uncertified` counts vectors, and `uncertified_errors` their errors."""
         vectors = shape_of(recipe, self.by_vector).vectors
@@ -71,7 +72,7 @@ class Tally:
             columns = {"channel": np.array(channels), "unit": block.get("drop", np.array(channels))[:count]}
         if llrs is not None and self.rule == FIRST_RULE:
             llrs = llrs.clip(-LLR_LIMIT, LLR_LIMIT)
-        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words)
+        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words, feedback)
         wrong = decided != sent
         for measure in self.measures:
             columns |= measure.count(answers)

@@ -108,6 +108,12 @@ def side_by_side(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values[:, :, ::2], values[:, :, 1::2]], 2)
 
 
+def alternating(values: np.ndarray) -> np.ndarray:
+    """The inverse of `side_by_side`, as a kernel takes it."""
+    halves = np.stack(np.split(values, 2, 2), 3)
+    return np.ascontiguousarray(halves.reshape(values.shape), np.float32)
+
+
 def slice_complex(values: Tensor, levels: Tensor) -> Tensor:
     levels = levels.to(values.real)
     return torch.complex(levels[nearest_index(values.real, levels)], levels[nearest_index(values.imag, levels)])

@@ -4,10 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimobench.detectors.classical.common import side_by_side
+from mimobench.detectors.classical.common import alternating, side_by_side
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.denoising import add_probabilities, posterior
-from mimobench.kernels.simd import LANES, address, aligned_zeros, helper, load, maximum, splat, store, where_positive
+from mimobench.kernels.simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    address,
+    aligned_zeros,
+    exp,
+    helper,
+    load,
+    maximum,
+    splat,
+    store,
+    where_positive,
+)
 from mimobench.kernels.systems import MAX_INFLATION, Systems, invert, load_vectors, new_systems, solve, take_lane
 
 LEAST_NOISE = 1e-12
@@ -25,15 +38,46 @@ class Settings(NamedTuple):
 
 
 @helper
-def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, settings: Settings) -> None:
-    """`precision` and `shift` are held times the noise variance, which keeps the matrix at the channel's scale."""
+def _logit(r: Lanes, scale: Lanes, levels: np.ndarray, logs: Pointer, index: int) -> Lanes:
+    error = r - levels[index]
+    return load(logs, index * LANES) - scale * error * error
+
+
+@helper
+def _posterior_with_prior(r: Lanes, t: Lanes, levels: np.ndarray, logs: Pointer) -> tuple[Lanes, Lanes]:
+    """As `posterior`, for levels of the log-probabilities `logs` (levels, lanes). Moments are about the likeliest."""
+    scale = 0.5 / t
+    highest = _logit(r, scale, levels, logs, 0)
+    likeliest = splat(levels[0])
+    for index in range(1, len(levels)):
+        logit = _logit(r, scale, levels, logs, index)
+        likeliest = where_positive(logit - highest, levels[index], likeliest)
+        highest = maximum(highest, logit)
+    mass = first = second = splat(0.0)
+    for index in range(len(levels)):
+        offset = levels[index] - likeliest
+        weight = exp(_logit(r, scale, levels, logs, index) - highest)
+        mass = mass + weight
+        first = first + weight * offset
+        second = second + weight * offset * offset
+    first = first / mass
+    return likeliest + first, second / mass - first * first
+
+
+@helper
+def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np.ndarray, settings: Settings) -> None:
+    """`precision` and `shift` are held times the noise variance, which keeps the matrix at the channel's scale.
+
+    `prior` (K, 2 + levels, lanes) is that of `compiled_ep`, or is empty.
+    """
+    rows = prior.shape[1]
     matched, precision, shift, mean = address(state[0]), address(state[1]), address(state[2]), address(state[3])
     inflation, end, noise, levels = splat(0.0), systems.users * LANES, settings.noise, settings.levels
     chances.fill(0)
     state[3].fill(0)
     for at in range(0, end, LANES):
-        store(precision, at, splat(2 * noise))
-        store(shift, at, splat(0.0))
+        store(precision, at, load(address(prior), at * rows) if rows else splat(2 * noise))
+        store(shift, at, load(address(prior), at * rows + LANES) if rows else splat(0.0))
     for weight in settings.weights:
         inflation = inflation + invert(systems, precision)
         for at in range(0, end, LANES):
@@ -45,8 +89,14 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, settings:
             r, t = mu + cavity * (lam * mu - g), cavity * noise
             if weight > 0:
                 add_probabilities(address(chances) + at * len(levels), weight, r, t, levels)
-            m, u = posterior(r, t, levels)
-            ratio = t / maximum(settings.floor * t, u)
+            if rows:
+                m, u = _posterior_with_prior(r, t, levels, address(prior) + (at * rows + 2 * LANES))
+                known = maximum(0.0, load(address(prior), at * rows) - 2 * noise)
+                floor = maximum(LEAST_VARIANCE_RATIO, 1.0 / (1 / settings.floor + known * cavity))
+            else:
+                m, u = posterior(r, t, levels)
+                floor = splat(settings.floor)
+            ratio = t / maximum(floor * t, u)
             if settings.cancelling:
                 store(precision, at, ratio / cavity)
                 store(shift, at, m * ratio / cavity)
@@ -65,33 +115,45 @@ def _ep(
     chances: np.ndarray,
     H: np.ndarray,
     y: np.ndarray,
+    priors: np.ndarray,
+    prior_lanes: np.ndarray,
     settings: Settings,
     doubtful: np.ndarray,
     estimates: np.ndarray,
     probabilities: np.ndarray,
-    priors: np.ndarray,
+    sites: np.ndarray,
 ) -> None:
     for start in range(0, len(y), LANES):
         count = load_vectors(systems, H, y, start, address(state[0]))
-        _iterate(systems, state, chances, settings)
+        in_lanes = address(prior_lanes)
+        for lane in range(count):
+            for row in range(priors.shape[1]):
+                in_lanes[row * LANES + lane] = priors[start + lane, row]
+        _iterate(systems, state, chances, prior_lanes, settings)
         for lane in range(count):
             doubtful[start + lane] = not systems.scratch[0, lane] < MAX_INFLATION
             take_lane(address(estimates[start + lane]), address(state[3]), systems.users, lane)
             take_lane(address(probabilities[start + lane]), address(chances), probabilities[0].size, lane)
             for row in range(2):
-                take_lane(address(priors[row, start + lane]), address(state[1 + row]), systems.users, lane)
+                take_lane(address(sites[row, start + lane]), address(state[1 + row]), systems.users, lane)
 
 
-def compiled_ep(H: np.ndarray, y: np.ndarray, settings: Settings) -> tuple[np.ndarray, ...]:
-    """Which vectors (C, V) single precision cannot vouch for, and the outputs of `ep.propagate`."""
+def compiled_ep(
+    H: np.ndarray, y: np.ndarray, settings: Settings, priors: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
+    """Which vectors (C, V) single precision cannot vouch for, and the outputs of `ep.propagate`.
+
+    `priors` (C, V, K, 2 + levels) has each component's first precision and shift, and its finite log-probabilities.
+    """
     systems, flat, shape = new_systems(*H.shape[1:]), y.reshape(-1, y.shape[2]), y.shape[:2]
     side = len(settings.levels) * bool(settings.weights.any())
     doubtful, estimates = np.empty(len(flat), bool), np.empty((len(flat), H.shape[2]), np.complex64)
     probabilities = np.empty((len(flat), systems.users, side), np.float32)
     state, chances = aligned_zeros(4, systems.size, LANES), aligned_zeros(systems.users, side, LANES)
-    priors = np.empty((2, *shape, systems.users), np.float32)
-    _ep(
-        systems, state, chances, H, flat, settings, doubtful, estimates, probabilities, priors.reshape(2, len(flat), -1)
-    )
+    sites = np.empty((2, *shape, systems.users), np.float32)
+    priors = np.zeros((*shape, systems.users, 0), np.float32) if priors is None else alternating(priors)
+    prior_lanes = aligned_zeros(*priors.shape[2:], LANES)
+    problem = (H, flat, priors.reshape(len(flat), -1), prior_lanes, settings)
+    _ep(systems, state, chances, *problem, doubtful, estimates, probabilities, sites.reshape(2, len(flat), -1))
     by_level = probabilities.reshape(*shape, systems.users, side)
-    return doubtful.reshape(shape), estimates.reshape(*shape, -1), *map(side_by_side, (by_level, *priors))
+    return doubtful.reshape(shape), estimates.reshape(*shape, -1), *map(side_by_side, (by_level, *sites))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimobench.detectors.classical.common import side_by_side
+from mimobench.detectors.classical.common import alternating, side_by_side
 from mimobench.detectors.classical.ordering_kernel import (
     Ordering,
     new_ordering,
@@ -262,6 +262,16 @@ def best_of_k(tree: Tree, mean: np.ndarray, keep: int) -> np.ndarray:
     return out
 
 
+@helper
+def _add_branch_costs(tree: Tree, costs: np.ndarray) -> None:
+    """Add `costs` (K, levels) to the penalties, less a constant that large loads would make too large to carry."""
+    for level in range(len(tree.order)):
+        penalty = tree.penalty[level]
+        constant = penalty.max()
+        for index in range(len(penalty)):
+            penalty[index] = penalty[index] - constant + costs[tree.order[level], index]
+
+
 @kernel
 def _search_all(
     ordering: Ordering,
@@ -272,6 +282,7 @@ def _search_all(
     spacing: float,
     gram: np.ndarray,
     priors: np.ndarray,
+    branch_costs: np.ndarray,
     with_pruned: bool,
     doubt: float,
     weights: Weights,
@@ -292,6 +303,8 @@ def _search_all(
                 doubtful[channel, vector] = not order_with_priors(ordering, gram)
             if doubtful[channel, vector]:
                 continue
+            if branch_costs.size:
+                _add_branch_costs(ordering.tree, branch_costs[channel, vector])
             place_means(ordering, address(y[channel, vector]), spacing, address(survivors.rows))
             alive = _search(ordering.tree, survivors, coldness if with_pruned else 0.0)
             _read_best(ordering.tree, survivors, alive, best[channel, vector])
@@ -302,11 +315,18 @@ def _search_all(
 
 
 def compiled_kbest(
-    H: np.ndarray, y: np.ndarray, noise_var: float, qam: Qam, plan: SearchPlan, priors: np.ndarray | None = None
+    H: np.ndarray,
+    y: np.ndarray,
+    noise_var: float,
+    qam: Qam,
+    plan: SearchPlan,
+    priors: np.ndarray | None = None,
+    branch_costs: np.ndarray | None = None,
 ) -> tuple[np.ndarray, ...]:
     """Which vectors (C, V) are doubtful, and the fields of `kbest_search.Searched`.
 
-    `priors` (C, V, 2, K) has a load and a shift for each component of each vector, in place of the MMSE load.
+    `priors` (C, V, 2, K) has a load and a shift for each component of each vector, in place of the MMSE load. With
+    them, `branch_costs` (C, V, K, levels) are added to |y - Hx|^2 for each level of a path.
     """
     size = 2 * H.shape[2]
     ordering = new_ordering(H.shape[1], H.shape[2], qam.side)
@@ -320,9 +340,13 @@ def compiled_kbest(
     if priors is None:
         priors = np.zeros((0, 0, 2, 0), np.float32)
     else:
-        alternating = priors.reshape(*y.shape[:2], 2, 2, -1).swapaxes(3, 4).reshape(priors.shape)
-        priors = np.ascontiguousarray(alternating / [[1], [qam.spacing]], np.float32)
-    problem = (H, y, float(noise_var), qam.spacing, gram, priors)
+        scaled = priors / [[1], [qam.spacing]]
+        priors = np.ascontiguousarray(alternating(scaled.swapaxes(2, 3)).swapaxes(2, 3))
+    if branch_costs is None:
+        branch_costs = np.zeros((0, 0, 0, 0), np.float32)
+    else:
+        branch_costs = alternating(branch_costs / qam.spacing**2)
+    problem = (H, y, float(noise_var), qam.spacing, gram, priors, branch_costs)
     weighing = (plan.counted is Counted.ALL_PATHS, float(plan.doubt), weights)
     _search_all(ordering, survivors, *problem, *weighing, doubtful, best, shares)
     return doubtful, side_by_side(best) * qam.spacing, side_by_side(shares)

@@ -22,6 +22,7 @@ from mimobench.detectors.classical.common import (
     with_fallback,
 )
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan, compiled_kbest
+from mimobench.detectors.classical.priors import branch_costs, sites_at_prior
 from mimobench.detectors.classical.tree import least_loads
 from mimobench.signal.qam import Qam
 from mimobench.signal.real import nearest_index
@@ -35,6 +36,8 @@ class Searched(NamedTuple):
 
 
 def search(obs: Observation, plan: SearchPlan, kernel: bool) -> Searched:
+    if obs.prior is not None:
+        return guided_search(obs, plan, kernel, lambda part: torch.stack(sites_at_prior(part, for_search=True), 2))
     qam = Qam(len(obs.constellation))
     size = 2 * obs.H.shape[2]
     compiled = partial(compiled_kbest, noise_var=obs.noise_var, qam=qam, plan=plan)
@@ -43,10 +46,15 @@ def search(obs: Observation, plan: SearchPlan, kernel: bool) -> Searched:
 
 
 def guided_search(obs: Observation, plan: SearchPlan, kernel: bool, guide: Callable[[Observation], Tensor]) -> Searched:
-    """The same with the priors (C, V, 2, K) that `guide` gives: a load and a shift in place of the MMSE load."""
+    """The same with the priors (C, V, 2, K) that `guide` gives: a load and a shift in place of the MMSE load.
+
+    They only steer the search. `obs.prior` changes what is sought: each branch costs -noise_var log P of its level.
+    """
 
     def compiled(H: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, ...]:
-        return compiled_kbest(H, y, obs.noise_var, Qam(len(obs.constellation)), plan, guide(obs).numpy())
+        costs = None if obs.prior is None else obs.noise_var * branch_costs(obs).numpy(force=True)
+        loads_and_shifts = guide(obs).numpy(force=True)
+        return compiled_kbest(H, y, obs.noise_var, Qam(len(obs.constellation)), plan, loads_and_shifts, costs)
 
     def plain(part: Observation) -> Outputs:
         outputs = plain_search(part._one_vector_a_channel(), plan, widened(guide(part)).flatten(0, 1))
@@ -69,6 +77,8 @@ def plain_search(obs: Observation, plan: SearchPlan, priors: Tensor | None = Non
     covariance = symmetric_inverse(gram + loads.diag_embed())
     means = (matched + shifts[:, None]) @ covariance
     penalties = (2 * shifts[..., None] * levels - loads[..., None] * levels**2)[:, None]
+    if obs.prior is not None:
+        penalties = penalties + noise_var * branch_costs(obs)
     root_variances = covariance.diagonal(dim1=1, dim2=2)[:, None, :, None]
     root_logits = -((levels - means[..., None]) ** 2 / root_variances + penalties) / noise_var
     # With each level's costs taken relative to the root's, paths of different lengths compare.

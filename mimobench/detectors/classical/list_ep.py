@@ -1,6 +1,8 @@
 """List-EP, our own soft detector."""
 
+from collections.abc import Collection
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -15,6 +17,7 @@ from mimobench.detectors.classical.ep import ep_multiplications, propagate, risi
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan
 from mimobench.detectors.classical.kbest_search import guided_search, kbest_multiplications
 from mimobench.detectors.classical.mmse_pic import cancellation
+from mimobench.detectors.classical.priors import llrs_of_paths, require_no_prior
 from mimobench.signal.llrs import llrs_from_probabilities
 
 # Among dense levels a posterior is as wide as its cavity, and rounding alone would decide whether its prior moves.
@@ -23,7 +26,8 @@ _MARGIN = 1e-3
 
 def _priors(obs: Observation, iterations: int, damping: float, floor: float, kernel: bool) -> Tensor:
     """EP's Gaussian prior of each component, as a load and a shift (C, V, 2, K)."""
-    return torch.stack(propagate(obs, np.zeros(iterations), damping, kernel, floor=floor, margin=_MARGIN).sites, 2)
+    propagated = propagate(obs, np.zeros(iterations), damping, kernel, floor=floor, margin=_MARGIN, for_search=True)
+    return torch.stack(propagated.sites, 2)
 
 
 class ListEP(Detector):
@@ -36,7 +40,10 @@ class ListEP(Detector):
     3. The LLRs are sums over all paths, as in `kbest`. A pruned path has EP's probabilities for the components that
        it did not reach. Decisions are the LLRs' signs.
 
-    `revision=1` is the form of release 0.2, whose results it replays. It has no parameter but `k`.
+    `obs.prior` enters EP as it does in `ep`, and the search as it does in `kbest`.
+
+    `revision=1` is the form of release 0.2, whose results it replays. It has no parameter but `k`, and takes
+    no prior.
     """
 
     card = Card(
@@ -45,6 +52,7 @@ class ListEP(Detector):
         differences="It is our own, and has no paper.",
         fitted="3 constants, fitted on training draws by fitting/fit_constants.py",
     )
+    accepts: ClassVar[Collection[str]] = ("prior",)
 
     k: int = 256
     iterations: int = 2
@@ -59,14 +67,16 @@ class ListEP(Detector):
         require_between(0, 1, damping=self.damping)
         require_between(0.01, 1, floor=self.floor)
         require_between(1, 2, revision=self.revision)
+        if self.revision == 1:
+            self.accepts = ()  # type: ignore[misc]
 
     def detect_soft(self, obs: Observation) -> Tensor:
         if self.revision == 1:
+            require_no_prior(obs)
             return _first_revision(obs, self.k, self.kernel)
         guide = partial(_priors, iterations=self.iterations, damping=self.damping, floor=self.floor, kernel=self.kernel)
-        return llrs_from_probabilities(
-            guided_search(obs, SearchPlan(self.k, Counted.ALL_PATHS), self.kernel, guide).probabilities
-        )
+        searched = guided_search(obs, SearchPlan(self.k, Counted.ALL_PATHS), self.kernel, guide)
+        return llrs_of_paths(searched.probabilities, obs)
 
     def multiplications(self, scenario: Scenario) -> float:
         guiding = ep_multiplications(scenario, 10 if self.revision == 1 else self.iterations)

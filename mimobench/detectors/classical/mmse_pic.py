@@ -10,7 +10,7 @@ from mimobench.contract.detector import Detector, require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.ep import ep_multiplications, propagate
-from mimobench.signal.llrs import llrs_from_probabilities
+from mimobench.detectors.classical.priors import llrs_of_likelihoods
 
 
 def cancellation(obs: Observation, passes: int, kernel: bool) -> Tensor:
@@ -28,13 +28,17 @@ class MMSEPIC(Detector):
         (m, v) = posterior(r, t)
 
     The answer is r. That is EP's cavity for a prior of mean m and variance v, so it runs on EP's kernel.
+
+    With `obs.prior`, m and v start at its moments, and it enters each posterior. `iterations=1` is then the paper's
+    detector, on real components.
     """
 
     card = Card(
         summary="Soft parallel interference cancellation, with an MMSE filter in each pass",
         paper="Studer et al. 2011",
-        differences="It works on real components, and feeds its own posteriors back in place of a decoder's.",
+        differences="It works on real components, and feeds its own posteriors back between those of a decoder.",
     )
+    accepts = ("prior",)
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"iterations": (1, 2, 3, 4, 6, 10, 20, 40)}
 
     iterations: int = 4
@@ -47,7 +51,7 @@ class MMSEPIC(Detector):
         return propagate(obs, np.zeros(self.iterations), 0, self.kernel, cancelling=True).beliefs.estimates
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        return llrs_from_probabilities(cancellation(obs, self.iterations, self.kernel))
+        return llrs_of_likelihoods(cancellation(obs, self.iterations, self.kernel), obs)
 
     def multiplications(self, scenario: Scenario) -> float:
         return ep_multiplications(scenario, self.iterations)

@@ -1,7 +1,7 @@
 """What a measure is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -38,6 +38,13 @@ class Words:
     llr_scale: float = 1.0
 
 
+class Feedback(NamedTuple):
+    """How to ask a detector again: from channels of the block and their prior, to their extrinsic LLRs."""
+
+    passes: int
+    ask: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
 @dataclass(frozen=True)
 class Answers:
     """A detector's answers on one block, beside the truth. Symbols are indices, (rows, vectors, users)."""
@@ -48,6 +55,7 @@ class Answers:
     llrs: np.ndarray | None
     channels: range
     words: Words | None
+    feedback: Feedback | None = None  # the other fields are those of the first pass
 
     @cached_property
     def evidence(self) -> np.ndarray:

@@ -75,6 +75,11 @@ class Curve:
         return self.metadata.protocol
 
     @property
+    def passes(self) -> int:
+        """Of the detector and the decoder. The BLER is that of the last, and every other figure that of the first."""
+        return self.protocol.passes
+
+    @property
     def label(self) -> str:
         """The detector's name, with its caveats."""
         caveats = self.caveats

@@ -33,6 +33,7 @@ class Result(Curve):
             "trained_on": self.weights.get("trained_on"),
             "official": self.metadata.dataset.official,
             "result_file": self.path and str(self.path),
+            "passes": self.passes,
         }
         return [point.as_dict() | common for point in self.points]
 
