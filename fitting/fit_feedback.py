@@ -1,4 +1,4 @@
-"""Fit the scale of the decoder's extrinsic LLRs, and print it. It takes a few minutes of one core.
+"""Fit the scale of the decoder's extrinsic LLRs, and print it. It takes under a minute of one core.
 
 Every draw comes from `mimobench.training_data`, so no test data are used.
 """
@@ -15,8 +15,7 @@ from mimobench.coding.words import ScrambledWords
 from mimobench.scoring.measures.base import LLR_LIMIT
 from mimobench.signal.qam import Qam
 
-SCALES = (0.5, 0.65, 0.8, 0.9, 1.0)
-DETECTORS = ("mmse-pic", "ep", "list-ep[k=32]")
+SCALES = (0.6, 0.8, 1.0, 1.2)
 PASSES = 4
 # Of one word of 4096 bits.
 CHANNELS = 64
@@ -24,6 +23,7 @@ VECTORS = 16
 
 
 class Condition(NamedTuple):
+    detector: str
     dataset: str
     changes: dict[str, int]
     code_rate: float
@@ -31,14 +31,22 @@ class Condition(NamedTuple):
     groups: int
 
 
+SMALL = {"rx": 4, "tx": 4}
+# `mmse-pic` is left out: its own iterations return part of a bit's prior to it, so it asks for a smaller scale.
 CONDITIONS = (
-    Condition("coded-rayleigh-64x32-qam16", {"rx": 4, "tx": 4}, 0.5, 9.8, 48),
-    Condition("coded-rayleigh-32x32-qam16", {}, 0.75, 13.2, 4),
-    Condition("coded-uma-64x32-qam16", {}, 0.75, 13.3, 4),
+    Condition("ep", "coded-rayleigh-64x32-qam16", SMALL, 0.5, 9.7, 32),
+    Condition("list-ep[k=32]", "coded-rayleigh-64x32-qam16", SMALL, 0.5, 9.5, 32),
+    Condition("ep", "coded-uma-64x32-qam16", {}, 0.75, 15.5, 6),
+    Condition("list-ep[k=32]", "coded-uma-64x32-qam16", {}, 0.75, 14.05, 6),
 )
 
 
-def block_error_rates(condition: Condition, name: str) -> list[float]:
+def decoder_scale(evidence: np.ndarray) -> float:
+    """As the scorer's: the one that gives the first pass its highest rate."""
+    return min(np.arange(3, 16) / 10, key=lambda scale: np.logaddexp(0, -scale * evidence).mean())
+
+
+def block_error_rates(condition: Condition) -> list[float]:
     """One for each of the scales, on the same draws."""
     channels = condition.groups * CHANNELS
     data = mimobench.training_data(
@@ -46,10 +54,10 @@ def block_error_rates(condition: Condition, name: str) -> list[float]:
     )
     batch = next(iter(data))
     qam = Qam(data.draws.scenario.qam)
-    detector = mimobench.load_detector(name)
+    detector = mimobench.load_detector(condition.detector)
     shape = (-1, CHANNELS * VECTORS, batch["H"].shape[2], qam.bits)
 
-    def detect(groups: np.ndarray, prior: np.ndarray | None) -> np.ndarray:
+    def ask(groups: np.ndarray, prior: np.ndarray | None) -> np.ndarray:
         chosen = (groups[:, None] * CHANNELS + np.arange(CHANNELS)).ravel()
         obs = mimobench.Observation(
             y=batch["y"][chosen],
@@ -58,10 +66,17 @@ def block_error_rates(condition: Condition, name: str) -> list[float]:
             constellation=torch.tensor(qam.points),
             prior=None if prior is None else torch.from_numpy(prior).reshape(-1, VECTORS, *shape[2:]),
         )
-        return np.asarray(detector.detect_soft(obs)).reshape(shape).clip(-LLR_LIMIT, LLR_LIMIT)
+        return np.asarray(detector.detect_soft(obs)).reshape(shape)
 
-    words = ScrambledWords(qam.bits_of(batch["symbols"].numpy()).reshape(shape), condition.code_rate)
-    first = detect(np.arange(condition.groups), None)
+    bits = qam.bits_of(batch["symbols"].numpy()).reshape(shape)
+    words = ScrambledWords(bits, condition.code_rate)
+    unscaled = ask(np.arange(condition.groups), None)
+    llr_scale = decoder_scale(unscaled * (2.0 * bits - 1))
+    first = (llr_scale * unscaled).clip(-LLR_LIMIT, LLR_LIMIT)
+
+    def detect(groups: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        return (llr_scale * ask(groups, prior)).clip(-LLR_LIMIT, LLR_LIMIT)
+
     return [words.wrong(decode_with_feedback(first, detect, words.decode, PASSES, scale)).mean() for scale in SCALES]
 
 
@@ -70,9 +85,8 @@ if __name__ == "__main__":
     print("Scales:", *SCALES)
     losses = np.zeros(len(SCALES))
     for condition in CONDITIONS:
-        for name in DETECTORS:
-            rates = block_error_rates(condition, name)
-            print(condition.dataset, condition.changes, name, *(f"{rate:.3f}" for rate in rates), flush=True)
-            # Under 0.02, a rate comes from a few words.
-            losses += [math.log(0.02 + rate) for rate in rates]
+        rates = block_error_rates(condition)
+        print(*condition[:3], *(f"{rate:.3f}" for rate in rates), flush=True)
+        # Under 0.02, a rate comes from a few words.
+        losses += [math.log(0.02 + rate) for rate in rates]
     print(f"FEEDBACK_SCALE = {SCALES[losses.argmin()]}")

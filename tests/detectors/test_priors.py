@@ -87,7 +87,9 @@ def test_with_all_other_bits_known_an_llr_compares_two_vectors(name, size):
 @pytest.mark.parametrize("snr_db", [-5, 12])
 def test_a_prior_of_zeros_is_none(name, snr_db):
     obs, sent = draw(snr_db, 6, 3, rx=5, tx=4)
-    np.testing.assert_allclose(llrs(name, with_prior(obs, 0 * signs_of(obs, sent))), llrs(name, obs), rtol=5e-3, atol=5e-3)
+    np.testing.assert_allclose(
+        llrs(name, with_prior(obs, 0 * signs_of(obs, sent))), llrs(name, obs), rtol=5e-3, atol=5e-3
+    )
 
 
 @pytest.mark.parametrize("name", COMPILED)
@@ -104,14 +106,26 @@ def test_the_kernel_equals_the_plain_form(name, qam, snr_db, rx, monkeypatch):
     assert differences.mean() < 0.02
 
 
-@pytest.mark.parametrize("name", ["mmse-pic[iterations=1]", "ep[iterations=1]", "kbest[k=16]", "list-ep[k=16]"])
-def test_priors_raise_the_rate_to_nearly_that_of_map_and_no_further(name):
+@pytest.mark.parametrize("name", ["kbest[k=16]", "list-ep[k=16]"])
+def test_a_short_list_has_nearly_the_rate_of_map_and_no_more(name):
+    """More would mean that a bit's own prior has got into its LLR."""
     obs, sent = draw(9, 128, 4, rx=4, tx=3)
     told = honest_prior(obs, sent, 3.0)
     exact = rates(llrs("map", told), sent)[0]
     best, as_given = rates(llrs(name, told), sent)
     assert rates(llrs("map", obs), sent)[0] + 0.03 < as_given
-    assert exact - 0.03 < best < exact + 0.005
+    assert exact - 0.02 < best < exact + 0.005
+
+
+@pytest.mark.parametrize("name", ["mmse-pic[iterations=1]", "ep[iterations=1]"])
+def test_in_one_iteration_an_llr_does_not_depend_on_its_own_prior(name):
+    obs = honest_prior(*draw(9, 8, 4, rx=4, tx=3))
+    turned = obs.prior.clone()
+    turned[..., 1, 0] *= -3
+    before = llrs(name, obs)
+    after = llrs(name, replace(obs, prior=turned))
+    np.testing.assert_allclose(after[..., 1, 0], before[..., 1, 0], rtol=5e-3, atol=5e-3)
+    assert abs(after - before)[..., 0, :].mean() > 0.1
 
 
 @pytest.mark.parametrize("name", [*COMPILED, "map"])
