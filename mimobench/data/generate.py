@@ -10,7 +10,7 @@ from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
-from mimobench.data.writing import write_dataset, write_frozen
+from mimobench.data.writing import write_frozen, write_recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, refuse_overwrite
 from mimobench.progress import log
@@ -71,7 +71,7 @@ def generate(
     refuse_overwrite(path, force)
     if bank and path.exists() and path.samefile(bank.path):
         raise MimobenchError(f"the dataset would replace its own bank, {path}; choose another name with -o")
-    write_dataset(recipe, path, f"unofficial-{path.stem}" if is_frozen_name(path.stem) else path.stem, bank, jobs)
+    write_recipe(recipe, path, f"unofficial-{path.stem}" if is_frozen_name(path.stem) else path.stem, bank, jobs)
     dataset = Dataset(path)
     if dataset.test_channels_of:
         log.warning(

@@ -35,10 +35,10 @@ def owners_of_channels(recipe: Recipe, bank: Bank | None) -> str:
 
 
 def write_frozen(entry: FrozenSet, path: Path, jobs: int | None = None) -> None:
-    write_dataset(entry.recipe, path, entry.name, shipped_bank_of(entry.recipe), jobs, entry)
+    write_recipe(entry.recipe, path, entry.name, shipped_bank_of(entry.recipe), jobs, entry)
 
 
-def write_dataset(
+def write_recipe(
     recipe: Recipe, path: Path, name: str, bank: Bank | None, jobs: int | None = None, frozen: FrozenSet | None = None
 ) -> None:
     owners = "" if frozen else owners_of_channels(recipe, bank)

@@ -16,7 +16,7 @@ import numpy as np
 from mimobench.data.cache import open_dataset
 from mimobench.data.dataset import Dataset
 from mimobench.data.simulation import can_simulate, redraw
-from mimobench.data.writing import shipped_bank_of, write_dataset
+from mimobench.data.writing import shipped_bank_of, write_recipe
 from mimobench.files import temporary_folder
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import family, is_ranked
@@ -134,7 +134,7 @@ def _twin_of(frozen: Result, channels: int) -> Iterator[Dataset]:
             # The name stays, so that the detector meets the same scenario and takes the same weights.
             bank = redraw(bank, folder / bank.path.name, drops=drops, seed=recipe.seed)
             recipe = replace(recipe, bank_digest=bank.digest)
-        write_dataset(recipe, folder / "twin.h5", f"twin of {frozen.dataset}", bank)
+        write_recipe(recipe, folder / "twin.h5", f"twin of {frozen.dataset}", bank)
         with closing(Dataset(folder / "twin.h5")) as twin:
             yield twin
 

@@ -9,7 +9,7 @@ from typing import Any
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
-from mimobench.data.writing import write_dataset
+from mimobench.data.writing import write_recipe
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, temporary_folder
 from mimobench.progress import log
@@ -96,7 +96,7 @@ def tune_with(
     trials = list[Result]()
     request = Request(near_target=True, figure_only=True, mention_reuse=False, **goal.as_dict())
     with temporary_folder("tuning") as folder:
-        write_dataset(recipe, folder / "draws.h5", "fresh draws", bank)
+        write_recipe(recipe, folder / "draws.h5", "fresh draws", bank)
         with closing(Dataset(folder / "draws.h5")) as draws:
             for candidate in candidates:
                 try:

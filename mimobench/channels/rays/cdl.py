@@ -1,7 +1,5 @@
 """The rays of the clustered delay lines: TR 38.901's clause 7.7.1, turned in azimuth as in 7.7.5.1."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mimobench.channels.portable import Purpose
@@ -10,15 +8,13 @@ from mimobench.channels.rays.grid import Grid
 from mimobench.channels.rays.line_tables import CDL_PROFILES
 from mimobench.channels.rays.lines import profile_table
 from mimobench.channels.rays.links import Links, horizontal_steps
+from mimobench.channels.rays.settings import ClusteredLine
 from mimobench.channels.rays.synthesis import FIRST_GAIN, Rays
 from mimobench.channels.rays.topology import upright_axes
 from mimobench.channels.rays.tracing import CLUSTER_WORDS, Clusters, trace
 
-if TYPE_CHECKING:
-    from mimobench.channels.models.cdl import CDL
 
-
-def draw_rays(model: "CDL", links: Links, ports: int, grid: Grid) -> Rays:
+def draw_rays(model: ClusteredLine, links: Links, ports: int, grid: Grid) -> Rays:
     profiles = [CDL_PROFILES[name] for name in model.profiles]
     chosen = links.in_turn(len(profiles))
     table = profile_table(profiles)[chosen]

@@ -2,17 +2,15 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mimobench.channels.rays.elementary import exp10, log10, normal_pair
 from mimobench.channels.rays.neighbours import correlate_neighbours
+from mimobench.channels.rays.settings import Sector
 from mimobench.channels.rays.topology import Users
 from mimobench.channels.rays.urban_tables import ANGLE_SCALES, CONDITIONS, INDOOR, LARGE_SCALE, LOS, NLOS, Line
-
-if TYPE_CHECKING:
-    from mimobench.channels.models.urban import UrbanModel
 
 LARGE_SCALE_WORDS = 8
 _K = LARGE_SCALE.index("K")
@@ -48,7 +46,7 @@ class LargeScale(NamedTuple):
     parameters: Parameters
 
 
-def draw_large_scale(model: "UrbanModel", users: Users, words: np.ndarray, users_in_drop: int) -> LargeScale:
+def draw_large_scale(model: Sector, users: Users, words: np.ndarray, users_in_drop: int) -> LargeScale:
     """From (links, LARGE_SCALE_WORDS) random integers. The links start at each drop's first user."""
     conditions = np.where(users.is_indoor, INDOOR, np.where(users.sees_mast, LOS, NLOS))
     own = Parameters(*(table[conditions] for table in _parameters(model.name, model.carrier)))
@@ -73,7 +71,7 @@ def draw_large_scale(model: "UrbanModel", users: Users, words: np.ndarray, users
     )
 
 
-def _uma_departure(model: "UrbanModel", users: Users) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _uma_departure(model: Sector, users: Users) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Table 7.5-7: the mean and deviation of log10 ZSD, and the ZOD's offset with no line of sight."""
     frequency = _log_frequency(model.name, model.carrier)
     height = model.user_height - 1.5
@@ -83,7 +81,7 @@ def _uma_departure(model: "UrbanModel", users: Users) -> tuple[np.ndarray, np.nd
     return np.maximum(means, -0.5), np.where(users.sees_mast, 0.4, 0.49), 7.66 * frequency - 5.96 - exp10(exponents)
 
 
-def _umi_departure(model: "UrbanModel", users: Users) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _umi_departure(model: Sector, users: Users) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Table 7.5-8: the same for UMi."""
     rise = model.user_height - model.mast_height
     in_sight = np.maximum(0.83 - 14.8e-3 * users.distances + 0.01 * abs(rise), -0.21)

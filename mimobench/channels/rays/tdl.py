@@ -8,7 +8,6 @@ for each antenna, and the rays are then drawn given their sum.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,17 +17,15 @@ from mimobench.channels.rays.grid import Grid
 from mimobench.channels.rays.line_tables import TDL_PROFILES
 from mimobench.channels.rays.lines import profile_table
 from mimobench.channels.rays.links import Links
+from mimobench.channels.rays.settings import TappedLine
 from mimobench.channels.rays.synthesis import FIRST_GAIN, SYMBOL_STEP, Rays, empty_rays
 from mimobench.channels.rays.tracing import RAYS
 from mimobench.kernels.cache import kernel
 
-if TYPE_CHECKING:
-    from mimobench.channels.models.tdl import TDL
-
 _DIRECT_DOPPLER = 0.7  # of the greatest shift
 
 
-def draw_rays(model: "TDL", links: Links, antennas: int, grid: Grid) -> Rays:
+def draw_rays(model: TappedLine, links: Links, antennas: int, grid: Grid) -> Rays:
     """Every antenna is a port, with a gain of its own. Ray 0 is the direct path."""
     profiles = [TDL_PROFILES[name] for name in model.profiles]
     chosen = links.in_turn(len(profiles))

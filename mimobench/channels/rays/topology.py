@@ -1,13 +1,11 @@
 """Where the users of UMa and UMi are, and how they hold their antennas: steps 1 and 2 of TR 38.901's clause 7.5."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mimobench.channels.rays.elementary import arccos, cos_sin, exp, uniform
-
-if TYPE_CHECKING:
-    from mimobench.channels.models.urban import UrbanModel
+from mimobench.channels.rays.settings import Sector
 
 USER_WORDS = 9
 _DEEPEST_INDOORS = 25.0
@@ -22,7 +20,7 @@ class Users(NamedTuple):
     axes: np.ndarray  # (links, 3), as in `Clusters`
 
 
-def place_users(model: "UrbanModel", words: np.ndarray) -> Users:
+def place_users(model: Sector, words: np.ndarray) -> Users:
     """From (links, USER_WORDS) random integers."""
     bearing, reach, indoors, depth, other_depth, sight, *orientation = uniform(words.T)
     azimuths = 120.0 * bearing - 60.0
@@ -46,7 +44,7 @@ def place_users(model: "UrbanModel", words: np.ndarray) -> Users:
     return Users(positions, distances, direct_angles, is_indoor, sees_mast, axes)
 
 
-def los_probability(model: "UrbanModel", outdoor_distances: np.ndarray) -> np.ndarray:
+def los_probability(model: Sector, outdoor_distances: np.ndarray) -> np.ndarray:
     """Table 7.4.2-1."""
     distances = np.maximum(outdoor_distances, 18.0)
     near = 18.0 / distances

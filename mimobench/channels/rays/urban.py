@@ -1,7 +1,6 @@
 """The clusters of UMa and UMi: steps 5 to 7 of TR 38.901's clause 7.5."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,18 +9,16 @@ from mimobench.channels.rays.elementary import LN10, exp, exp10, log, normal_pai
 from mimobench.channels.rays.grid import Grid
 from mimobench.channels.rays.large_scale import LARGE_SCALE_WORDS, LargeScale, draw_large_scale
 from mimobench.channels.rays.links import Links, horizontal_steps
+from mimobench.channels.rays.settings import Sector
 from mimobench.channels.rays.synthesis import Rays
 from mimobench.channels.rays.topology import USER_WORDS, Users, place_users
 from mimobench.channels.rays.tracing import CLUSTER_WORDS, Clusters, trace
-
-if TYPE_CHECKING:
-    from mimobench.channels.models.urban import UrbanModel
 
 _MOST_CLUSTERS = 20
 _WEAKEST_CLUSTER = 0.0031622776601683794  # 25 dB under the strongest
 
 
-def draw_rays(model: "UrbanModel", links: Links, ports: int, grid: Grid) -> Rays:
+def draw_rays(model: Sector, links: Links, ports: int, grid: Grid) -> Rays:
     # A user's spreads depend on those of the users before it, so a later batch draws their clusters again.
     clusters = draw_clusters(model, replace(links, users=range(links.users.stop)), grid)
     is_wanted = np.tile(np.arange(links.users.stop) >= links.users.start, len(links.drops))
@@ -29,7 +26,7 @@ def draw_rays(model: "UrbanModel", links: Links, ports: int, grid: Grid) -> Rays
     return trace(clusters, links.words(Purpose.RAYS, (1 + _MOST_CLUSTERS) * CLUSTER_WORDS), ports, model.tilt)
 
 
-def draw_clusters(model: "UrbanModel", links: Links, grid: Grid) -> Clusters:
+def draw_clusters(model: Sector, links: Links, grid: Grid) -> Clusters:
     """The links must start at each drop's first user."""
     # Row 0 is for the link as a whole, and the others have an integer for each cluster.
     words = links.words(Purpose.LINKS, 12 * _MOST_CLUSTERS).reshape(len(links), 12, _MOST_CLUSTERS)
