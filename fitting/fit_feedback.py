@@ -4,7 +4,7 @@ Every draw comes from `mimobench.training_data`, so no test data are used.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -25,7 +25,7 @@ VECTORS = 16
 class Condition(NamedTuple):
     detector: str
     dataset: str
-    changes: dict[str, int]
+    changes: dict[str, Any]
     code_rate: float
     snr_db: float  # where four passes lose some of the words, and not all
     groups: int

@@ -11,6 +11,7 @@ import mimobench
 from mimobench import Detector, MimobenchError, llrs_from_3gpp, llrs_to_3gpp
 from mimobench.coding.feedback import FEEDBACK_SCALE
 from mimobench.coding.words import ScrambledWords
+from mimobench.contract.answers import ask_soft
 from mimobench.contract.faults import BrokenContract
 from mimobench.entries.same_record import record_difference
 from mimobench.leaderboard.plausibility import impossibility
@@ -209,3 +210,19 @@ def test_a_plug_ins_passes_replay_and_spare_a_detector_that_declines(tmp_path):
     # The journal of the one does not serve the other.
     assert sum(point.block_errors for point in thrice.points) < sum(point.block_errors for point in once.points)
     assert mimobench.replay(thrice.path, jobs=1) == {thrice.path: None}
+
+
+def test_words_that_are_drops_get_their_own_priors(here, square, monkeypatch):
+    """With several words of a user in one block, only some of the block's channels are detected again."""
+    monkeypatch.setattr("mimobench.scoring.tally.word_channels", lambda dataset: 8)
+    sizes = []
+
+    def noting_the_size(detector, obs):
+        sizes.append(len(obs.y))
+        return ask_soft(detector, obs)
+
+    monkeypatch.setattr("mimobench.scoring.examiner.ask_soft", noting_the_size)
+    once, thrice = (in_passes(here, "ep", square, passes, llr_scale=1.2).points[0] for passes in (1, 3))
+    assert once.codewords == thrice.codewords == 68
+    assert thrice.block_errors < 0.7 * once.block_errors
+    assert {16, 24, 32, 40, 48, 56} & set(sizes)
