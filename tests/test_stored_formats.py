@@ -12,7 +12,7 @@ from mimobench.inspection.complexity import read_complexity
 from mimobench.weights.files import read_weights
 from support import FIXTURES, decide, draw, table, whole
 
-V1, SECOND = FIXTURES / "stored-v1", FIXTURES / "stored-0.2"
+V1, SECOND, THIRD = FIXTURES / "stored-v1", FIXTURES / "stored-0.2", FIXTURES / "stored-0.3"
 
 
 @pytest.mark.parametrize("name", ["dataset.h5", "dataset.zarr", "dataset.mat"])
@@ -28,15 +28,35 @@ def test_bank_and_a_dataset_made_from_it(tmp_path):
 
 
 def test_bank_with_a_grid():
-    bank = open_bank(FIXTURES / "stored-0.3/grid-bank.h5")
+    bank = open_bank(THIRD / "grid-bank.h5")
     assert bank.digest[:16] == "9c42902b632513e0" and bank.grid == Grid(3, 4, 250e-6, 30e3)
     assert np.array_equal(bank.read_grid(range(2)), np.arange(1, 97).reshape(2, 3, 4, 2, 2) * (1 - 0.5j))
 
 
-def test_dataset_of_a_3gpp_model():
-    dataset = mimobench.open_dataset(FIXTURES / "stored-0.3/uma-dataset.h5")
-    assert dataset.digest[:16] == "8220d075829a1cca"
+@pytest.mark.parametrize(("name", "digest"), [("uma", "8220d075829a1cca"), ("adc", "2659ab234c67d09f")])
+def test_dataset_of_a_3gpp_model_or_with_a_stage(name, digest):
+    dataset = mimobench.open_dataset(THIRD / f"{name}-dataset.h5")
+    assert dataset.digest[:16] == digest
     assert all(np.array_equal(dataset.block(0)[key], values) for key, values in whole(dataset.recipe).items())
+
+
+def test_dataset_of_a_users_link():
+    assert "168a0ad5f55a0dcb" in mimobench.verify(THIRD / "link-dataset.h5")
+    dataset = mimobench.open_dataset(THIRD / "link-dataset.h5")
+    assert dataset.recipe.description == "Two users on antennas of their own"
+    assert dataset.recipe.given_noise_var == (0.5,)
+
+
+def test_result_with_two_passes():
+    result = mimobench.read_result(THIRD / "result.parquet")
+    (point,) = result.points
+    assert (result.passes, point.symbol_errors, point.figures["codewords"]) == (2, 12, 2)
+    assert point.figures["rate"] == pytest.approx(0.974899, abs=1e-6)
+
+
+def test_weights_of_a_3gpp_model():
+    scenario = read_weights(THIRD / "uma-weights.safetensors").scenario
+    assert (scenario.channel, dict(scenario.parameters)["array"]) == ("uma", "1x2")
 
 
 def test_result():

@@ -180,6 +180,9 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
     # The speed of a search on one kind of channel says nothing about another.
     if result.metadata.self_reported or (result.metadata.certifies and result.recipe.channel != "rayleigh"):
         return {}
+    # Only one pass is timed.
+    if result.passes > 1:
+        return {}
     timing = next((row for row in timings if row["detector"] == result.detector), {})
     # A network may take its depth from its weights, so the one that was timed may be another.
     return {} if result.weights and timing.get("multiplications") != _multiplications(result)[0] else timing
