@@ -103,7 +103,7 @@ def test_complexity_counts_and_times():
 
 
 def test_list_shows_the_sets_and_banks():
-    assert len(run("list", "datasets").stdout.splitlines()) == 22
+    assert len(run("list", "datasets").stdout.splitlines()) == 1 + 24
     assert run("list", "banks").stdout.count("512 of 64 x 32") == 3
 
 

@@ -12,7 +12,7 @@ from mimobench import MimobenchError, Scenario, load_detector
 from mimobench.contract.scenario import scenario_of
 from mimobench.data.catalogue import catalogue
 from mimobench.training.draws import Draws, stream
-from mimobench.weights.lookup import index_entry, shipped_weights, weights_for
+from mimobench.weights.lookup import index_entry, known_to_work, shipped_weights, weights_for
 from support import decide, draw, estimates
 
 PAPER_SIZE = Scenario(rx=64, tx=32, qam=16)
@@ -166,9 +166,10 @@ def test_online_training_lowers_mmnets_error():
 
 
 PAPER = [name for name, entry in catalogue().items() if entry.suite == "paper"]
+WITHOUT_ADC = [name for name, entry in catalogue().items() if entry.suite != "adc"]
 COMPACT_SETS = [*(f"{kind}-64x32-qam16" for kind in ("rayleigh", "correlated", "csi15", "uma")), "rayleigh-64x32-qam64"]
 COVERAGE = {
-    **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], catalogue()),
+    **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], WITHOUT_ADC),
     "amp-gnn": PAPER,
     "gepnet": ["rayleigh-8x8-qam16"],
     "detnet": COMPACT_SETS,
@@ -187,6 +188,11 @@ def test_each_set_gets_the_weights_of_its_own_condition(name):
         weights = weights_for(load_detector(name), scenario_of(catalogue()[dataset].recipe))
         assert weights.path.stem.removesuffix("-v2") == f"{name.replace('[parameters=4]', '-p4')}-{condition}"
         assert not index_entry(weights).get("replaced")
+
+
+def test_behind_an_adc_no_shipped_weights_are_known_to_work():
+    scenario = scenario_of(catalogue()["adc3-64x32-qam16"].recipe)
+    assert not known_to_work(weights_for(load_detector("channelnet-mlp"), scenario), scenario)
 
 
 @pytest.mark.parametrize(("qam", "snr_db", "gap_db"), [(4, 6, 0.3), (256, 26, 1)])

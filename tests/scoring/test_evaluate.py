@@ -142,7 +142,8 @@ def test_a_detector_sees_the_estimate_and_can_be_told_its_noise(scorer, tmp_path
 
     class Spy(mimobench.Detector):
         def detect(self, obs):
-            np.savez(tmp_path / "seen", H=obs.H, noise_var=obs.noise_var, fields=list(vars(obs)))
+            given = [name for name, value in vars(obs).items() if value is not None]
+            np.savez(tmp_path / "seen", H=obs.H, noise_var=obs.noise_var, fields=given)
             return obs.y @ obs.H.conj()
 
     for told, expected in ((False, 0.005), (True, 0.055)):
