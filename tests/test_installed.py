@@ -25,7 +25,9 @@ sys.addaudithook(refuse)
 """
 
 
-def test_wheel_then_a_trainable_plugin_from_new_to_a_leaderboard(tmp_path):
+@pytest.fixture
+def sh(tmp_path):
+    """Runs a program of an environment that has the wheel."""
     wheel = build_wheel(tmp_path)
     assert wheel.stat().st_size < 70e6 and any(name.endswith("NOTICE.md") for name in zipfile.ZipFile(wheel).namelist())
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
@@ -42,10 +44,17 @@ def test_wheel_then_a_trainable_plugin_from_new_to_a_leaderboard(tmp_path):
 
     sh(*INSTALL, wheel)
     assert Path(sh("python", "-c", "import mimobench; print(mimobench.__file__)")).is_relative_to(packages)
+    return sh
+
+
+def test_the_wheel_scores_a_3gpp_set_with_no_network(sh):
     wideband = ["--dataset", "ofdm-uma-64x32-qam16", "--snr", 20, "--max-vectors", 4096, "--jobs", 1, "--json"]
     (row,) = json.loads(sh("mimobench", "evaluate", "--detector", "mmse", *wideband))
     assert row["official"] and row["codewords"] == 128 and 0.1 < row["bler"] < 0.8
 
+
+@pytest.mark.long
+def test_a_trainable_plugin_from_new_to_a_leaderboard(sh, tmp_path):
     sh("mimobench", "new", "--trainable", "my-net")
     sets = {"rayleigh-8x8-qam16": "small", "rayleigh-32x32-qam16": "square", "coded-rayleigh-32x32-qam16": "coded"}
     train = "mimobench.train('my-net', f'my-net/mimobench_my_net/weights/{file}.safetensors', dataset=name, steps=10)"

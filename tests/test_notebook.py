@@ -6,7 +6,7 @@ from nbclient import NotebookClient
 
 from support import ROOT, table
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 NEW_PLUGIN = """
 import pathlib, sys

@@ -109,7 +109,7 @@ def shares_wrong(measure, decided, sent, qam):
     ("ours", "theirs", "dataset", "measure", "snrs", "channels", "slack"),
     [
         ("ep", "EP", "rayleigh-8x8-qam16", "ser", (15, 20, 25), 2048, 0),
-        ("gepnet", "GEPNet", "rayleigh-8x8-qam16", "ser", (15, 20), 2048, 0),
+        pytest.param("gepnet", "GEPNet", "rayleigh-8x8-qam16", "ser", (15, 20), 2048, 0, marks=pytest.mark.long),
         (TheirMMSE(), "MMSE", "rayleigh-8x8-qam16", "ser", (15, 25, 35), 2048, 0),
         # Read off a figure, to 5%.
         ("ep[damping=0.7]", "EP", "rayleigh-16x16-qam64", "components", (28, 32), 1024, 0.05),

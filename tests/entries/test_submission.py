@@ -99,6 +99,7 @@ def test_a_capped_entry_is_provisional_and_submit_says_so_first(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
     """The author has had the flag left out."""
     with monkeypatch.context() as patch:

@@ -93,7 +93,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("recipe", ["default", "paper"])
+@pytest.mark.parametrize("recipe", ["default", pytest.param("paper", marks=pytest.mark.long)])
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, recipe):
     arguments = [
         "train",
