@@ -111,6 +111,7 @@ def test_replay_draws_its_own_twin(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_set_that_another_run_adds_meanwhile_keeps_its_twin_and_its_flag(tmp_path, monkeypatch):
     other, options = "rayleigh-8x8-qam16", OPTIONS | {"max_vectors": 64}
 

@@ -59,6 +59,7 @@ def test_sorting_and_switching_with_awkward_names(page, tmp_path):
     assert not page.locator("#series-1").is_visible()
 
 
+@pytest.mark.long
 def test_every_published_page_fits_a_phone_and_its_links_lead_somewhere(page):
     seen, waiting = set(), {"index.html"}
     while waiting:
