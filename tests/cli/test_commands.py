@@ -61,6 +61,7 @@ def test_bad_input_gets_one_line(tmp_path, empty_cache, arguments, words):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_evaluate_on_real_channels_says_which_weights_it_used():
     finished = run(
         "evaluate",
@@ -90,6 +91,7 @@ def test_check_reports_each_finding(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_complexity_counts_and_times():
     rows = json.loads(
         run("complexity", "--detector", "zf,amic-net,bound", "--sizes", "8x4", "--qam", 4, "--json").stdout

@@ -65,6 +65,7 @@ def test_mmses_llrs_are_sionnas_after_reordering(order):
 @pytest.mark.parametrize("theirs", OURS)
 @pytest.mark.parametrize("condition", SETS)
 @pytest.mark.slow
+@pytest.mark.long
 def test_rates_are_the_independent_ones_or_better(theirs, condition):
     rows = [row for row in INDEPENDENT if (row["channel"], row["rx"], row["llrs"]) == (*condition, theirs)]
     for row in rows:

@@ -181,6 +181,7 @@ def test_a_gain_too_small_for_any_one_set_shows_when_they_are_pooled():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_tenth_fewer_errors_shows_against_a_reference(here):
     forged = thinned(published(SMALL, "ep"), 0.1, ["symbol_errors"])
     test = twin.run_twin_test(here, subjects_of("ep")[0], forged, twin.deciding_points(forged))

@@ -103,6 +103,7 @@ def test_a_file_system_without_locks(empty_cache, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the stand-in reads /proc")
+@pytest.mark.long
 def test_nothing_is_deleted_while_a_process_has_it_open(tmp_path, monkeypatch):
     """NFS and Windows would refuse."""
     unlink, refused, deleted = os.unlink, [], []
@@ -122,6 +123,7 @@ def test_nothing_is_deleted_while_a_process_has_it_open(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+@pytest.mark.long
 def test_a_launcher_as_the_interpreter(small, tmp_path, monkeypatch):
     """As in a Windows venv, the process that is started is not the one that does the work."""
     (launcher := tmp_path / "launcher").write_text(f'#!/bin/sh\n{sys.executable} "$@"\nexit $?\n')
