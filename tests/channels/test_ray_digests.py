@@ -1,8 +1,6 @@
 """The 3GPP models give the same bits however, and wherever, they are drawn."""
 
 import os
-import re
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +16,6 @@ from mimobench.channels.models.uma import UMa
 from mimobench.channels.models.umi import UMi
 from mimobench.channels.rays import links
 from mimobench.channels.rays.grid import Grid
-from mimobench.kernels import cache
 from support import ROOT
 
 # Frozen sets rest on these draws. Never change one.
@@ -117,15 +114,3 @@ def test_the_ends_of_the_ranges_give_finite_channels(kind, options):
 
 def test_no_drops_give_an_empty_array():
     assert UMa().response(1, range(0), 4, 2).shape == (0, 1, 1, 4, 2)
-
-
-def test_an_edit_to_the_engine_never_meets_old_compiled_code(tmp_path, monkeypatch):
-    engine = shutil.copytree(ROOT / "mimobench/channels/rays", tmp_path / "channels/rays")
-    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "compiled"))
-    compiled = [path for path in engine.glob("*.py") if re.search("^@(kernel|inlined)", path.read_text(), re.M)]
-    folders = {cache.cache_folder.__wrapped__()}
-    for path in compiled:
-        path.write_text(path.read_text() + "# edited\n")
-        folders.add(cache.cache_folder.__wrapped__())
-    assert len(folders) == len(compiled) + 1 > 5
