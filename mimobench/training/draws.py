@@ -58,7 +58,7 @@ class _TorchSource:
 
     def rayleigh(self) -> np.ndarray:
         parts = torch.randn(2, self.channels, *self.size, generator=self.generator) / (2 * self.size[0]) ** 0.5
-        return parts.movedim(0, -1).contiguous().numpy()
+        return torch.stack(parts.unbind(), -1).numpy()
 
     def normals(self, count: int) -> np.ndarray:
         return torch.randn(self.channels, count, generator=self.generator).numpy()

@@ -48,7 +48,7 @@ def _own_weights(detector: Any) -> dict[str, Weights]:
 
 
 def index_entry(weights: Weights) -> dict[str, Any]:
-    """What the index beside a file says of it: `works_on`, `nowhere_else`, `study` and `replaced`."""
+    """What the index beside a file says of it: `works_on`, `anywhere`, `nowhere_else`, `study` and `replaced`."""
     index = weights.path.with_name(INDEX)
     return _read_index(index, index.stat().st_mtime_ns).get(weights.path.stem, {}) if index.is_file() else {}
 
@@ -114,15 +114,22 @@ def weights_for(detector: Any, scenario: Scenario, free: tuple[str, ...] = ()) -
             fits_elsewhere = not _misfit(detector, weights.scenario, weights, free)
             raise (WeightsForOtherData if fits_elsewhere else MimobenchError)(f"the weights {detector.weights} {fault}")
         return weights
-    stand_in = _STAND_IN_BANKS.get(scenario.channel)
     fitting = [
         weights
         for weights in own.values()
-        if (weights.scenario.channel == scenario.channel or weights.scenario.bank == stand_in)
-        and not _misfit(detector, scenario, weights)
-        and (not index_entry(weights).get("nowhere_else") or known_to_work(weights, scenario))
+        if not _misfit(detector, scenario, weights) and _may_serve(weights, scenario)
     ]
     return min(fitting, key=lambda weights: _remoteness(weights, scenario), default=None)
+
+
+def _may_serve(weights: Weights, scenario: Scenario) -> bool:
+    """Whether the file may run on this kind of channel without being named."""
+    entry = index_entry(weights)
+    if entry.get("nowhere_else"):
+        return known_to_work(weights, scenario)
+    trained = weights.scenario
+    stand_in = _STAND_IN_BANKS.get(scenario.channel)
+    return trained.channel == scenario.channel or trained.bank == stand_in or bool(entry.get("anywhere"))
 
 
 def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:

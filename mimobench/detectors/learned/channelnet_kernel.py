@@ -197,7 +197,8 @@ def _backward(
 
 
 @helper
-def _move_clipped(total: Pointer, single: Pointer, size: int, limit: float) -> None:
+def move_clipped(total: Pointer, single: Pointer, size: int, limit: float) -> None:
+    """Add `single`, cut to the norm `limit`, to `total`, and clear it."""
     squares = splat(0.0)
     for at in range(0, size, LANES):
         squares = add_product(squares, load(single, at), load(single, at))
@@ -234,5 +235,5 @@ def differentiate(
             total += _cross_entropy(logits, labels[channel, vector], steps[-1].rows, straight.shape[1], slope)
             _backward(steps, places, address(weights), address(gradient), base, *matrices)
             if limit < math.inf:
-                _move_clipped(address(gradients[0]), address(gradient), len(gradient), limit)
+                move_clipped(address(gradients[0]), address(gradient), len(gradient), limit)
     return total

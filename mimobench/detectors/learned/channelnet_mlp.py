@@ -102,7 +102,7 @@ class ChannelNetMLP(TrainableDetector):
 
     def loss(self, network: ChannelNet, batch: Batch) -> Tensor:
         if self.kernel and batch.H.is_cpu:
-            return network.compiled_loss(batch.H, batch.y, batch.labels)
+            return network.compiled_loss(batch)
         return nn.functional.cross_entropy(network(batch.H, batch.y).flatten(0, 1), batch.labels.flatten(0, 1))
 
     def level_logits(self, network: ChannelNet, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:

@@ -1,15 +1,17 @@
 """The ChannelNet network: Algorithm 1 and Appendix C of Ye and Liang (2025)."""
 
 import math
+from functools import partial
 from itertools import accumulate
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from mimobench.detectors.learned.channelnet_program import Layer, Program
+from mimobench.detectors.learned.compiled_loss import compiled_loss
 from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.kernels.products import LINEAR, RELU, SQUASH
+from mimobench.weights.trainable import Batch
 
 HEAD_WIDTH = 5
 
@@ -82,9 +84,10 @@ class ChannelNet(nn.Module):
         weights = self._flat().detach().numpy()
         return torch.from_numpy(program.logits(weights, H.contiguous().numpy(), y.contiguous().numpy()))
 
-    def compiled_loss(self, H: Tensor, y: Tensor, labels: Tensor, limit: float = math.inf) -> Tensor:
+    def compiled_loss(self, batch: Batch, limit: float = math.inf) -> Tensor:
         """The cross-entropy. Its gradient is the mean of the vectors' own, each cut to the norm `limit`."""
-        return _CompiledLoss.apply(self._flat(), self._program(H, history=True), H, y, labels, limit)
+        program = self._program(batch.H, history=True)
+        return compiled_loss(self._flat(), batch, partial(program.differentiate, limit=limit))
 
     def _groups(self) -> list[Processors]:
         return [self.first, self.transmit, self.receive, self.head]
@@ -113,17 +116,3 @@ def _describe(group: Processors, starts: list[int]) -> list[list[Layer]]:
         return Layer(offset, outputs, (columns - 1) // taps, taps, activation)
 
     return [[describe(index, number) for number in range(len(starts))] for index in range(group.count)]
-
-
-class _CompiledLoss(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any, weights: Tensor, program: Program, H: Tensor, y: Tensor, labels: Tensor, limit: float
-    ) -> Tensor:
-        flat, matrices, received, sent = (tensor.detach().contiguous().numpy() for tensor in (weights, H, y, labels))
-        loss, ctx.gradient = program.loss_and_gradient(flat, matrices, received, sent, torch.get_num_threads(), limit)
-        return torch.tensor(loss)
-
-    @staticmethod
-    def backward(ctx: Any, scale: Tensor) -> tuple[Tensor | None, ...]:
-        return torch.from_numpy(ctx.gradient) * scale, None, None, None, None, None

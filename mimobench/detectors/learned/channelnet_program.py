@@ -1,12 +1,12 @@
 """Lay a ChannelNet out as the table of steps that its kernel runs."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from mimobench.detectors.learned import channelnet_kernel as kernel
 from mimobench.kernels.simd import LANES, aligned_zeros, padded
+from mimobench.weights.trainable import Batch
 
 
 class Layer(NamedTuple):
@@ -43,7 +43,7 @@ class Program:
         self._taps = max(layer.taps for layer in layers)
         self._edges = [self._reserve(self._taps * width) for width in widths]
         self._steps = self._lay_out(processors)
-        self._buffers: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._buffers: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def _reserve(self, size: int) -> int:
         self._size += size
@@ -84,7 +84,7 @@ class Program:
 
     def _workspace(self, thread: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         receive, transmit = self._sides
-        while len(self._buffers) <= thread:
+        if thread not in self._buffers:
             tape = aligned_zeros(self._size + LANES)
             tape[self._places.ones : self._places.skip] = 1
             for start, antennas in zip(self._edges, self._sides, strict=True):
@@ -94,7 +94,7 @@ class Program:
                     source = position + tap - self._taps // 2
                     tape[start + tap * width :][:antennas] = (source >= 0) & (source < antennas // 2)
             matrices = aligned_zeros(receive, padded(transmit)), aligned_zeros(transmit, padded(receive))
-            self._buffers.append((tape, *matrices))
+            self._buffers[thread] = (tape, *matrices)
         return self._buffers[thread]
 
     def logits(self, weights: np.ndarray, H: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -103,19 +103,12 @@ class Program:
         kernel.infer(self._steps, self._places, weights, *self._workspace(0), H, y, logits)
         return logits
 
-    def loss_and_gradient(
-        self, weights: np.ndarray, H: np.ndarray, y: np.ndarray, labels: np.ndarray, threads: int, limit: float
-    ) -> tuple[float, np.ndarray]:
-        """The mean cross-entropy, and the mean of the vectors' gradients, each cut to the norm `limit`."""
-        gradients = aligned_zeros(threads, 2, padded(len(weights)))
-        shares = zip(*(np.array_split(array, threads) for array in (H, y, labels)), gradients, strict=True)
-        calls = [
-            (self._steps, self._places, weights, *self._workspace(i), *share, limit * labels.shape[2])
-            for i, share in enumerate(shares)
-        ]
-        if threads == 1:
-            total = kernel.differentiate(*calls[0])
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                total = sum(pool.map(lambda call: kernel.differentiate(*call), calls))
-        return total / labels.size, gradients[:, 0, : len(weights)].sum(0) / labels.size
+    def differentiate(
+        self, thread: int, weights: np.ndarray, share: Batch, gradients: np.ndarray, limit: float
+    ) -> float:
+        """Return the summed cross-entropy, and add the vectors' gradients, each cut to `limit`, to `gradients[0]`."""
+        problem = (part.contiguous().numpy() for part in (share.H, share.y, share.labels))
+        workspace = self._workspace(thread)
+        return kernel.differentiate(
+            self._steps, self._places, weights, *workspace, *problem, gradients, limit * self._sides[1]
+        )

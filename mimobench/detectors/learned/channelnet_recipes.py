@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from mimobench.detectors.learned.channelnet_network import ChannelNet
 from mimobench.weights.trainable import Batch, TrainingRecipe
 
 
@@ -19,19 +18,19 @@ class ClippedRecipe(TrainingRecipe):
 
     max_vector_gradient_norm: float = 1.0
 
-    def differentiate(self, detector: Any, network: ChannelNet, batch: Batch) -> Tensor:
+    def differentiate(self, detector: Any, network: Any, batch: Batch) -> Tensor:
         if detector.kernel and batch.H.is_cpu:
-            loss = network.compiled_loss(batch.H, batch.y, batch.labels, self.max_vector_gradient_norm)
+            loss = network.compiled_loss(batch, self.max_vector_gradient_norm)
             loss.backward()
             return loss
 
-        def loss_of(weights: dict[str, Tensor], H: Tensor, y: Tensor, labels: Tensor) -> Tensor:
-            logits = torch.func.functional_call(network, weights, (H[None], y[None, None]))
-            return nn.functional.cross_entropy(logits[0], labels[None])
+        def loss_of(weights: dict[str, Tensor], H: Tensor, *vector: Tensor) -> Tensor:
+            single = Batch(H[None], *(part[None, None] for part in vector))
+            return detector.loss(lambda *inputs: torch.func.functional_call(network, weights, inputs), single)
 
-        on_channel = torch.vmap(torch.func.grad_and_value(loss_of), (None, None, 0, 0))
+        on_channel = torch.vmap(torch.func.grad_and_value(loss_of), (None, None, 0, 0, 0, 0))
         weights = {name: parameter.detach() for name, parameter in network.named_parameters()}
-        gradients, losses = torch.vmap(on_channel, (None, 0, 0, 0))(weights, batch.H, batch.y, batch.labels)
+        gradients, losses = torch.vmap(on_channel, (None, 0, 0, 0, 0, 0))(weights, *batch)
         norms = torch.cat([gradient.flatten(2) for gradient in gradients.values()], 2).norm(dim=2)
         shares = (self.max_vector_gradient_norm / norms).clamp_max(1) / norms.numel()
         for name, parameter in network.named_parameters():
