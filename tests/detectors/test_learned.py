@@ -170,7 +170,7 @@ WITHOUT_ADC = [name for name, entry in catalogue().items() if entry.suite != "ad
 COMPACT_SETS = [*(f"{kind}-64x32-qam16" for kind in ("rayleigh", "correlated", "csi15", "uma")), "rayleigh-64x32-qam64"]
 COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], WITHOUT_ADC),
-    "amp-gnn": PAPER,
+    "amp-gnn": [*PAPER, "uma-wide-64x32-qam16"],
     "gepnet": ["rayleigh-8x8-qam16"],
     "detnet": COMPACT_SETS,
     "re-mimo": COMPACT_SETS,
@@ -182,12 +182,26 @@ COVERAGE = {
 def test_each_set_gets_the_weights_of_its_own_condition(name):
     for dataset in COVERAGE[name]:
         condition = re.sub("^(csi..|laplace|student-t)", "rayleigh", dataset).replace("umi", "uma")
-        condition = condition.replace("uma-wide", "uma")  # it borrows the bank's
+        if name == "oampnet[parameters=4]":
+            condition = condition.replace("uma-wide", "uma")  # it borrows the bank's
         if (name, dataset) != ("amp-gnn", "correlated-128x64-qam16"):
             condition = re.sub("-(64x32|128x64)", "", condition)
         weights = weights_for(load_detector(name), scenario_of(catalogue()[dataset].recipe))
         assert weights.path.stem.removesuffix("-v2") == f"{name.replace('[parameters=4]', '-p4')}-{condition}"
         assert not index_entry(weights).get("replaced")
+
+
+def test_the_four_networks_had_equal_time_on_the_wide_array():
+    def seconds(name):
+        record = shipped_weights()[f"{name}-uma-wide-qam16"].record
+        total = 0
+        while record["scenario"]["channel"] == "uma":
+            total += record["processor_seconds"]
+            record = record["started_from"]
+        return total
+
+    times = [seconds(name) for name in ("channelnet-mlp", "channelnet-conv", "oampnet", "amp-gnn")]
+    assert max(times) < 1.1 * min(times)
 
 
 def test_behind_an_adc_no_shipped_weights_are_known_to_work():
