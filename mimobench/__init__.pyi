@@ -1,7 +1,10 @@
 from .contract.card import Card as Card
 from .contract.detector import Detector as Detector
 from .contract.observation import Observation as Observation
+from .contract.receiver import Estimator as Estimator
+from .contract.receiver import Receiver as Receiver
 from .contract.scenario import Scenario as Scenario
+from .contract.slot import Slot as Slot
 from .data.bank import Bank as Bank
 from .data.cache import open_dataset as open_dataset
 from .data.dataset import Dataset as Dataset

@@ -22,6 +22,10 @@ class Purpose(IntEnum):
     # 4, and 128 to 255, are the streams of the stages.
     MODEL = 5
     USER_POWER = 6
+    MESSAGES = 7
+    OTHERS_CHANNEL = 8
+    OTHERS_MODEL = 9
+    OTHERS_SYMBOLS = 10
     LINKS = 38
     RAYS = 39
 

@@ -20,7 +20,7 @@ from mimobench.cli import options
     default="rayleigh-64x32-qam16",
     show_default=True,
     metavar="NAME|FILE",
-    help="Or a comma list, or a suite: paper, hard, coded, adc, wide or all.",
+    help="Or a comma list, or a suite: paper, hard, coded, adc, wide, slot or all.",
 )
 @click.option("--snr", metavar="LIST", help="Points to score, such as 14,16 or 12:16:2.  [default: all]")
 @options.goal
@@ -43,7 +43,7 @@ from mimobench.cli import options
 @options.results_folder
 @options.force
 def command(detector: tuple[str, ...], as_json: bool, plot: str | None, **arguments: Any) -> int:
-    """Score detectors on a dataset.
+    """Score detectors or receivers on a dataset.
 
     A point stops once it has 256 channels and, for error rates, 2,000 wrong vectors. Finished work is reused.
     """

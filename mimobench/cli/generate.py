@@ -14,6 +14,9 @@ from mimobench.cli import options
 @click.option("--vectors", type=int, help="Received vectors on each channel.")
 @click.option("--seed", type=int)
 @click.option("--noise", metavar="KIND", help="A noise law, such as student-t or laplace.  [default: gaussian]")
+@click.option("--slots", type=int, metavar="N", help="Make N whole 5G slots, in place of --channels and --vectors.")
+@options.slot_settings
+@click.option("--store-channels", is_flag=True, help="For slots: store the true channels too.")
 @options.stages
 @options.jobs
 @click.option(
@@ -25,7 +28,7 @@ def command(**arguments: Any) -> None:
 
     With no NAME and no option of the model, it makes rayleigh-64x32-qam16. With such options it makes your own
     set, starting from NAME's recipe or else from --channel rayleigh --rx 64 --tx 32 --qam 16 --snr 10:18:1
-    --channels 2048 --vectors 16 --seed 1.
+    --channels 2048 --vectors 16 --seed 1. With --slots it starts from --rx 16 --tx 8.
     """
     from mimobench.data.generate import generate
 
@@ -34,8 +37,15 @@ def command(**arguments: Any) -> None:
 
 def summary(dataset: Any) -> str:
     recipe = dataset.recipe
+    size = f"{recipe.channels} channels of {recipe.rx} x {recipe.tx}, {recipe.vectors} vectors each"
+    if recipe.slot:
+        block = recipe.transmitter.block
+        size = (
+            f"{recipe.channels} slots of {recipe.rx} x {recipe.tx}, {recipe.slot.prbs} PRBs, "
+            f"{block.message_bits:,} message bits in {block.coded_bits:,}"
+        )
     return (
-        f"{dataset.name}: {recipe.channels} channels of {recipe.rx} x {recipe.tx}, {recipe.vectors} vectors each, "
+        f"{dataset.name}: {size}, "
         f"{recipe.qam}-QAM, at {', '.join(f'{snr:g}' for snr in recipe.snr_db)} dB\n"
         f"file    {dataset.path}\ndigest  {dataset.digest}"
     )

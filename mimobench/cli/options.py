@@ -11,6 +11,7 @@ from mimobench.channels.models import MODELS, PARAMETERS
 from mimobench.channels.stages import stage_fields
 from mimobench.options import argument_of, flag_of
 from mimobench.scoring.protocol import Protocol
+from mimobench.slots.settings import SlotSettings
 
 force = click.option("--force", is_flag=True, help="Replace existing output.")
 device = click.option("--device", default="cpu", show_default=True, help="A PyTorch device, such as cuda.")
@@ -61,6 +62,7 @@ def _of_models(owners: dict[str, Field[Any]]) -> Callable[..., Any]:
 
 
 stages = _together(*map(_of_field, stage_fields().values()))
+slot_settings = _together(*map(_of_field, fields(SlotSettings)))
 protocol = _together(*(_of_field(entry) for entry in fields(Protocol) if entry.metadata))
 llr_scale = _of_field(next(entry for entry in fields(Protocol) if entry.name == "llr_scale"))
 channel_model = _together(

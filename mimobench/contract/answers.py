@@ -36,7 +36,11 @@ def ask_soft(detector: Detector, obs: Observation) -> np.ndarray:
     """Real LLRs of the right shape with no NaN. They may be infinite."""
     expected = (*obs.y.shape[:2], obs.H.shape[2], Qam(len(obs.constellation)).bits)
     with torch.no_grad():
-        llrs = _as_array(detector.detect_soft(obs), expected, "LLRs (channels, vectors, users, bits)")
+        return checked_llrs(detector.detect_soft(obs), expected, "LLRs (channels, vectors, users, bits)")
+
+
+def checked_llrs(answer: Any, expected: tuple[int, ...], axes: str) -> np.ndarray:
+    llrs = _as_array(answer, expected, axes)
     if llrs.dtype.kind not in "fi":
         raise BrokenContract(f"returned {llrs.dtype} LLRs; return real numbers, log P(1) / P(0)")
     if bad := int(np.isnan(llrs).sum()):

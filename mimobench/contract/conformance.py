@@ -9,9 +9,10 @@ import torch
 from mimobench.contract.answers import ask, ask_soft
 from mimobench.contract.conventions import Convention, llr_mistake, no_llrs, other_convention
 from mimobench.contract.cost import is_count, not_a_count
-from mimobench.contract.detector import Detector, accepted_by, gives_decisions, gives_llrs
+from mimobench.contract.detector import Detector, gives_decisions, gives_llrs
 from mimobench.contract.faults import BrokenContract
 from mimobench.contract.from_blocks import observation
+from mimobench.contract.method import accepted_by
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario, scenario_of
 from mimobench.data.blocks import Block

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mimobench.contract.kinds import Role
 from mimobench.errors import MimobenchError, one_line
 from mimobench.files import scratch, slug, write_text
 
@@ -12,12 +13,12 @@ class BrokenContract(Exception):
     """The message completes "detector NAME ...", and says how to mend it."""
 
 
-def fault(name: str, what: str, trace: str = "") -> MimobenchError:
+def fault(name: str, what: str, trace: str = "", role: Role = Role.DETECTOR) -> MimobenchError:
     if not trace.strip():
-        return MimobenchError(f"detector {name} {what}")
+        return MimobenchError(f"{role} {name} {what}")
     path = scratch("logs") / f"{slug(name)}.log"
     write_text(path, trace)
-    error = MimobenchError(f"detector {name} {what}; its traceback is in {path}")
+    error = MimobenchError(f"{role} {name} {what}; its traceback is in {path}")
     error.add_note(trace)  # Python and notebooks show it, and the command does not
     return error
 
@@ -27,10 +28,12 @@ def describe_exception(error: BaseException) -> tuple[str, str]:
 
 
 @contextmanager
-def blaming(name: str) -> Iterator[None]:
+def blaming(name: str, role: Role = Role.DETECTOR) -> Iterator[None]:
     try:
         yield
     except MimobenchError:
         raise
+    except BrokenContract as error:
+        raise fault(name, str(error), role=role) from error
     except (Exception, SystemExit) as error:
-        raise fault(name, *describe_exception(error)) from error
+        raise fault(name, *describe_exception(error), role) from error

@@ -1,12 +1,13 @@
 """What a detector may know of the data before it sees any."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from mimobench.channels.models import MODELS, ChannelModel, model_for
 from mimobench.channels.stages import stage_arguments, stage_values, stages_from
 from mimobench.data.recipe import Recipe
 from mimobench.signal.qam import Qam
+from mimobench.slots.settings import SlotSettings
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -26,6 +27,7 @@ class Scenario:
     power_spread_db: float = 0.0
     snr_db: tuple[float, float] | None = None  # the set's lowest and highest point
     stages: dict[str, Any] = field(default_factory=dict, hash=False)  # the options of those that a receiver knows of
+    slot: dict[str, int] = field(default_factory=dict, hash=False)  # prbs, mcs, mcs_table and dmrs; empty on a flat set
 
     @property
     def levels(self) -> "Tensor":
@@ -38,7 +40,8 @@ class Scenario:
         channel = model_of(self) if self.channel in MODELS else f"{self.channel} {self.bank}".strip()
         spread = f" with powers spread over {self.power_spread_db:g} dB" if self.power_spread_db else ""
         stages = "".join(f", {stage}" for stage in stages_from(self.stages))
-        return f"{channel} {self.rx}x{self.tx} {self.qam}-QAM{spread}{stages}"
+        slot = f", {SlotSettings(**self.slot)}" if self.slot else ""
+        return f"{channel} {self.rx}x{self.tx} {self.qam}-QAM{spread}{slot}{stages}"
 
 
 def scenario_of(recipe: Recipe) -> Scenario:
@@ -53,7 +56,14 @@ def scenario_of(recipe: Recipe) -> Scenario:
         power_spread_db=recipe.power_spread_db or 0.0,
         snr_db=(recipe.snr_db[0], recipe.snr_db[-1]),
         stages=stage_values(stage for stage in recipe.stages if stage.is_known),
+        slot=asdict(recipe.slot) if recipe.slot else {},
     )
+
+
+def element_scenario(scenario: Scenario) -> Scenario:
+    """What a detector meets behind an estimator: flat channels, with the interference whitened away."""
+    stages = stage_values(stage for stage in stages_from(scenario.stages) if stage.on_flat_sets)
+    return replace(scenario, slot={}, stages=stages)
 
 
 def model_parameters(scenario: Scenario) -> dict[str, Any]:
@@ -74,5 +84,5 @@ def condition_flags(scenario: Scenario) -> dict[str, Any]:
     """The options of `mimobench train` that name this scenario."""
     options = {"channel": scenario.bank or scenario.channel, "rx": scenario.rx, "tx": scenario.tx, "qam": scenario.qam}
     options |= model_parameters(scenario) | {"power_spread": scenario.power_spread_db or None}
-    options |= stage_arguments(scenario.stages)
+    options |= stage_arguments(scenario.stages) | scenario.slot
     return {name.replace("_", "-"): value for name, value in options.items()}

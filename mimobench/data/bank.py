@@ -59,7 +59,7 @@ class Bank:
         """E|H_ij|^2 over the first `users` users of the matrices that `read` gives."""
         if self.grid is None and (users == self.shape[2] or self.provenance["normalize"] in ("user", "band")):
             return self.mean_power
-        return _mean_power([_energy(piece[:, :, :users]) for piece in self.pieces()], math.prod(self.shape[:2]) * users)
+        return mean_power(piece[:, :, :users] for piece in self.pieces())
 
     def read(self, matrices: range) -> np.ndarray:
         element = (0, self.grid.subcarriers // 2) if self.grid else ()
@@ -83,6 +83,14 @@ class Bank:
             )
         with open_hdf5(self.path) as file:
             return as_complex(member(file, "H")[drops.start : drops.stop])
+
+    def read_window(self, drops: range, symbols: int, subcarriers: int) -> np.ndarray:
+        """`read_grid` on the first `symbols` and the middle `subcarriers`. An axis that the bank lacks has length 1."""
+        if self.grid is None:
+            return self.read(drops)[:, None, None]
+        first = max(0, self.grid.subcarriers // 2 - subcarriers // 2)
+        with open_hdf5(self.path) as file:
+            return as_complex(member(file, "H")[drops.start : drops.stop, :symbols, first : first + subcarriers])
 
     def pieces(self) -> Iterator[np.ndarray]:
         return map(self.read, _in_ranges(self.shape[0], math.prod(self.shape[1:])))
@@ -222,6 +230,11 @@ def write_bank(
 
 def _energy(matrices: np.ndarray) -> float:
     return np.square(np.abs(matrices), dtype=np.float64).sum()
+
+
+def mean_power(pieces: Iterable[np.ndarray]) -> float:
+    energies, sizes = zip(*((_energy(piece), piece.size) for piece in pieces), strict=True)
+    return _mean_power(list(energies), sum(sizes))
 
 
 def _mean_power(energies: list[float], entries: int) -> float:

@@ -12,7 +12,8 @@ from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import read_toml, shipped
 
 DEFAULT_SET = "rayleigh-64x32-qam16"
-SUITES = ("paper", "hard", "coded", "adc", "wide")
+DEFAULT_SLOT_SET = "slot-uma-16x8-mcs14"
+SUITES = ("paper", "hard", "coded", "adc", "wide", "slot")
 
 
 @dataclass(frozen=True, kw_only=True)

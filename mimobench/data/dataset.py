@@ -27,8 +27,11 @@ class Dataset:
     """A dataset file. As a map-style torch Dataset, its items are channels.
 
     An item is a dict of `H` (Nr, Nt), `y` (P, V, Nr), `symbols` (V, Nt), `noise_var` (P) and, where the file has
-    them, `H_true` and `drop`. `official` is true only if the digest is that of a frozen set. `test_channels_of`
-    names the frozen sets or the test bank whose matrices a set of one's own holds.
+    them, `H_true` and `drop`. In a set of slots it is one slot: `y` (P, symbols, subcarriers, Nr), `symbols`
+    (data elements, Nt), `messages` (Nt, bits), `noise_var`, `pilots` and `data`.
+
+    `official` is true only if the digest is that of a frozen set. `test_channels_of` names the frozen sets or the test
+    bank whose matrices a set of one's own holds.
     """
 
     def __init__(self, path: Path) -> None:
@@ -102,8 +105,8 @@ class Dataset:
         return self._drops
 
     def has_one_drop(self) -> bool:
-        """Whether all of it is one independent draw of the channel."""
-        return not self.official and len(np.unique(self.drops())) == 1
+        """Whether all of it is one independent draw of the channel. A slot is never cut into smaller units."""
+        return not (self.official or self.recipe.slot) and len(np.unique(self.drops())) == 1
 
     def checksum(self, index: int) -> bytes:
         return bytes(self._checksums[index])
@@ -140,7 +143,8 @@ class Dataset:
         with self._reading() as reader:
             one = range(channel, channel + 1)
             item = {name: reader.read(name, one).take(0, channel_axis(name)) for name in self.recipe.layout}
-        return item | {"noise_var": np.array(self.recipe.noise_var)}
+        shared = self.recipe.constants
+        return item | {name: np.array(shared[name]) for name in ("noise_var", "pilots", "data") if name in shared}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_open": None}

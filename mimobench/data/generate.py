@@ -10,12 +10,18 @@ from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
+from mimobench.data.slot_channels import slot_power_of
 from mimobench.data.writing import write_frozen, write_recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, refuse_overwrite
+from mimobench.options import flag_of
 from mimobench.progress import log
 from mimobench.signal.qam import Qam
 from mimobench.signal.snr import SnrList, parse_snr, snr_over_ebn0_db
+from mimobench.slots.settings import SLOT_KEYS, SlotSettings
+
+_FIRST_SLOTS = Recipe(rx=16, tx=8, slot=SlotSettings())
+_FOLLOW_FROM_THE_SLOT = {"channels": "--slots", "vectors": "--prbs", "qam": "--mcs"}
 
 
 def generate(
@@ -37,19 +43,25 @@ def generate(
     noise: str | None = None,
     jobs: int | None = None,
     force: bool = False,
+    slots: int | None = None,
+    store_channels: bool = False,
     **model: Any,
 ) -> Dataset:
     """Write a dataset to `output` (.h5, .zarr or .mat); a frozen set with no `output` goes to the cache.
 
     Any of the arguments from `channel` to `noise` makes the set one's own, starting from the recipe of `name`
     if that is given. `channel` is a model such as "uma", a shipped bank's name or a bank file. The options of
-    the models and the stages, such as `k_factor` and `array`, are arguments too.
+    the models and the stages, such as `k_factor` and `array`, are arguments too. `slots` makes so many whole 5G
+    slots, which the arguments `prbs`, `mcs`, `mcs_table` and `dmrs` lay out.
     """
     given: dict[str, Any] = {"rx": rx, "tx": tx, "qam": qam, "snr_db": snr, "channels": channels, "vectors": vectors}
     given |= {"seed": seed, "power_spread_db": power_spread, "noise": noise}
     changes = {key: value for key, value in given.items() if value is not None}
     parameters = {key: value for key, value in (model | {"rho": rho, "csi_snr": csi_snr}).items() if value is not None}
     stages = take_stage_values(parameters)
+    layout = {key: parameters.pop(key) for key in SLOT_KEYS if key in parameters}
+    base = frozen_set(name).recipe if name else Recipe() if slots is None else _FIRST_SLOTS
+    changes |= _slot_fields(base, slots, layout, store_channels, changes)
     if not (changes or parameters or stages or channel or ebn0 is not None):
         entry = frozen_set(name or DEFAULT_SET)
         if output is None:
@@ -58,8 +70,10 @@ def generate(
         refuse_overwrite(path, force)
         write_frozen(entry, path, jobs)
         return Dataset(path)
-    recipe, bank = _changed(frozen_set(name).recipe if name else Recipe(), channel, parameters, changes)
+    recipe, bank = _changed(base, channel, parameters, changes)
     recipe = recipe.with_stages(stages)
+    if bank and recipe.slot:
+        recipe = replace(recipe, bank_power=slot_power_of(bank, recipe))
     if ebn0 is not None:
         if snr is not None:
             raise MimobenchError("--snr and --ebn0 both give the points; keep one")
@@ -82,6 +96,28 @@ def generate(
     return dataset
 
 
+def _slot_fields(
+    base: Recipe, slots: int | None, layout: dict[str, Any], store_channels: bool, changes: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of a recipe that the options of slots change."""
+    if slots is None and not base.slot:
+        if layout or store_channels:
+            flag = flag_of(min(layout, default="store_channels"))
+            raise MimobenchError(f"{flag} applies to whole slots alone; add --slots, or leave it out")
+        return {}
+    if refused := changes.keys() & _FOLLOW_FROM_THE_SLOT.keys():
+        name = min(refused)
+        raise MimobenchError(f"--{name} does not apply to whole slots; give {_FOLLOW_FROM_THE_SLOT[name]} in its place")
+    fields: dict[str, Any] = {}
+    if layout or not base.slot:
+        fields["slot"] = replace(base.slot or SlotSettings(), **layout)
+    if slots is not None:
+        fields["channels"] = slots
+    if store_channels:
+        fields["store_channels"] = True
+    return fields
+
+
 def _changed(
     base: Recipe, channel: PathLike | None, parameters: dict[str, Any], changes: dict[str, Any]
 ) -> tuple[Recipe, Bank | None]:
@@ -91,9 +127,8 @@ def _changed(
     bank = open_bank(source)
     changes |= bank_fields(bank, changes.get("rx"), changes.get("tx"))
     if changes.setdefault("channels", bank.shape[0]) > bank.shape[0]:
-        raise MimobenchError(
-            f"the bank {bank.name} has {bank.shape[0]} matrices; ask for no more --channels, and more --vectors"
-        )
+        fewer = "--slots" if base.slot or "slot" in changes else "--channels, and more --vectors"
+        raise MimobenchError(f"the bank {bank.name} has {bank.shape[0]} matrices; ask for no more {fewer}")
     return base.with_model("bank", parameters, **changes), bank
 
 

@@ -9,7 +9,7 @@ from mimobench.data.recipe import Recipe
 
 
 class HeldMatrices:
-    """Stands in for a bank. Each matrix is a drop of its own."""
+    """Stands in for a bank. Each matrix, or for slots each grid of them, is a drop of its own."""
 
     def __init__(self, matrices: np.ndarray) -> None:
         self._matrices = matrices
@@ -17,6 +17,9 @@ class HeldMatrices:
 
     def read(self, matrices: range) -> np.ndarray:
         return self._matrices[matrices.start : matrices.stop]
+
+    def read_window(self, drops: range, symbols: int, subcarriers: int) -> np.ndarray:
+        return self.read(drops)
 
 
 class HeldDraws:

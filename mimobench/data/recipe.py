@@ -9,15 +9,19 @@ import numpy as np
 from mimobench.channels.models import PARAMETERS, ChannelModel, model_for
 from mimobench.channels.noises import NOISES
 from mimobench.channels.power_spread import require_spread
-from mimobench.channels.stages import stage_fields, stage_values, stages_from
+from mimobench.channels.stages import require_stage_fits, stage_fields, stage_values, stages_from
 from mimobench.channels.stages.base import Stage
-from mimobench.data.layout import CORE, DROP
+from mimobench.data.layout import CORE, DROP, OTHERS_CHANNELS, SLOT_CHANNELS, SLOT_CORE
+from mimobench.data.slot_limits import require_slot_size, slots_in_a_block
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.signal.qam import Qam, parse_order
 from mimobench.signal.snr import noise_variance, parse_snr
+from mimobench.slots.settings import SLOT_KEYS, SlotSettings
+from mimobench.slots.transmitter import Transmitter, transmitter_for
 
 LIMITS = {"rx": (1, 1024), "tx": (1, 1024), "channels": (1, 10**7), "vectors": (1, 65_536), "seed": (0, 2**63 - 1)}
 MAX_BLOCK_BYTES = 256 << 20
+_USUAL_BLOCK_BYTES = 32 << 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +29,8 @@ class Recipe:
     """`channels` matrices of `rx` x `tx`, with `vectors` received vectors on each at every point of `snr_db`.
 
     `parameters` are those of the channel model. A bank's recipe is made by `generate`, which
-    fills in the three `bank` fields.
+    fills in the three `bank` fields. With `slot`, a channel is a whole slot, and its vectors are its data elements;
+    `qam` and `vectors` then follow from the slot.
     """
 
     channel: str = "rayleigh"
@@ -46,14 +51,21 @@ class Recipe:
     # For a link that was made elsewhere: its maker's words, and its noise variances. It counts as a bank's.
     description: str | None = None
     given_noise_var: tuple[float, ...] | None = None
+    slot: SlotSettings | None = None
+    store_channels: bool | None = None  # of slots, whose channels are otherwise rebuilt
 
     def __post_init__(self) -> None:
         if self.noise not in NOISES:
             raise unknown_name("noise", self.noise, NOISES)
+        if self.slot:
+            object.__setattr__(self, "qam", self.transmitter.mcs.qam.order)
+            object.__setattr__(self, "vectors", self.transmitter.grid.data_elements)
+        object.__setattr__(self, "store_channels", bool(self.slot and (self.store_channels or self.bank)) or None)
         for name, (low, high) in LIMITS.items():
             value = getattr(self, name)
             if not isinstance(value, Integral) or not low <= int(value) <= high:
-                raise MimobenchError(f"--{name} {value} is impossible; give a whole number from {low} to {high:,}")
+                flag = "slots" if self.slot and name == "channels" else name
+                raise MimobenchError(f"--{flag} {value} is impossible; give a whole number from {low} to {high:,}")
             object.__setattr__(self, name, int(value))
         options = asdict(self.model.completed(self.rx)) if self.model else {}
         object.__setattr__(self, "parameters", {name: value for name, value in options.items() if value is not None})
@@ -64,7 +76,11 @@ class Recipe:
         require_spread(self.power_spread_db or 0)
         if (self.channel == "bank") != bool(self.bank and self.bank_digest and self.bank_power):
             raise MimobenchError("a bank's recipe needs the bank itself; give its name or file as --channel")
-        if self._channel_bytes > MAX_BLOCK_BYTES:
+        for stage in self.stages:
+            require_stage_fits(stage, bool(self.slot))
+        if self.slot:
+            require_slot_size(*self._slot_bytes)
+        elif self._channel_bytes > MAX_BLOCK_BYTES:
             raise MimobenchError(
                 f"one channel would hold {self._channel_bytes >> 20} MiB, over the limit of "
                 f"{MAX_BLOCK_BYTES >> 20} MiB; use fewer --vectors or SNR points and more --channels"
@@ -74,12 +90,15 @@ class Recipe:
     def from_dict(cls, values: dict[str, Any]) -> Self:
         """The inverse of `as_dict`."""
         parameters = {name: value for name, value in values.items() if name in PARAMETERS}
-        own = {name: value for name, value in values.items() if name not in PARAMETERS | stage_fields()}
+        own = {name: value for name, value in values.items() if name not in (*PARAMETERS, *stage_fields(), *SLOT_KEYS)}
+        slot = {name: values[name] for name in SLOT_KEYS if name in values}
         if unknown := own.keys() - {entry.name for entry in fields(cls)}:
             raise MimobenchError(
                 f"the recipe has '{min(unknown)}', which this release does not know; upgrade mimobench"
             )
-        return cls(**own, parameters=parameters, stages=stages_from(values))
+        return cls(
+            **own, parameters=parameters, stages=stages_from(values), slot=SlotSettings(**slot) if slot else None
+        )
 
     def with_stages(self, values: dict[str, Any]) -> Self:
         """A copy in which these keys of stages are changed or added."""
@@ -102,6 +121,16 @@ class Recipe:
     @property
     def model(self) -> ChannelModel | None:
         return model_for(self.channel, self.parameters)
+
+    @property
+    def transmitter(self) -> Transmitter:
+        """That of a recipe of slots."""
+        assert self.slot is not None
+        return transmitter_for(self.slot, self.tx)
+
+    @property
+    def other_users(self) -> int:
+        return sum(stage.other_users for stage in self.stages)
 
     @property
     def rho(self) -> float | None:
@@ -131,7 +160,7 @@ class Recipe:
     def format_version(self) -> int:
         """A file gets a higher version only if it uses something new."""
         of_channels = self.model.format_version if self.model else 2 if self.description else 1
-        return max([of_channels, *(stage.format_version for stage in self.stages)])
+        return max([of_channels, 2 if self.slot else 1, *(stage.format_version for stage in self.stages)])
 
     @property
     def entry_power(self) -> float:
@@ -147,9 +176,17 @@ class Recipe:
         return 8 * self.rx * (2 * self.tx + self.vectors * len(self.snr_db)) + 8 * self.vectors * self.tx
 
     @property
+    def _slot_bytes(self) -> tuple[int, int]:
+        """Those of one slot's `y` at all its points, and those of its true channels."""
+        one_column = 8 * self.transmitter.grid.data.size * self.rx
+        return one_column * len(self.snr_db), one_column * (self.tx + self.other_users)
+
+    @property
     def block_channels(self) -> int:
         """Channels in a block: the unit of storage, checksums and scoring. Part of the file format."""
-        return max(1, min(64, 1024 // self.vectors, (32 << 20) // self._channel_bytes))
+        if self.slot:
+            return slots_in_a_block(_USUAL_BLOCK_BYTES // sum(self._slot_bytes))
+        return max(1, min(64, 1024 // self.vectors, _USUAL_BLOCK_BYTES // self._channel_bytes))
 
     @property
     def blocks(self) -> int:
@@ -169,7 +206,13 @@ class Recipe:
             "antenna": self.rx,
             "user": self.tx,
         }
-        arrays = CORE | (DROP if self.bank else {})
+        arrays = (SLOT_CORE if self.slot else CORE) | (DROP if self.bank else {})
+        if self.slot:
+            symbols, subcarriers = self.transmitter.grid.data.shape
+            sizes |= {"symbol": symbols, "subcarrier": subcarriers, "other": self.other_users}
+            sizes["bit"] = self.transmitter.block.message_bits
+        if self.store_channels:
+            arrays |= SLOT_CHANNELS | (OTHERS_CHANNELS if self.other_users else {})
         for stage in self.stages:
             arrays |= stage.arrays
         return {name: (tuple(sizes[axis] for axis in axes), np.dtype(dtype)) for name, (axes, dtype) in arrays.items()}
@@ -177,11 +220,16 @@ class Recipe:
     @property
     def constants(self) -> dict[str, np.ndarray]:
         """The arrays that have no channel axis."""
-        return {
+        constants = {
             "constellation": Qam(self.qam).points,
             "snr_db": np.array(self.snr_db),
             "noise_var": np.array(self.noise_var),
         }
+        if self.slot:
+            grid = self.transmitter.grid
+            # MATLAB reads HDF5's truth values as text.
+            constants |= {"pilots": grid.pilots, "data": grid.data.astype(np.uint8)}
+        return constants
 
     @property
     def file_bytes(self) -> int:
@@ -192,4 +240,6 @@ class Recipe:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         values |= values.pop("parameters")
         values |= stage_values(values.pop("stages"))
+        if slot := values.pop("slot"):
+            values |= asdict(slot)
         return {name: value for name, value in values.items() if value is not None}

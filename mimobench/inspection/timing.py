@@ -8,9 +8,10 @@ from typing import Any
 import torch
 
 from mimobench.contract.answers import ask
-from mimobench.contract.detector import Detector, kind_of
+from mimobench.contract.detector import Detector
 from mimobench.contract.from_blocks import observation
 from mimobench.contract.kinds import Kind
+from mimobench.contract.method import kind_of
 from mimobench.contract.scenario import scenario_of
 from mimobench.data.blocks import joined, make_block
 from mimobench.data.recipe import Recipe

@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec import Struct, field
 
-from mimobench.contract.kinds import Kind
+from mimobench.contract.kinds import Kind, Role
 from mimobench.plugins.spec import Spec
 
 
@@ -18,6 +18,7 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
     spec: str | None = None  # the name that loads it, unless it was an object or ran elsewhere
     family: str | None = None  # its name without the tuned values
     kind: Kind = Kind.DETECTOR
+    role: Role = Role.DETECTOR
     qualifier: str = ""
     card: dict[str, Any] = field(default_factory=dict)  # empty if it ran elsewhere
     trainable: bool = False
@@ -33,6 +34,7 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
     weights: dict[str, Any] | None = None  # as `describe_weights` gave them
     multiplications: float | None = None
     multiplications_basis: str | None = None  # stated, counted or incomplete
+    estimator: "DetectorFacts | None" = None  # on slots, the one ahead of a detector
 
     @property
     def needs_noise_var(self) -> bool | None:
@@ -68,4 +70,6 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
         class_name = spec.class_name if spec else self.name
         weights = (self.weights or {}).get("digest")
         deciding = [class_name, self.source_digest, self.portable_parameters | self.file_digests, weights]
+        if self.estimator:
+            deciding.append(self.estimator.identity)
         return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()

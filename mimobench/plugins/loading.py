@@ -8,7 +8,9 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, Literal
 
-from mimobench.contract.detector import Detector, parameters_of
+from mimobench.contract.kinds import Role
+from mimobench.contract.method import Method, parameters_of
+from mimobench.contract.receiver import Estimator
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import local_path
 from mimobench.plugins.registry import entry_point, notice_new_packages
@@ -17,9 +19,12 @@ from mimobench.plugins.spec import Spec, require_findable
 _WORDS = {int: "a whole number", float: "a number", bool: "true or false"}
 
 
-def load_detector(spec: str | Spec) -> Detector:
-    """The detector named as on the command line, with its parameters set."""
-    spec = Spec.parse(spec) if isinstance(spec, str) else spec
+def load_detector(spec: str | Spec) -> Any:
+    """The detector or receiver that is named as on the command line, with its parameters set."""
+    return load_method(Spec.parse(spec) if isinstance(spec, str) else spec)
+
+
+def load_method(spec: Spec) -> Method:
     cls = _load_class(spec)
     declared = {entry.name: entry for entry in fields(cls) if entry.init}  # type: ignore[arg-type]
     if unknown := spec.parameters.keys() - declared.keys():
@@ -31,31 +36,39 @@ def load_detector(spec: str | Spec) -> Detector:
     return cls(**{name: _convert(name, text, hints[name]) for name, text in spec.parameters.items()})
 
 
-def _load_class(spec: Spec) -> type[Detector]:
+def _load_class(spec: Spec) -> type[Method]:
     require_findable(spec)
-    found = _installed(spec.name) if spec.file is None else _class_in(spec.file, spec.class_name)
-    if not (isinstance(found, type) and issubclass(found, Detector)):
-        raise MimobenchError(f"{spec.name} is not a subclass of mimobench.Detector; derive it from that class")
+    found = _installed(spec) if spec.file is None else _class_in(spec.file, spec)
+    # An estimator in a file may be named in a detector's place, as `check` takes it.
+    wanted = Estimator if spec.role == Role.ESTIMATOR else Method
+    if not (isinstance(found, type) and issubclass(found, wanted)):
+        raise MimobenchError(
+            f"{spec.name} is not a subclass of mimobench.{spec.role.title()}; derive it from that class"
+        )
     return found
 
 
-def _installed(name: str) -> Any:
+def _installed(spec: Spec) -> Any:
     try:
-        return entry_point(name).load()
+        return entry_point(spec.name, spec.role).load()
     except ModuleNotFoundError:
         notice_new_packages()
-        return entry_point(name).load()
+        return entry_point(spec.name, spec.role).load()
 
 
-def _class_in(path: Path, name: str) -> Any:
+def _class_in(path: Path, spec: Spec) -> Any:
+    name = spec.class_name
     module = _run_file(path.resolve())
     own = {
         key: value
         for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, Detector) and value.__module__ == module.__name__
+        if isinstance(value, type) and issubclass(value, Method) and value.__module__ == module.__name__
     }
-    if not name and len(own) == 1:
-        return next(iter(own.values()))
+    # One file may hold an estimator and a detector, and each option then finds its own.
+    fitting = [cls for cls in own.values() if issubclass(cls, Estimator) == (spec.role == Role.ESTIMATOR)]
+    candidates = fitting or list(own.values())
+    if not name and len(candidates) == 1:
+        return candidates[0]
     if not hasattr(module, name):
         raise unknown_name(f"class in {path}", name, own, f"Write {path}:CLASS; it defines {', '.join(own) or 'none'}.")
     return getattr(module, name)
@@ -101,11 +114,9 @@ def _convert(name: str, text: str, kind: Any) -> Any:
         raise MimobenchError(f"{name}={text} cannot be read; give {_WORDS[kind]}") from None
 
 
-def parts_of(detector: Detector) -> list[Detector]:
+def parts_of(detector: Method) -> list[Any]:
     """The detectors that it says it calls. A plug-in may have a parameter or a method of its own by that name."""
     stated = detector.parts
     if "parts" in parameters_of(detector) or not isinstance(stated, list | tuple):
         return []
-    return [
-        load_detector(part) if isinstance(part, str) else part for part in stated if isinstance(part, str | Detector)
-    ]
+    return [load_detector(part) if isinstance(part, str) else part for part in stated if isinstance(part, str | Method)]

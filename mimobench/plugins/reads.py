@@ -66,7 +66,7 @@ class Reads:
         self.states: dict[Path, str] = {}
         self._written: set[Path] = set()
         self._active = False
-        self._package = ""
+        self._packages: set[str] = set()
         self._modules = set(sys.modules)
         self._code_of_libraries = tuple(
             {*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib")), site.getusersitepackages()}
@@ -80,10 +80,10 @@ class Reads:
             module.safe_open = self._noting(module.safe_open, 0)  # type: ignore[attr-defined]
 
     @contextmanager
-    def watching(self, package: str) -> Iterator[None]:
-        """`package` is the plug-in's own, if it is installed."""
+    def watching(self, packages: set[str]) -> Iterator[None]:
+        """`packages` are the plug-ins' own, if they are installed."""
         self._active = True
-        self._package = package
+        self._packages = packages
         try:
             yield
         finally:
@@ -140,7 +140,7 @@ class Reads:
         while frame and frame.f_code.co_name != "<module>":
             frame = frame.f_back
         importing = frame.f_globals.get("__name__", "").partition(".")[0] if frame else "__main__"
-        return importing not in ("__main__", self._package) and not self._is_own(frame.f_code.co_filename)
+        return importing not in ("__main__", *self._packages) and not self._is_own(frame.f_code.co_filename)
 
 
 reads = cache(Reads)

@@ -1,4 +1,7 @@
-"""The installed detectors: entry points of the group `mimobench.detectors`. Nothing here imports one."""
+"""What is installed, as entry points. Nothing here imports any of it.
+
+Detectors and receivers are in the group `mimobench.detectors`, and channel estimators in `mimobench.estimators`.
+"""
 
 import importlib
 import os
@@ -7,16 +10,21 @@ from functools import cache
 from importlib.metadata import Distribution, EntryPoint, entry_points
 from pathlib import Path
 
+from mimobench.contract.kinds import Role
 from mimobench.errors import MimobenchError, unknown_name
 
-GROUP = "mimobench.detectors"
+_REMEDIES = {
+    Role.DETECTOR: "`mimobench list` shows them; name a file as my.py:MyDetector.",
+    Role.ESTIMATOR: "`mimobench list estimators` shows them; name a file as my.py:MyEstimator.",
+}
 
 
 @cache
-def registered() -> dict[str, list[EntryPoint]]:
+def registered(role: Role = Role.DETECTOR) -> dict[str, list[EntryPoint]]:
     """Every entry point by name, the built-in ones first."""
     found: dict[str, list[EntryPoint]] = {}
-    for point in sorted(entry_points(group=GROUP), key=lambda point: (package_of(point) != "mimobench", point.name)):
+    points = entry_points(group=f"mimobench.{role}s")
+    for point in sorted(points, key=lambda point: (package_of(point) != "mimobench", point.name)):
         found.setdefault(point.name, []).append(point)
     return found
 
@@ -32,8 +40,8 @@ def notice_new_packages() -> None:
     importlib.invalidate_caches()
 
 
-def is_ours(name: str) -> bool:
-    points = registered().get(name, [])
+def is_ours(name: str, role: Role = Role.DETECTOR) -> bool:
+    points = registered(role).get(name, [])
     return len(points) == 1 and package_of(points[0]) == "mimobench"
 
 
@@ -47,17 +55,17 @@ def _name_of(distribution: Distribution) -> str:
     return distribution.name
 
 
-def entry_point(name: str) -> EntryPoint:
-    if name not in registered():
+def entry_point(name: str, role: Role = Role.DETECTOR) -> EntryPoint:
+    if name not in registered(role):
         notice_new_packages()
-    if name not in registered():
+    if name not in registered(role):
         if os.path.isfile(Path(name, "pyproject.toml")):  # noqa: PTH113, which never raises
             raise MimobenchError(f"the plug-in in ./{name} is not installed; run `pip install -e ./{name}`")
-        raise unknown_name(
-            "detector", name, registered(), "`mimobench list` shows them; name a file as my.py:MyDetector."
-        )
-    points = registered()[name]
+        if role == Role.DETECTOR and name in registered(Role.ESTIMATOR):
+            raise MimobenchError(f"{name} is a channel estimator; name it with --estimator, ahead of a detector")
+        raise unknown_name(role, name, registered(role), _REMEDIES[role])
+    points = registered(role)[name]
     if len(points) > 1:
         owners = " and ".join(f"{package_of(point)} ({point.value})" for point in points)
-        raise MimobenchError(f"the detector name '{name}' is taken by both {owners}; uninstall or rename one")
+        raise MimobenchError(f"the {role} name '{name}' is taken by both {owners}; uninstall or rename one")
     return points[0]

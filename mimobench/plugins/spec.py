@@ -1,4 +1,4 @@
-"""How a detector is named: `ep`, `ep[iterations=5]` or `my.py:MyDetector[step=0.5]`."""
+"""How a detector, a receiver or an estimator is named: `ep`, `ep[iterations=5]` or `my.py:MyDetector[step=0.5]`."""
 
 import os
 import re
@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
+from mimobench.contract.kinds import Role
 from mimobench.errors import MimobenchError
 from mimobench.files import local_path
 from mimobench.plugins.registry import entry_point, registered
@@ -23,20 +24,21 @@ _NEXT_KEY = re.compile(r",(?=\s*\w+\s*=)")
 class Spec:
     name: str
     parameters: dict[str, str] = field(default_factory=dict)
+    role: Role = Role.DETECTOR  # the option that named it, which is --detector for a receiver too
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: str, role: Role = Role.DETECTOR) -> Self:
         _require_plain(text)
         match = _match_name_and_settings(text.strip())
         settings = ((match and match[2]) or "").strip(", ")
         pairs = [part.partition("=") for part in _split_settings(settings) if settings]
         if not match or not all(key.strip() and equals for key, equals, _ in pairs):
-            raise MimobenchError(f"cannot read the detector '{text}'; write NAME or NAME[KEY=VALUE,KEY=VALUE]")
+            raise MimobenchError(f"cannot read the {role} '{text}'; write NAME or NAME[KEY=VALUE,KEY=VALUE]")
         name = match[1].strip()
         # A plug-in that has taken an alias as its name keeps it.
-        if name in _ALIASES and name not in registered():
+        if role == Role.DETECTOR and name in _ALIASES and name not in registered():
             name = _ALIASES[name]
-        return cls(name, {key.strip(): value.strip() for key, _, value in pairs})
+        return cls(name, {key.strip(): value.strip() for key, _, value in pairs}, role)
 
     @property
     def file(self) -> Path | None:
@@ -117,6 +119,6 @@ def parse_specs(text: str) -> list[Spec]:
 
 def require_findable(spec: Spec) -> None:
     if spec.file is None:
-        entry_point(spec.name)
+        entry_point(spec.name, spec.role)
     elif not os.path.isfile(spec.file):  # noqa: PTH113
-        raise MimobenchError(f"the detector file {spec.file} does not exist; check the path")
+        raise MimobenchError(f"the {spec.role} file {spec.file} does not exist; check the path")

@@ -136,7 +136,7 @@ def _estimates(result: Result, measure: Measure) -> dict[float, Estimate]:
 
 def _along_snr(group: list[Result], labels: Mapping[str, str], name: str | None, x: str) -> Panel:
     first = group[0]
-    goal = first.goal if name in (None, first.measure) else goal_for(first.digest, name)
+    goal = first.goal if name in (None, first.measure) else goal_for(first.digest, name, recipe=first.recipe)
     measure = goal.measure
     curves = []
     texts = told_apart([label_of(result, labels) for result in group], group)

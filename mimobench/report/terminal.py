@@ -43,6 +43,8 @@ def _curve(result: Result) -> str:
     rows = []
     for point in points:
         cells = [("SNR, dB", f"{point.snr_db:g}"), ("Vectors", f"{point.vectors:,}")]
+        if result.recipe.slot:
+            cells[-1] = ("Slots", f"{point.channels:,}")
         for measure in (measure for measure in MEASURES.values() if measure.soft == own.soft):
             estimate = point.estimate(measure)
             cells += [
@@ -51,6 +53,8 @@ def _curve(result: Result) -> str:
             ]
         if own.soft:
             cells += [("Rate as given", f"{point.rate_as_given:.4f}"), ("LLR scale", f"{point.llr_scale:.3g}")]
+        if (nmse := point.figures.get("channel_nmse")) is not None:
+            cells.append(("Channel NMSE", rate(nmse) if nmse else "0"))
         if result.metadata.certifies:
             cells.append(("Certified", f"{point.certified_vectors:,}{'' if point.is_ml else ', not ML'}"))
         rows.append([text for _, text in cells])

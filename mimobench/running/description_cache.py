@@ -39,11 +39,12 @@ def _torch() -> str:
 
 
 def cached_description(task: Describe, describe: Callable[[Describe], Description]) -> Description:
-    spec = task.subject.spec
-    names_a_file = spec and any(os.path.exists(local_path(value)) for value in spec.parameters.values())  # noqa: PTH110
+    specs = [member.spec for member in task.subject.members if member.spec]
+    values = [value for spec in specs for value in spec.parameters.values()]
+    names_a_file = any(os.path.exists(local_path(value)) for value in values)  # noqa: PTH110, which never raises
     if not task.subject.built_in or names_a_file or task.device not in (None, "cpu"):
         return describe(task)
-    key = json.dumps([_installation(), task.subject.name, str(spec), task.recipe and task.recipe.as_dict()])
+    key = json.dumps([_installation(), task.subject.name, *map(str, specs), task.recipe and task.recipe.as_dict()])
     path = home() / "descriptions" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
     with suppress(OSError, msgspec.DecodeError):
         return msgspec.json.decode(path.read_bytes(), type=Description)

@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 from types import CodeType
 from typing import Any
 
+from mimobench.contract.kinds import Role
 from mimobench.errors import MimobenchError
 from mimobench.plugins.registry import is_ours
 from mimobench.plugins.spec import Spec, parse_specs, require_findable
@@ -22,15 +23,28 @@ class Subject:
     spec: Spec | None = None
     pickled: bytes | None = field(default=None, repr=False)
     cells: dict[str, Any] = field(default_factory=dict, repr=False)  # a notebook's source, for tracebacks
+    estimator: "Subject | None" = None  # on slots, what goes ahead of it if it is a detector
 
     @property
     def built_in(self) -> bool:
-        return self.spec is not None and is_ours(self.spec.name)
+        """Whether it runs no code but ours."""
+        return all(one.spec is not None and is_ours(one.spec.name, one.spec.role) for one in self.members)
+
+    @property
+    def members(self) -> list["Subject"]:
+        """Itself alone, and its estimator."""
+        return [replace(self, estimator=None), self.estimator] if self.estimator else [self]
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it can be loaded again from names alone."""
+        return all(one.spec for one in self.members)
 
     def found_in(self, folder: Path) -> "Subject":
         """The same detector, taking its source and the files that its parameters name from `folder`, where they are."""
+        estimator = self.estimator and self.estimator.found_in(folder)
         if self.spec is None:
-            return self
+            return replace(self, estimator=estimator)
 
         def moved(text: str) -> str:
             # This class splits at either kind of slash, whichever system wrote the path.
@@ -39,7 +53,8 @@ class Subject:
 
         file = self.spec.file
         name = f"{moved(str(file))}:{self.spec.class_name}" if file else self.spec.name
-        return replace(self, spec=Spec(name, {key: moved(value) for key, value in self.spec.parameters.items()}))
+        parameters = {key: moved(value) for key, value in self.spec.parameters.items()}
+        return replace(self, spec=replace(self.spec, name=name, parameters=parameters), estimator=estimator)
 
 
 class Stale(Exception):
@@ -54,7 +69,7 @@ def subjects_of(detectors: Any) -> list[Subject]:
             subjects |= {str(spec): Subject(str(spec), spec) for spec in parse_specs(detector)}
         else:
             instance = detector() if isinstance(detector, type) else detector
-            if not hasattr(instance, "detect"):
+            if not isinstance(getattr(instance, "_role", None), Role) and not hasattr(instance, "detect"):
                 raise MimobenchError(f"{detector!r} is not a detector; give a name or a subclass of mimobench.Detector")
             name = type(instance).__name__
             name += f" #{len(subjects) + 1}" if name in subjects else ""
@@ -65,6 +80,20 @@ def subjects_of(detectors: Any) -> list[Subject]:
         if subject.spec:
             require_findable(subject.spec)
     return list(subjects.values())
+
+
+def estimator_subject(estimator: Any) -> Subject:
+    """From a name, an Estimator or its class."""
+    if isinstance(estimator, str):
+        spec = Spec.parse(estimator, Role.ESTIMATOR)
+        require_findable(spec)
+        return Subject(str(spec), spec)
+    instance = estimator() if isinstance(estimator, type) else estimator
+    if getattr(instance, "_role", None) != Role.ESTIMATOR:
+        raise MimobenchError(
+            f"{estimator!r:.60} is not an estimator; give one name or a subclass of mimobench.Estimator"
+        )
+    return Subject(type(instance).__name__, pickled=_pickled(instance), cells=_cells())
 
 
 def _pickled(instance: Any) -> bytes:

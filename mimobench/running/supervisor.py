@@ -86,7 +86,7 @@ class Supervisor:
             return self._process
 
     def run(self, task: Task, limits: Limits) -> Answer:
-        if self._owner not in (None, task.subject.name):
+        if self._owner not in (None, _owner_of(task)):
             self._stop()
         answer = self._attempt(task, limits)
         if answer[0] == "stale":
@@ -104,7 +104,7 @@ class Supervisor:
         if (worker := self._worker) is None:
             self._stop()
             return "refused", "a worker process could not start; see its message above, and reinstall mimobench"
-        self._owner = None if task.subject.built_in else task.subject.name
+        self._owner = None if task.subject.built_in else _owner_of(task)
         _send(process, task)
         return self._await(process, worker, limits)
 
@@ -174,6 +174,10 @@ class Supervisor:
     def close(self) -> None:
         self._closed = True
         self._stop()
+
+
+def _owner_of(task: Task) -> str:
+    return " behind ".join(member.name for member in task.subject.members)
 
 
 def _environment() -> dict[str, str]:

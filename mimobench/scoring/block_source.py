@@ -1,5 +1,6 @@
 """Where a worker gets its blocks."""
 
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,8 +10,10 @@ from pathlib import Path
 from mimobench.data.blocks import Block, block_checksum, make_block
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
+from mimobench.data.slot_channels import SlotChannels, slot_channels
 from mimobench.data.writing import shipped_bank_of
 from mimobench.errors import MimobenchError
+from mimobench.scoring.portions import Portion
 
 _bank_of = lru_cache(1)(shipped_bank_of)
 
@@ -30,6 +33,18 @@ class BlockSource:
         if self.path:
             return _read(self.path, self.path.stat().st_mtime_ns, index, self.checksums[index])
         return _rebuilt(self.recipe, index, self.checksums[index])
+
+    def true_channels(self, index: int) -> SlotChannels:
+        """Those of a block of slots."""
+        if self.recipe.store_channels:
+            block = self.block(index)
+            return SlotChannels(block["H"], block.get("H_interferers"))
+        return _rebuilt_channels(self.recipe, index)
+
+    def seed(self, portion: Portion) -> int:
+        """What a detector may draw its randomness from."""
+        digest = hashlib.sha256(self.checksums[portion.block] + repr(portion.snr_db).encode()).digest()
+        return int.from_bytes(digest[:4], "little") >> 1
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -60,3 +75,8 @@ def _rebuilt(recipe: Recipe, index: int, checksum: bytes) -> Block:
     if block_checksum(block) != checksum:
         raise MimobenchError("a worker rebuilt a block with other contents; install the same mimobench everywhere")
     return block
+
+
+@lru_cache(1)
+def _rebuilt_channels(recipe: Recipe, index: int) -> SlotChannels:
+    return slot_channels(recipe, recipe.block_range(index))

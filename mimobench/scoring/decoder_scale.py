@@ -21,6 +21,9 @@ TRAINING_DRAWS = "training draws"
 OWN_CHANNELS = "fresh symbols and noise on the set's own channels"
 _SEED = 2**62 + 1
 _BITS = 1 << 16
+# A slot's bits share one drop, so more are needed.
+_BITS_OF_SLOTS = 1 << 18
+_MOST_SLOTS = 64
 _LEAST_CHANNELS = 64
 _MOST_CHANNELS = 512
 _MOST_VECTORS = 16
@@ -32,6 +35,8 @@ _LEAST_GAIN = 0.002
 def training_draws(dataset: Dataset) -> HeldDraws:
     """Draws of the dataset's condition, named for where they come from. Its own symbols and noise have no part."""
     recipe = dataset.recipe
+    if recipe.slot:
+        return _training_slots(dataset)
     wanted = math.ceil(_BITS / (recipe.tx * Qam(recipe.qam).bits))
     vectors = min(math.ceil(wanted / _LEAST_CHANNELS), _MOST_VECTORS)
     channels = min(math.ceil(wanted / vectors), _MOST_CHANNELS)
@@ -44,6 +49,18 @@ def training_draws(dataset: Dataset) -> HeldDraws:
             bank = open_bank(entry.shipped_train_bank)
             return HeldDraws(TRAINING_DRAWS, recipe, HeldMatrices(bank.read(range(channels))))
     return HeldDraws(OWN_CHANNELS, recipe, HeldMatrices(_own_matrices(dataset, channels)), spread_already=True)
+
+
+def _training_slots(dataset: Dataset) -> HeldDraws:
+    recipe = dataset.recipe
+    slots = min(math.ceil(_BITS_OF_SLOTS / (recipe.tx * recipe.transmitter.block.coded_bits)), _MOST_SLOTS)
+    recipe = replace(recipe, seed=_SEED + (recipe.seed == _SEED), channels=slots)
+    if not recipe.bank:
+        return HeldDraws(TRAINING_DRAWS, recipe, None)
+    own = [dataset[int(slot)] for slot in np.linspace(0, len(dataset) - 1, slots).round()]
+    dataset.close()
+    grids = [np.concatenate([slot[name] for name in ("H", "H_interferers") if name in slot], -1) for slot in own]
+    return HeldDraws(OWN_CHANNELS, recipe, HeldMatrices(np.stack(grids)), spread_already=True)
 
 
 def _own_matrices(dataset: Dataset, count: int) -> np.ndarray:

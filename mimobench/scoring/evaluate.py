@@ -13,7 +13,7 @@ from mimobench.files import PathLike, local_path
 from mimobench.plugins.facts import DetectorFacts
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
-from mimobench.running.subjects import Subject, subjects_of
+from mimobench.running.subjects import Subject, estimator_subject, subjects_of
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.files import store_result
@@ -59,6 +59,7 @@ def evaluate(
     near_target: bool = False,
     max_vectors: int | None = None,
     csi_aware: bool = False,
+    estimator: Any = None,
     per_user: bool = False,
     fresh: bool = False,
     debug: bool = False,
@@ -73,20 +74,23 @@ def evaluate(
 ) -> list[Result]:
     """Return one result for each dataset and detector, and write it under `output`, by default in the cache.
 
-    `detector` is a name as on the command line, a `Detector` or its class, or a list of these. One that declines or
-    fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an error.
-    `dataset` is a frozen set, a suite, a file, or a list of these. `protocol` takes the command's other options that
-    change a result, such as `llr_scale` and `passes`.
+    `detector` is a name as on the command line, a `Detector`, a `Receiver` or its class, or a list of these. One that
+    declines or fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an
+    error. `dataset` is a frozen set, a suite, a file, or a list of these. On slots, `estimator` goes ahead of each
+    detector: a name, an `Estimator` or its class. `protocol` takes the command's other options that change a result,
+    such as `llr_scale` and `passes`.
     """
     subjects = subjects_of(detector)
     sources = dataset_sources(dataset)
     results = Results()
+    ahead = None if estimator is None else estimator_subject(estimator)
     points = None if snr is None else parse_snr(snr)
     request = Request(
         points,
         full=full,
         max_vectors=max_vectors,
-        protocol=Protocol.from_arguments(protocol | {"csi_aware": csi_aware}),
+        protocol=Protocol.from_arguments(protocol | {"csi_aware": csi_aware, "estimator": ahead and ahead.name}),
+        estimator=ahead,
         measure=measure,
         target=target,
         code_rate=code_rate,

@@ -1,27 +1,17 @@
 """Put a portion to a detector and count its answers, inside a worker."""
 
-import hashlib
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
 
 from mimobench.contract.answers import ask, ask_soft
 from mimobench.contract.conventions import llr_mistake
-from mimobench.contract.detector import (
-    Detector,
-    Reference,
-    Search,
-    Truth,
-    accepted_by,
-    gives_decisions,
-    gives_llrs,
-    is_built_in,
-    kind_of,
-)
+from mimobench.contract.detector import Reference, Search, Truth, gives_decisions, gives_llrs
 from mimobench.contract.from_blocks import observation
 from mimobench.contract.kinds import Kind
+from mimobench.contract.method import accepted_by, is_built_in, kind_of
 from mimobench.contract.observation import Observation
 from mimobench.data.blocks import Block
 from mimobench.running.inside.loader import Loader
@@ -43,7 +33,7 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Examiner:
-    detector: Detector
+    detector: Any
     loader: Loader
     source: BlockSource
     tally: Tally
@@ -53,10 +43,7 @@ class Examiner:
 
     def outcome(self, portion: Portion) -> Outcome:
         recipe = self.source.recipe
-        block = self.source.block(portion.block)
-        if self.jitter:
-            signs = np.random.default_rng(portion.block).integers(2, size=block["y"].shape, dtype=np.int8)
-            block = block | {"y": block["y"] * np.array([1 - _JITTER, 1 + _JITTER], np.float32)[signs]}
+        block = self._block(portion)
         if kind_of(self.detector) == Kind.REFERENCE:
             decided, llrs, search = self._told_the_truth(portion, block)
         else:
@@ -65,10 +52,20 @@ class Examiner:
         channels = recipe.block_range(portion.block)[: portion.channels]
         certified = np.asarray(search.certified, bool) if search else None
         counts = self.tally.count(recipe, channels, block, decided, llrs, certified, self._feedback(portion, block))
-        mistake = None
-        if llrs is not None and portion.block == 0 and not is_built_in(self.detector):
-            mistake = llr_mistake(llrs, block["symbols"][: portion.channels], Qam(recipe.qam))
+        mistake = self._mistake(portion, block, llrs)
         return Outcome(counts, search is not None, search.multiplications if search else None, mistake)
+
+    def _block(self, portion: Portion) -> Block:
+        block = self.source.block(portion.block)
+        if not self.jitter:
+            return block
+        signs = np.random.default_rng(portion.block).integers(2, size=block["y"].shape, dtype=np.int8)
+        return block | {"y": block["y"] * np.array([1 - _JITTER, 1 + _JITTER], np.float32)[signs]}
+
+    def _mistake(self, portion: Portion, block: Block, llrs: np.ndarray | None) -> str | None:
+        if llrs is None or portion.block > 0 or is_built_in(self.detector):
+            return None
+        return llr_mistake(llrs, block["symbols"][: portion.channels], Qam(self.source.recipe.qam))
 
     def _told_the_truth(self, portion: Portion, block: Block) -> Answer:
         recipe = self.source.recipe
@@ -101,8 +98,7 @@ class Examiner:
 
     def _observation(self, portion: Portion, block: Block) -> Observation:
         recipe = self.source.recipe
-        digest = hashlib.sha256(self.source.checksums[portion.block] + repr(portion.snr_db).encode()).digest()
-        seed = int.from_bytes(digest[:4], "little") >> 1
+        seed = self.source.seed(portion)
         accepts = accepted_by(self.detector)
         obs = observation(recipe, block, portion.snr_db, slice(portion.channels), self.device, seed, accepts)
         return replace(obs, noise_var=self.protocol.noise_var_told(obs.noise_var, recipe))

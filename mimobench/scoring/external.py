@@ -50,7 +50,7 @@ def score(
     It holds complex estimates, or symbol indices counted from 0. With `llrs` it has a last axis of bits, and holds
     log P(1) / P(0), or with `flip_sign` the opposite, as MATLAB gives it. With `from_3gpp` the bits are those of
     TS 38.211. It may cover the first channels alone, and the points of `snr` alone, in ascending order; with one
-    point, that axis may be left out.
+    point, that axis may be left out. In a set of slots, a channel is a slot and a vector is a data element.
     """
     if (flip_sign or from_3gpp) and not llrs:
         raise MimobenchError(f"{'--flip-sign' if flip_sign else '--from-3gpp'} applies to LLRs alone; add --llrs")
@@ -59,7 +59,7 @@ def score(
     recipe = opened.recipe
     points = chosen_points(opened, snr)
     qam = Qam(opened.recipe.qam)
-    if llrs and not (measure or goal_for(opened.digest).measure.soft):
+    if llrs and not (measure or goal_for(opened.digest, recipe=recipe).measure.soft):
         measure = "rate"
     protocol = Protocol(llr_scale=llr_scale)
     request = Request(protocol=protocol, measure=measure, target=target, code_rate=code_rate, per_user=per_user)
@@ -99,7 +99,7 @@ def score(
         self_reported=True,
         hard_llrs=tally.soft and not llrs,
         by_vector=tally.by_vector,
-        word_drops=drops_of_a_word(opened) if tally.words else None,
+        word_drops=drops_of_a_word(opened) if tally.words and not recipe.slot else None,
         versions={"mimobench": __version__},
         command=command_line("score", path.name, *as_flags(options)),
     )
@@ -200,9 +200,10 @@ def _fitted_shape(
         remedy = "add --llrs if these are LLRs"
     else:
         remedy = "reshape it, or name its points with --snr"
+    axes = "slot x data element" if recipe.slot else "channel x vector"
     raise MimobenchError(
         f"the {'LLRs' if bits else 'decisions'} in {path} are {show_shape(shape)}, and {dataset.name} needs "
-        f"point x channel x vector x user{' x bit' if bits else ''} = {show_shape(wanted)}; {remedy}"
+        f"point x {axes} x user{' x bit' if bits else ''} = {show_shape(wanted)}; {remedy}"
     )
 
 

@@ -70,7 +70,7 @@ class Job:
             # A mistaken convention shows best at the highest point.
             llr_mistake=plans[-1].taken[0].llr_mistake,
             decoder_scale=self.decoder_scale if self.decoder_scale and self.decoder_scale.fitted_on else None,
-            word_drops=drops_of_a_word(self.dataset) if tally.words else None,
+            word_drops=drops_of_a_word(self.dataset) if tally.words and not self.dataset.recipe.slot else None,
             by_vector=tally.by_vector,
             true_noise_law=facts.kind == Kind.REFERENCE,
         )
@@ -92,7 +92,7 @@ class Job:
             self.request.protocol,
             device=self.counter.workers.device,
             versions={"mimobench": __version__, "numpy": np.__version__, "torch": self.description.torch_version},
-            command=self.request.command(subject.name, self.dataset) if subject.spec else None,
+            command=self.request.command(subject.name, self.dataset) if subject.is_named else None,
             **findings,
         )
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
+from mimobench.contract.kinds import Role
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.options import option
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 FIRST_RULE = 1
 RULE = 2
 MOST_PASSES = 32
+TRUE_CHANNEL = "true"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,13 @@ class Protocol:
     csi_aware: bool = option(False, "Add the noise that CSI error causes to the variance that detectors get.", bool)
     llr_scale: float | None = option(None, "For bler: give the decoder the LLRs times C, and fit no scale.", float, "C")
     passes: int = option(1, "For bler: detect and decode N times, with the decoder's LLRs as priors.", int, "N")
+    estimator: str | None = option(
+        None,
+        "On slots, ahead of each detector: ls, lmmse, irc, true or my.py:MyEstimator.  "
+        "[default: lmmse, or irc with interferers]",
+        str,
+        "NAME",
+    )
     rule: int = RULE  # by which LLRs are scored
 
     def __post_init__(self) -> None:
@@ -55,16 +64,27 @@ class Protocol:
 
     @property
     def may_be_ranked(self) -> bool:
-        """An option tells the detector more than the others know, or may have been chosen on the test set."""
+        """An option tells the detector more than the others know, or may have been chosen on the test set.
+
+        On slots, a receiver is free to choose its estimator and its passes.
+        """
+        if self.estimator:
+            return self.estimator != TRUE_CHANNEL and self.flags.keys() <= {"estimator", "passes"}
         return not self.flags
 
     @property
     def notes(self) -> list[str]:
         """What must stand beside the detector's name."""
         words = {"csi_aware": "told the CSI error", "llr_scale": "LLRs scaled by {:g}", "passes": "{} passes"}
+        words["estimator"] = "true channel" if self.estimator == TRUE_CHANNEL else "behind {}"
         return [words.get(name, f"{name}={{}}").format(value) for name, value in self.flags.items()]
 
     def require_possible(self, name: str, recipe: "Recipe", goal: "Goal") -> None:
+        if self.estimator and not recipe.slot:
+            raise MimobenchError(
+                f"{name} gives detectors the channel, and has no pilots for --estimator; leave it out, or name a set "
+                "of slots"
+            )
         if self.csi_aware and not recipe.added_noise:
             raise MimobenchError(f"{name} has no CSI error to tell of; leave out --csi-aware")
         if self.llr_scale is not None and not goal.measure.decodes:
@@ -74,7 +94,11 @@ class Protocol:
 
     def declined_by(self, detector: "DetectorFacts") -> str | None:
         """The reason why the detector cannot follow this protocol, if there is one."""
-        if self.passes == 1 or (detector.soft and "prior" in detector.accepts):
+        if self.passes == 1:
+            return None
+        if detector.role == Role.RECEIVER:
+            return "it is a whole receiver, which calls the decoder as often as it likes; leave out --passes"
+        if detector.soft and "prior" in detector.accepts:
             return None
         lack = "gives no LLRs" if "prior" in detector.accepts else "accepts no prior"
         return f"it {lack}, so it cannot make {self.passes} passes with the decoder; leave out --passes"
@@ -86,3 +110,7 @@ class Protocol:
     def fits_scale(self, goal: "Goal") -> bool:
         """Whether the decoder gets the LLRs at a scale that is fitted on training draws."""
         return goal.measure.decodes and self.llr_scale is None and self.rule != FIRST_RULE
+
+
+def default_estimator(recipe: "Recipe") -> str:
+    return "irc" if recipe.other_users else "lmmse"

@@ -3,11 +3,13 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from mimobench.data.dataset import Dataset
+from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line
 from mimobench.options import as_flags
+from mimobench.running.subjects import Subject, estimator_subject
 from mimobench.scoring.goal import Goal, goal_for
-from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.results.record import DecoderScale
 from mimobench.scoring.tally import Tally, tally_for, word_channels
 from mimobench.signal.snr import SnrList, parse_snr
@@ -35,6 +37,7 @@ class Request:
     full: bool = False
     max_vectors: int | None = None
     protocol: Protocol = field(default_factory=Protocol)
+    estimator: Subject | None = None  # the protocol's, where its name alone does not load it
     measure: str | None = None
     target: float | None = None
     code_rate: float | None = None
@@ -46,7 +49,12 @@ class Request:
     figure_only: bool = False  # near the target, add no point for the sake of the interval
 
     def goal(self, dataset: Dataset) -> Goal:
-        return goal_for(dataset.digest, self.measure, self.target, self.code_rate)
+        return goal_for(dataset.digest, self.measure, self.target, self.code_rate, recipe=dataset.recipe)
+
+    def estimator_on(self, recipe: Recipe) -> Subject | None:
+        if not recipe.slot:
+            return None
+        return self.estimator or estimator_subject(self.protocol.estimator or default_estimator(recipe))
 
     def tally(self, dataset: Dataset) -> Tally:
         return tally_for(dataset, self.goal(dataset), self.protocol, self.per_user)
@@ -59,8 +67,9 @@ class Request:
         if self.max_vectors is None:
             return recipe.channels
         if self.max_vectors < least * recipe.vectors:
+            whole = "slot" if recipe.slot else "word" if words else "channel"
             raise MimobenchError(
-                f"--max-vectors {self.max_vectors} is less than one {'word' if words else 'channel'}'s vectors; "
+                f"--max-vectors {self.max_vectors} is less than one {whole}'s vectors; "
                 f"give {least * recipe.vectors} or more"
             )
         return min(recipe.channels, self.max_vectors // (least * recipe.vectors) * least)

@@ -32,10 +32,15 @@ class Score:
     def perform(self) -> Scored:
         from mimobench.running.inside.loader import Loader
         from mimobench.scoring.examiner import Examiner
+        from mimobench.scoring.slot_examiner import SlotExaminer
 
         loader = Loader(self.subject, self.watched)
-        detector = loader.prepared(self.identity, self.source.recipe, self.device)
-        examiner = Examiner(detector, loader, self.source, self.tally, self.protocol, self.device, self.jitter)
+        chain = loader.prepared(self.identity, self.source.recipe, self.device)
+        setting = (chain.method, loader, self.source, self.tally, self.protocol, self.device, self.jitter)
+        if self.source.recipe.slot:
+            examiner: Examiner = SlotExaminer(*setting, estimator=chain.estimator, debugging=not self.watched)
+        else:
+            examiner = Examiner(*setting)
         started = time.monotonic()
         with self.source.opened():
             outcomes = [examiner.outcome(portion) for portion in self.portions]

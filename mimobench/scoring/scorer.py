@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from mimobench.contract.kinds import Kind, Role
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
+from mimobench.progress import log
 from mimobench.running.cluster import Cluster
 from mimobench.running.description import Description
 from mimobench.running.description_cache import cached_description
@@ -29,12 +31,17 @@ from mimobench.scoring.tally import Tally
 
 
 def _under(protocol: Protocol, description: Description) -> Description:
-    """With the cost of every pass, or else the reason why the detector makes only one."""
+    """With the cost of the estimate and of every pass, or else the reason why the detector makes only one."""
     facts = description.facts
     if reason := protocol.declined_by(facts):
         return structs.replace(description, declined=reason, advice=None)
     cost = facts.multiplications and protocol.passes * facts.multiplications
-    return structs.replace(description, facts=structs.replace(facts, multiplications=cost))
+    basis = facts.multiplications_basis
+    if cost and facts.estimator and facts.estimator.kind != Kind.REFERENCE:
+        cost += facts.estimator.multiplications or 0
+        if facts.estimator.multiplications_basis in (None, "incomplete"):
+            basis = "incomplete"
+    return structs.replace(description, facts=structs.replace(facts, multiplications=cost, multiplications_basis=basis))
 
 
 class Scorer(Workers):
@@ -44,9 +51,20 @@ class Scorer(Workers):
 
     def job(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Job:
         request.require_possible(dataset)
+        subject = replace(subject, estimator=request.estimator_on(dataset.recipe))
         description = _under(request.protocol, self.describe(subject, dataset))
+        if description.facts.role == Role.ESTIMATOR:
+            raise MimobenchError(
+                f"{subject.name} is a channel estimator; name it with --estimator, ahead of a detector"
+            )
+        if description.facts.role == Role.RECEIVER:
+            if request.protocol.estimator:
+                log.info("%s is a whole receiver, so --estimator does not apply to it.", subject.name)
+            subject = replace(subject, estimator=None)
+        ahead = subject.estimator.name if subject.estimator else None
+        request = replace(request, protocol=replace(request.protocol, estimator=ahead))
         # An object may hold state that no digest sees, so its work is never reused.
-        reuse = reuse and subject.spec is not None and not self.debugging
+        reuse = reuse and subject.is_named and not self.debugging
         tally = request.tally(dataset)
         scale = None
         if tally.words and not description.declined:
@@ -59,8 +77,9 @@ class Scorer(Workers):
         self, subject: Subject, dataset: Dataset, request: Request, description: Description, reuse: bool
     ) -> DecoderScale:
         goal = request.goal(dataset)
-        # No other draws of a link can be had if it was made elsewhere.
-        if not (goal.code_rate and request.protocol.fits_scale(goal)) or dataset.recipe.description:
+        # No other draws of a link can be had if it was made elsewhere. A receiver has the decoder, and sets its own.
+        left_alone = dataset.recipe.description or description.facts.role == Role.RECEIVER
+        if not (goal.code_rate and request.protocol.fits_scale(goal)) or left_alone:
             return DecoderScale(request.protocol.llr_scale or 1.0, None)
         draws = training_draws(dataset)
         counter = Counter.open(self, subject, description, draws, Tally(soft=True), request, reuse)

@@ -12,13 +12,15 @@ from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.scoring.goal import Goal
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Feedback, Measure, Shape, Words
+from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Feedback, Measure, SentBlocks, Shape, Words
 from mimobench.scoring.protocol import FIRST_RULE, RULE, Protocol
 from mimobench.signal.qam import Qam
 
 PLACES = ("channel", "unit")
 CERTIFICATES = ("uncertified", "uncertified_errors")
 PER_USER = "user_errors"
+# Of a slot: the mean squares of the error of its channel estimate and of its channel, where the latter is 1 on average.
+ESTIMATE_ERRORS = ("channel_error", "channel_energy")
 
 
 def as_rows(columns: dict[str, np.ndarray]) -> np.ndarray:
@@ -56,6 +58,7 @@ class Tally:
         llrs: np.ndarray | None = None,
         certified: np.ndarray | None = None,
         feedback: Feedback | None = None,
+        estimate_errors: dict[str, np.ndarray] | None = None,
     ) -> np.ndarray:
         """For the first `channels` of `block`. `uncertified` counts vectors, and `uncertified_errors` their errors."""
         vectors = shape_of(recipe, self.by_vector).vectors
@@ -72,12 +75,14 @@ class Tally:
             columns = {"channel": np.array(channels), "unit": block.get("drop", np.array(channels))[:count]}
         if llrs is not None and self.rule == FIRST_RULE:
             llrs = llrs.clip(-LLR_LIMIT, LLR_LIMIT)
-        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words, feedback)
+        blocks = SentBlocks(recipe.transmitter, block["messages"][:count]) if recipe.slot else None
+        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words, feedback, blocks)
         wrong = decided != sent
         for measure in self.measures:
             columns |= measure.count(answers)
         doubtful = np.zeros(wrong.shape[:2], bool) if certified is None else ~certified
         columns |= dict(zip(CERTIFICATES, (doubtful.sum(1), (wrong.sum(2) * doubtful).sum(1)), strict=True))
+        columns |= estimate_errors or {}
         return as_rows(columns | ({PER_USER: wrong.sum(1)} if self.per_user else {}))
 
     def settle(self, pieces: Iterable[np.ndarray], stored: np.ndarray | None = None) -> np.ndarray:
@@ -90,7 +95,9 @@ class Tally:
 
 
 def word_channels(dataset: Dataset) -> int:
-    """A word is one block, or one drop where the drops have several matrices each and tile the blocks."""
+    """A word is one slot, one block, or one drop where the drops have several matrices each and tile the blocks."""
+    if dataset.recipe.slot:
+        return 1
     block = min(dataset.recipe.block_channels, dataset.recipe.channels)
     drops = dataset.drops()
     length = int((drops == drops[0]).sum())
@@ -117,6 +124,8 @@ def _words_for(dataset: Dataset, goal: Goal, llr_scale: float) -> Words | None:
     """None if they do not fit the code, and the goal's measure can do without them."""
     assert goal.code_rate is not None
     channels = word_channels(dataset)
+    if goal.on_slots:
+        return Words(goal.code_rate, channels, llr_scale)
     try:
         code_for(channels * dataset.recipe.vectors * Qam(dataset.recipe.qam).bits, goal.code_rate)
     except MimobenchError:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mimobench.coding.feedback import SoftDecisions
 from mimobench.coding.ldpc import ITERATIONS
 from mimobench.coding.transport_decoder import DecodedBlocks, decode_transport_blocks
 from mimobench.errors import MimobenchError
@@ -64,3 +65,15 @@ def _from_sent_bits(llrs: np.ndarray, bits: int) -> np.ndarray:
     slots, users, coded_bits = llrs.shape
     theirs = llrs.reshape(slots, users, coded_bits // bits, bits).swapaxes(1, 2)
     return np.ascontiguousarray(-theirs[..., places_in_3gpp(bits)])
+
+
+def decode_words(
+    transmitter: Transmitter, words: np.ndarray, llrs: np.ndarray, iterations: int = ITERATIONS
+) -> SoftDecisions:
+    """Decode only the transport blocks in a mask (slots, users), from their finite LLRs (words, elements, bits)."""
+    scrambling = transmitter.scrambling[words.nonzero()[1]]
+    sent = _to_sent_bits(llrs[:, :, None])[:, 0]
+    decoded = decode_transport_blocks(transmitter.block, sent, scrambling, iterations, posterior=True)
+    assert decoded.llrs is not None
+    posterior = _from_sent_bits(decoded.llrs[:, None], transmitter.mcs.qam.bits)[:, :, 0]
+    return SoftDecisions(decoded.messages, posterior, decoded.passed)

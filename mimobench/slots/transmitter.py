@@ -4,8 +4,8 @@ User k, from 0, has the RNTI k + 1. Only integer arithmetic, division and square
 bits on every machine.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from mimobench.slots.dmrs import Dmrs
 from mimobench.slots.mcs import Mcs, look_up_mcs
 from mimobench.slots.numerology import CELL_IDENTITY
 from mimobench.slots.resource_grid import ResourceGrid
+from mimobench.slots.settings import SlotSettings
 
 
 @dataclass(frozen=True)
@@ -76,3 +77,8 @@ class Transmitter:
     def modulate(self, symbols: np.ndarray) -> np.ndarray:
         """What is sent, (slots, symbols, subcarriers, users), from the indices that `encode` gives."""
         return self.grid.fill(self.mcs.qam.points[symbols])
+
+
+@lru_cache(16, typed=True)
+def transmitter_for(settings: SlotSettings, users: int) -> Transmitter:
+    return Transmitter.from_options(users=users, **asdict(settings))

@@ -8,7 +8,7 @@ from mimobench_langevin import Langevin
 from mimobench_numpy_pic import ParallelCancellation
 
 from mimobench import Card, Detector, MimobenchError, load_detector
-from mimobench.contract.detector import accepted_by
+from mimobench.contract.method import accepted_by
 from mimobench.plugins.loading import parts_of
 from mimobench.plugins.registry import registered
 from mimobench.signal.qam import Qam

@@ -7,9 +7,11 @@ from typing import Any
 from mimobench.channels.stages.adc import Adc
 from mimobench.channels.stages.base import Stage
 from mimobench.channels.stages.csi_error import CsiError
-from mimobench.options import argument_of
+from mimobench.channels.stages.interference import Interference
+from mimobench.errors import MimobenchError
+from mimobench.options import argument_of, flag_of
 
-STAGES: list[type[Stage]] = [CsiError, Adc]
+STAGES: list[type[Stage]] = [CsiError, Interference, Adc]
 
 
 def stage_fields() -> dict[str, Field[Any]]:
@@ -24,7 +26,7 @@ def stages_from(values: Mapping[str, Any]) -> tuple[Stage, ...]:
         given = {entry.name: values[entry.name] for entry in fields(stage) if values.get(entry.name) is not None}
         if given:
             stages.append(stage(**given))
-    return tuple(stages)
+    return tuple(stage for stage in stages if not stage.is_idle)
 
 
 def stage_values(stages: Iterable[Stage]) -> dict[str, Any]:
@@ -41,3 +43,11 @@ def take_stage_values(arguments: dict[str, Any]) -> dict[str, Any]:
 def stage_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of `take_stage_values`."""
     return {argument_of(stage_fields()[name]): value for name, value in values.items()}
+
+
+def require_stage_fits(stage: Stage, on_slots: bool) -> None:
+    flag = flag_of(argument_of(fields(stage)[0]))
+    if on_slots and not stage.on_slots:
+        raise MimobenchError(f"{flag} does not apply to slots, whose receivers are told no channel; leave it out")
+    if not (on_slots or stage.on_flat_sets):
+        raise MimobenchError(f"{flag} applies to whole slots alone; add --slots, or leave it out")

@@ -32,11 +32,7 @@ class Adc(Stage):
     def apply(self, link: Link, normals: Normals) -> Link:
         import numpy as np
 
-        # User by user, since the order of a library's sum differs between processors.
-        signal_power = 0.0
-        for user in link.true_H.transpose(2, 3, 0, 1):
-            signal_power = signal_power + user[0] * user[0] + user[1] * user[1]
-        rms = np.sqrt((np.asarray(signal_power)[:, None] + link.noise_var) / 2)
+        rms = np.sqrt((link.signal_power + link.noise_var) / 2)
         step = (STEPS[self.adc_bits] * rms).astype(np.float32)
         half = 2 ** (self.adc_bits - 1)
         bins = np.floor(link.y / step[..., None]).clip(-half, half - 1)

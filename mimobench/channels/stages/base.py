@@ -10,17 +10,33 @@ Normals: TypeAlias = Callable[..., Array]
 
 
 class Layout(NamedTuple):
-    """An array of a dataset. Its axes are from point, channel, vector, antenna and user."""
+    """An array of a dataset. Its axes have names, such as point, channel, vector, antenna and user."""
 
     axes: tuple[str, ...]
     dtype: str
+
+
+class Arrival(NamedTuple):
+    """What some transmitters bring to the antennas, without noise."""
+
+    y: Array  # (C, V, Nr, 2)
+    power: Array  # (C, 1, Nr): its expected power on each channel
+
+
+def antenna_power(H: Array) -> Array:
+    """(C, Nr) from (C, Nr, Nt, 2). It adds user by user, since the order of a library's sum differs by processor."""
+    power = 0.0
+    for user in H.transpose(2, 3, 0, 1):
+        power = power + user[0] * user[0] + user[1] * user[1]
+    return power
 
 
 @dataclass(frozen=True)
 class Link:
     """Some channels and what was received on them. Complex values are pairs of reals on a last axis.
 
-    A dataset has a leading axis of SNR points on `y` and `noise_var`, and training has none.
+    A flat dataset has a leading axis of SNR points on `y` and `noise_var`. On slots a channel is a slot, its vectors
+    are all its elements, and there are no matrices.
     """
 
     true_H: Array  # (C, Nr, Nt, 2)
@@ -29,6 +45,13 @@ class Link:
     noise_var: Array  # of a complex entry; it broadcasts against (..., C, V, Nr)
     entry_power: float  # E|H_ij|^2
     arrays: dict[str, Array] = field(default_factory=dict)  # those that the stages so far have added
+    power: Array = None  # `signal_power`, where it does not follow from `true_H`
+    others: Arrival | None = None  # of a stage's `other_users`, each as strong as a user
+
+    @property
+    def signal_power(self) -> Array:
+        """Each antenna's expected power without the noise, (C, 1, Nr)."""
+        return antenna_power(self.true_H)[:, None] if self.power is None else self.power
 
 
 @dataclass(frozen=True)
@@ -45,6 +68,18 @@ class Stage:
     told_as: ClassVar[str | None] = None
     if_not_told: ClassVar[str] = ""
     format_version: ClassVar[int] = 2  # of a file that has it
+    on_flat_sets: ClassVar[bool] = True
+    on_slots: ClassVar[bool] = True
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether its options turn it off, so that a recipe leaves it out."""
+        return False
+
+    @property
+    def other_users(self) -> int:
+        """How many users of other cells it needs drawn."""
+        return 0
 
     def apply(self, link: Link, normals: Normals) -> Link:
         """The link behind this stage, for datasets and training alike.

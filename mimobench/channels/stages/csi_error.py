@@ -17,6 +17,7 @@ class CsiError(Stage):
     arrays: ClassVar[dict[str, Layout]] = {"H_true": Layout(("channel", "antenna", "user"), "<c8")}
     keeps_bound = True  # the bound is told the true channel
     format_version = 1
+    on_slots = False
 
     csi_snr_db: float = option(0.0, "Give the detector a channel estimate of this SNR.", float, "DB", "csi_snr")
 

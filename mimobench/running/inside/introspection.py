@@ -4,22 +4,24 @@ import json
 import pickle
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from msgspec import structs
 
 from mimobench.contract.cost import is_count, not_a_count
-from mimobench.contract.detector import Detector, accepted_by, gives_llrs, is_built_in, kind_of, parameters_of
+from mimobench.contract.detector import Detector, gives_llrs
 from mimobench.contract.kinds import Kind
+from mimobench.contract.method import Method, accepted_by, is_built_in, kind_of, parameters_of
 from mimobench.contract.multiplications import AtLeast
-from mimobench.contract.scenario import Scenario, condition_flags, scenario_of
-from mimobench.data.catalogue import catalogue
+from mimobench.contract.receiver import Estimator, Receiver
+from mimobench.contract.scenario import Scenario, condition_flags, element_scenario, scenario_of
+from mimobench.data.catalogue import DEFAULT_SLOT_SET, catalogue
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line, file_digest
 from mimobench.plugins.facts import DetectorFacts
-from mimobench.plugins.loading import load_detector, parts_of
+from mimobench.plugins.loading import load_method, parts_of
 from mimobench.plugins.reads import files_under
 from mimobench.plugins.sources import parameter_paths, source_digest, source_files
 from mimobench.progress import log
@@ -29,27 +31,70 @@ from mimobench.weights.lookup import WeightsForOtherData
 from mimobench.weights.trainable import TrainableDetector
 
 
-def instantiate(subject: Subject) -> Detector:
+class Chain(NamedTuple):
+    """What a subject loads."""
+
+    method: Any  # a detector, a receiver, or an estimator on its own
+    estimator: Estimator | None = None  # ahead of a detector, on slots
+
+    @property
+    def members(self) -> list[Method]:
+        return [member for member in self if member is not None]
+
+    def prepare(self, recipe: Recipe, device: str = "cpu") -> None:
+        for member in self.members:
+            member.prepare(scenario_for(member, recipe), device)
+
+
+def instantiate(subject: Subject) -> Any:
     # The bytes come from the calling process, never from a file.
-    return load_detector(subject.spec) if subject.spec else pickle.loads(subject.pickled or b"")
+    return load_method(subject.spec) if subject.spec else pickle.loads(subject.pickled or b"")
 
 
-def describe(subject: Subject, detector: Detector, recipe: Recipe | None, with_cost: bool = True) -> Description:
-    sources = sorted({path for member in (detector, *parts_of(detector)) for path in source_files(member)})
-    paths = parameter_paths(detector)
-    tuning = _tuning_of(detector)
+def load_chain(subject: Subject) -> Chain:
+    method = instantiate(subject)
+    if subject.estimator and isinstance(method, Detector):
+        return Chain(method, instantiate(subject.estimator))
+    return Chain(method)
+
+
+def scenario_for(method: Method, recipe: Recipe) -> Scenario:
+    scenario = scenario_of(recipe)
+    return element_scenario(scenario) if isinstance(method, Detector) else scenario
+
+
+def describe(subject: Subject, chain: Chain, recipe: Recipe | None, with_cost: bool = True) -> Description:
+    description = _describe_one(subject, chain.method, recipe, with_cost)
+    if not (subject.estimator and chain.estimator):
+        return description
+    ahead = _describe_one(subject.estimator, chain.estimator, recipe, with_cost)
+    for name, path in ahead.files.items():
+        if description.files.get(name, path) != path:
+            raise MimobenchError(f"{subject.name} and its estimator each have a file {name}; rename one")
+    declined = description.declined
+    if ahead.declined and not declined:
+        declined = f"the estimator {subject.estimator.name} declines it: {ahead.declined}"
+    facts = structs.replace(description.facts, estimator=ahead.facts)
+    return structs.replace(description, facts=facts, declined=declined, files=description.files | ahead.files)
+
+
+def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, with_cost: bool) -> Description:
+    sources = sorted({path for member in (method, *parts_of(method)) for path in source_files(member)})
+    paths = parameter_paths(method)
+    tuning = _tuning_of(method)
     facts = DetectorFacts(
         name=subject.name,
         spec=subject.name if subject.spec else None,
         family=_family(subject, tuning),
-        kind=kind_of(detector),
-        qualifier=str(detector.qualifier()),
-        card=json.loads(json.dumps(asdict(detector.card), default=str)),
-        trainable=isinstance(detector, TrainableDetector),
-        soft=gives_llrs(detector) or kind_of(detector) == Kind.REFERENCE,
-        compiled=is_compiled(detector),
-        accepts=accepted_by(detector),
-        parameters=json.loads(json.dumps(parameters_of(detector), default=str)),
+        kind=kind_of(method),
+        role=method._role,
+        qualifier=str(method.qualifier()),
+        card=json.loads(json.dumps(asdict(method.card), default=str)),
+        trainable=isinstance(method, TrainableDetector),
+        soft=_is_soft(method),
+        compiled=is_compiled(method),
+        accepts=accepted_by(method),
+        parameters=json.loads(json.dumps(parameters_of(method), default=str)),
         tuning=tuning,
         source_digest=source_digest(sources),
         file_digests={name: file_digest(path) for name, path in paths.items() if path.is_file()},
@@ -59,18 +104,35 @@ def describe(subject: Subject, detector: Detector, recipe: Recipe | None, with_c
     description = Description(facts=facts, torch_version=str(torch.__version__), files=files)
     if recipe is None:
         return description
-    scenario = scenario_of(recipe)
+    if wrong_kind := _wrong_kind_of_set(method, recipe):
+        return structs.replace(description, declined=wrong_kind)
+    scenario = scenario_for(method, recipe)
     try:
-        declined = detector.decline(scenario)
-        facts = structs.replace(facts, weights=_weights_of(detector, scenario))
+        declined = method.decline(scenario)
+        facts = structs.replace(facts, weights=_weights_of(method, scenario))
     except WeightsForOtherData as misfit:
         return structs.replace(description, declined=str(misfit))
     if declined:
-        advice = _training_advice(subject, recipe) if facts.trainable and not facts.weights else None
+        advice = _training_advice(subject, recipe, scenario) if facts.trainable and not facts.weights else None
         return structs.replace(description, facts=facts, declined=str(declined), advice=advice)
     if with_cost:
-        facts = structs.replace(facts, **cost_of(detector, scenario))
+        facts = structs.replace(facts, **cost_of(method, scenario))
     return structs.replace(description, facts=facts)
+
+
+def _is_soft(method: Method) -> bool:
+    if isinstance(method, Detector):
+        return gives_llrs(method) or kind_of(method) == Kind.REFERENCE
+    return isinstance(method, Receiver)
+
+
+def _wrong_kind_of_set(method: Method, recipe: Recipe) -> str | None:
+    if isinstance(method, Detector):
+        if recipe.slot and kind_of(method) == Kind.REFERENCE:
+            return "it is a reference for flat sets; on slots, give a detector --estimator true"
+    elif not recipe.slot:
+        return f"it needs whole slots, and this set has none; name one such as {DEFAULT_SLOT_SET}, or generate --slots"
+    return None
 
 
 def _named_files(paths: list[Path]) -> dict[str, str]:
@@ -82,11 +144,11 @@ def _named_files(paths: list[Path]) -> dict[str, str]:
     }
 
 
-def is_compiled(detector: Detector) -> bool:
+def is_compiled(detector: Method) -> bool:
     return is_built_in(detector) and bool(getattr(detector, "kernel", False))
 
 
-def cost_of(detector: Detector, scenario: Scenario) -> dict[str, Any]:
+def cost_of(detector: Method, scenario: Scenario) -> dict[str, Any]:
     """A count is stated by the detector for its ideal form, or else counted as its network runs."""
     count = detector.multiplications(scenario)
     counted = type(detector).multiplications is TrainableDetector.multiplications
@@ -104,7 +166,7 @@ def cost_of(detector: Detector, scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _tuning_of(detector: Detector) -> dict[str, list[str]]:
+def _tuning_of(detector: Method) -> dict[str, list[str]]:
     tuning = detector.tuning if isinstance(detector.tuning, dict) else {}
     return {
         name: [str(value).lower() if isinstance(value, bool) else str(value) for value in values]
@@ -123,7 +185,7 @@ def _family(subject: Subject, tuning: dict[str, list[str]]) -> str:
     )
 
 
-def _weights_of(detector: Detector, scenario: Scenario) -> dict[str, Any] | None:
+def _weights_of(detector: Method, scenario: Scenario) -> dict[str, Any] | None:
     stated = detector.describe_weights(scenario)
     if stated is None:
         return None
@@ -144,12 +206,12 @@ def _own_sources(subject: Subject, sources: list[Path]) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): str(path) for path in own}
 
 
-def _training_advice(subject: Subject, recipe: Recipe) -> str:
+def _training_advice(subject: Subject, recipe: Recipe, scenario: Scenario) -> str:
     options: dict[str, Any] = {
         "dataset": next((name for name, entry in catalogue().items() if entry.recipe == recipe), None)
     }
     if not options["dataset"]:
-        options = condition_flags(scenario_of(recipe)) | ({"channel": "TRAINING_BANK"} if recipe.bank else {})
+        options = condition_flags(scenario) | ({"channel": "TRAINING_BANK"} if recipe.bank else {})
         options["snr"] = f"{recipe.snr_db[0]:g}:{recipe.snr_db[-1]:g}"
     words = [word for name, value in options.items() if value is not None for word in (f"--{name}", value)]
     command = command_line("train", "--detector", subject.name, *words, "-o", "my.safetensors")

@@ -6,8 +6,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from mimobench.contract.detector import Detector
 from mimobench.contract.devices import require_device
+from mimobench.contract.method import is_built_in
 from mimobench.contract.scenario import scenario_of
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
@@ -15,19 +15,20 @@ from mimobench.plugins.reads import files_under, is_file_state, reads
 from mimobench.plugins.registry import entry_point
 from mimobench.plugins.sources import package_folder, parameter_paths
 from mimobench.running.description import Description
-from mimobench.running.inside.introspection import describe, instantiate
+from mimobench.running.inside.introspection import Chain, describe, load_chain
 from mimobench.running.subjects import Stale, Subject
 
 # The one detector that this process holds ready.
-_prepared: dict[Any, Detector] = {}
+_prepared: dict[Any, Chain] = {}
 
 
 class Loader:
     def __init__(self, subject: Subject, watched: bool) -> None:
         self._subject = subject
-        self._file = subject.spec.file if subject.spec else None
+        self._plugins = [member.spec for member in subject.members if member.spec and not member.built_in]
+        self._file = next((spec.file for spec in self._plugins if spec.file), None)
         # A built-in detector reads only its weights, which its identity covers. An object's work is never reused.
-        self._watched = watched and subject.spec is not None and not subject.built_in
+        self._watched = watched and subject.is_named and not subject.built_in
         # Files under a one-file plug-in's folder go by their names there, which are the same on every machine.
         self._root = self._file.resolve().parent if self._file else Path()
         if self._watched and reads().changed():
@@ -35,10 +36,10 @@ class Loader:
 
     def watching(self) -> AbstractContextManager[None]:
         """The files that are read inside this count as the detector's."""
-        spec = self._subject.spec
-        if not (spec and self._watched):
+        if not self._watched:
             return nullcontext()
-        return reads().watching("" if self._file else entry_point(spec.name).module.partition(".")[0])
+        installed = [entry_point(spec.name, spec.role) for spec in self._plugins if not spec.file]
+        return reads().watching({point.module.partition(".")[0] for point in installed})
 
     def reads(self) -> dict[str, str]:
         """The state of each file that the detector has read."""
@@ -54,11 +55,11 @@ class Loader:
         # Each run begins here, and must not meet a detector that an earlier one prepared.
         _prepared.clear()
         with self.watching():
-            detector = self._load()
-            description = describe(self._subject, detector, recipe)
+            chain = self._load()
+            description = describe(self._subject, chain, recipe)
             if self._watched and self._file and recipe and not description.declined:
                 # What it loads must be known before it is sent to a cluster or copied into an entry.
-                self._prepare(detector, description.facts.identity, recipe, device or "cpu")
+                self._prepare(chain, description.facts.identity, recipe, device or "cpu")
         states = self.reads()
         beside = {
             name: str(self._root / name)
@@ -67,33 +68,34 @@ class Loader:
         }
         return replace(description, files=beside | description.files, reads=states, root=str(self._root))
 
-    def prepared(self, identity: str, recipe: Recipe, device: str) -> Detector:
+    def prepared(self, identity: str, recipe: Recipe, device: str) -> Chain:
         """The detector, ready for such data. It must be the one that had `identity` when the run began."""
         key = self._key(identity, recipe, device)
         if key not in _prepared:
             _prepared.clear()
             require_device(device)
             with self.watching():
-                detector = self._load()
-                if describe(self._subject, detector, recipe, with_cost=False).facts.identity != identity:
+                chain = self._load()
+                if describe(self._subject, chain, recipe, with_cost=False).facts.identity != identity:
                     raise MimobenchError(
                         f"a worker has other code or weights for {self._subject.name} than this run began with; "
                         "install the same versions everywhere, and run it again"
                     )
-                self._prepare(detector, identity, recipe, device)
+                self._prepare(chain, identity, recipe, device)
         return _prepared[key]
 
-    def _prepare(self, detector: Detector, identity: str, recipe: Recipe, device: str) -> None:
-        detector.prepare(scenario_of(recipe), device)
-        _prepared[self._key(identity, recipe, device)] = detector
+    def _prepare(self, chain: Chain, identity: str, recipe: Recipe, device: str) -> None:
+        chain.prepare(recipe, device)
+        _prepared[self._key(identity, recipe, device)] = chain
 
     def _key(self, identity: str, recipe: Recipe, device: str) -> Any:
-        return identity, self._subject.pickled, scenario_of(recipe), device
+        return identity, *(member.pickled for member in self._subject.members), scenario_of(recipe), device
 
-    def _load(self) -> Detector:
-        detector = instantiate(self._subject)
+    def _load(self) -> Chain:
+        chain = load_chain(self._subject)
         if self._watched:
-            for path in (*parameter_paths(detector).values(), package_folder(detector)):
-                if path and path.is_dir():
-                    reads().add(files_under(path.resolve()))
-        return detector
+            for member in (member for member in chain.members if not is_built_in(member)):
+                for path in (*parameter_paths(member).values(), package_folder(member)):
+                    if path and path.is_dir():
+                        reads().add(files_under(path.resolve()))
+        return chain

@@ -10,9 +10,14 @@ import numpy as np
 
 from mimobench.scoring.statistics.intervals import per_unit, rate_interval
 from mimobench.signal.qam import Qam
+from mimobench.slots.transmitter import Transmitter
 
 LLR_LIMIT = 20.0
 HARD_LLR = 3.5
+
+
+def hard_llrs(decided: np.ndarray, qam: Qam) -> np.ndarray:
+    return HARD_LLR * (2.0 * qam.bits_of(decided) - 1)
 
 
 class Shape(NamedTuple):
@@ -45,6 +50,13 @@ class Feedback(NamedTuple):
     ask: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
+class SentBlocks(NamedTuple):
+    """The transport blocks of some slots."""
+
+    transmitter: Transmitter
+    messages: np.ndarray  # (slots, users, message bits)
+
+
 @dataclass(frozen=True)
 class Answers:
     """A detector's answers on one block, beside the truth. Symbols are indices, (rows, vectors, users)."""
@@ -56,12 +68,17 @@ class Answers:
     channels: range
     words: Words | None
     feedback: Feedback | None = None  # the other fields are those of the first pass
+    blocks: SentBlocks | None = None  # on slots, whose bits were coded before they were sent
+
+    @property
+    def soft_values(self) -> np.ndarray:
+        """The LLRs. Hard decisions stand in if there are none."""
+        return hard_llrs(self.decided, self.qam) if self.llrs is None else self.llrs
 
     @cached_property
     def evidence(self) -> np.ndarray:
-        """The LLRs, signed so that positive is right. Hard decisions stand in if there are none."""
-        llrs = HARD_LLR * (2.0 * self.qam.bits_of(self.decided) - 1) if self.llrs is None else self.llrs
-        return llrs * (np.float32(2) * self.qam.bits_of(self.sent) - 1)
+        """`soft_values`, signed so that positive is right."""
+        return self.soft_values * (np.float32(2) * self.qam.bits_of(self.sent) - 1)
 
 
 class Measure:

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mimobench.coding.feedback import decode_with_feedback
 from mimobench.coding.words import ScrambledWords, wrong_words
-from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Measure, Shape, Words
+from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Feedback, Measure, Shape, Words
+from mimobench.slots.decoding import decode_slots, decode_words
+from mimobench.slots.transmitter import Transmitter
 
 DEFAULT_CODE_RATE = 0.75
 
 
-def _for_decoder(llrs: np.ndarray, words: Words) -> np.ndarray:
-    return (words.llr_scale * llrs).clip(-LLR_LIMIT, LLR_LIMIT)
+def _for_decoder(llrs: np.ndarray, scale: float) -> np.ndarray:
+    return (scale * llrs).clip(-LLR_LIMIT, LLR_LIMIT)
 
 
 def _in_groups(values: np.ndarray, answers: Answers, words: Words, count: int) -> np.ndarray:
@@ -24,7 +27,7 @@ def _in_groups(values: np.ndarray, answers: Answers, words: Words, count: int) -
 
 
 def _wrong_after_one_pass(answers: Answers, words: Words, count: int) -> np.ndarray:
-    by_word = np.moveaxis(_for_decoder(_in_groups(answers.evidence, answers, words, count), words), 2, 1)
+    by_word = np.moveaxis(_for_decoder(_in_groups(answers.evidence, answers, words, count), words.llr_scale), 2, 1)
     wrong = wrong_words(by_word.reshape(count * by_word.shape[1], -1), words.code_rate, seed=answers.channels.start)
     return wrong.reshape(count, -1)
 
@@ -36,11 +39,35 @@ def _wrong_after_feedback(answers: Answers, words: Words, count: int) -> np.ndar
     def detect(groups: np.ndarray, prior: np.ndarray) -> np.ndarray:
         channels = (groups[:, None] * words.channels + np.arange(words.channels)).ravel()
         llrs = feedback.ask(channels, prior.reshape(len(channels), -1, *prior.shape[2:]))
-        return _for_decoder(llrs.reshape(prior.shape), words)
+        return _for_decoder(llrs.reshape(prior.shape), words.llr_scale)
 
     sent = ScrambledWords(_in_groups(answers.qam.bits_of(answers.sent), answers, words, count), words.code_rate)
-    first = _for_decoder(_in_groups(answers.llrs, answers, words, count), words)
+    first = _for_decoder(_in_groups(answers.llrs, answers, words, count), words.llr_scale)
     return sent.wrong(decode_with_feedback(first, detect, sent.decode, feedback.passes))
+
+
+def decode_received(
+    transmitter: Transmitter, llrs: np.ndarray, scale: float = 1.0, feedback: Feedback | None = None
+) -> np.ndarray:
+    """The messages that the scorer makes of some slots' LLRs."""
+    first = _for_decoder(llrs, scale)
+    if feedback is None:
+        return decode_slots(transmitter, first).messages
+
+    def detect(slots: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        return _for_decoder(feedback.ask(slots, prior), scale)
+
+    return decode_with_feedback(first, detect, partial(decode_words, transmitter), feedback.passes)
+
+
+def _wrong_words(answers: Answers, words: Words, count: int) -> np.ndarray:
+    """(count, users)."""
+    if blocks := answers.blocks:
+        messages = decode_received(blocks.transmitter, answers.soft_values, words.llr_scale, answers.feedback)
+        return (messages != blocks.messages).any(2)
+    if answers.feedback:
+        return _wrong_after_feedback(answers, words, count)
+    return _wrong_after_one_pass(answers, words, count)
 
 
 class BlockErrorRate(Measure):
@@ -59,7 +86,7 @@ class BlockErrorRate(Measure):
         # Channels that are left over make no word, since words of two lengths would mix two codes.
         if words and (count := len(answers.channels) // words.channels):
             word_rows = words.channels * rows // len(answers.channels)
-            wrong = (_wrong_after_feedback if answers.feedback else _wrong_after_one_pass)(answers, words, count)
+            wrong = _wrong_words(answers, words, count)
             codewords[: count * word_rows : word_rows] = users
             errors[: count * word_rows : word_rows] = wrong.sum(1)
         return {"codewords": codewords, "block_errors": errors}

@@ -18,7 +18,7 @@ from mimobench.scoring.results.crossing import Crossing, find_crossing
 from mimobench.scoring.results.point import Point
 from mimobench.scoring.results.record import DecoderScale, Record
 from mimobench.scoring.results.stopping import met_the_rule
-from mimobench.scoring.tally import PER_USER, shape_of
+from mimobench.scoring.tally import ESTIMATE_ERRORS, PER_USER, shape_of
 from mimobench.signal.snr import snr_over_ebn0_db
 
 LEAST_RANKED_UNITS = 32
@@ -80,6 +80,11 @@ class Curve:
         return self.protocol.passes
 
     @property
+    def estimator(self) -> str | None:
+        """On slots, the channel estimator that went ahead of the detector. A whole receiver has none."""
+        return self.protocol.estimator
+
+    @property
     def label(self) -> str:
         """The detector's name, with its caveats."""
         caveats = self.caveats
@@ -113,7 +118,9 @@ class Curve:
         if record.self_reported or record.detector.kind == Kind.REFERENCE:
             return []
         stages = [stage for stage in self.recipe.stages if stage.told_as]
-        return [stage.if_not_told for stage in stages if stage.told_as not in record.detector.accepts]
+        # Whitening against interference mixes the antennas, so that a detector can be told nothing of each one.
+        told = [] if self.estimator and self.recipe.other_users else record.detector.accepts
+        return [stage.if_not_told for stage in stages if stage.told_as not in told]
 
     @property
     def is_bound(self) -> bool:
@@ -140,6 +147,9 @@ class Curve:
     def can_be_run_again(self) -> bool:
         """Whether it names a detector for `replay` to run, and goes by that name."""
         record = self.metadata
+        ahead = record.detector.estimator
+        if (ahead and ahead.spec) != self.estimator:
+            return False
         return not record.self_reported and record.detector.spec == record.detector.name.partition(" #")[0]
 
     @property
@@ -150,7 +160,7 @@ class Curve:
     @cached_property
     def goal(self) -> Goal:
         stated = self.metadata.goal
-        return goal_for(self.digest, stated.measure, stated.target, stated.code_rate)
+        return goal_for(self.digest, stated.measure, stated.target, stated.code_rate, recipe=self.recipe)
 
     @property
     def measure(self) -> str:
@@ -211,6 +221,9 @@ class Curve:
         if PER_USER in (counts.dtype.names or ()):
             figures["user_symbol_errors"] = counts[PER_USER].sum(0).tolist()
             figures["user_ser"] = [errors / vectors for errors in figures["user_symbol_errors"]]
+        if set(ESTIMATE_ERRORS) <= set(counts.dtype.names or ()):
+            error, energy = (counts[name].sum(dtype=float) for name in ESTIMATE_ERRORS)
+            figures["channel_nmse"] = float(error / energy) if energy > 0 else None
         own = {name: int(counts[name].sum()) for name in ("wrong_vectors", "symbol_errors", "bit_errors")}
         own |= {name + end: figures.pop(name + end) for name in ("ser", "ber") for end in ("", "_low", "_high")}
         symbols = vectors * shape.users

@@ -17,10 +17,16 @@ from mimobench.options import as_flags
 from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.results.record import FORMAT_VERSION, Record
 from mimobench.scoring.results.result import Result
-from mimobench.scoring.tally import CERTIFICATES, PER_USER, PLACES, as_rows
+from mimobench.scoring.tally import CERTIFICATES, ESTIMATE_ERRORS, PER_USER, PLACES, as_rows
 
 MAX_ROWS = 50_000_000
-_KNOWN = (*PLACES, *(name for measure in MEASURES.values() for name in measure.columns), *CERTIFICATES, PER_USER)
+_KNOWN = (
+    *PLACES,
+    *(name for measure in MEASURES.values() for name in measure.columns),
+    *CERTIFICATES,
+    *ESTIMATE_ERRORS,
+    PER_USER,
+)
 
 
 def result_path(folder: Path, result: Result) -> Path:

@@ -17,6 +17,8 @@ from mimobench.scoring.protocol import FIRST_RULE, Protocol
 FORMAT_VERSION = 3
 # Every other key stays out of the stored form while it is unset.
 _ALWAYS_STORED = ("command", "certifies", "hard_llrs", "by_vector")
+# So do these facts of a detector.
+_OF_SLOTS = ("role", "estimator")
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,9 @@ class Record(Struct, frozen=True, kw_only=True):
         """The stored form."""
         values = msgspec.to_builtins(self)
         del values["protocol"]
+        for name in _OF_SLOTS:
+            if getattr(self.detector, name) == getattr(DetectorFacts(name=""), name):
+                del values["detector"][name]
         if values.pop("first_release"):
             del values["goal"]
         stored = {name: value for name, value in values.items() if value or name in _ALWAYS_STORED}

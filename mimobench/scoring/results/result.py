@@ -34,8 +34,9 @@ class Result(Curve):
             "official": self.metadata.dataset.official,
             "result_file": self.path and str(self.path),
             "passes": self.passes,
+            "estimator": self.estimator,
         }
-        return [point.as_dict() | common for point in self.points]
+        return [point.as_dict() | common | {"channel_nmse": point.figures.get("channel_nmse")} for point in self.points]
 
     def _repr_html_(self) -> str:
         return as_html([self])

@@ -44,7 +44,7 @@ def interval(estimate: Estimate | None, measure: Measure) -> str:
 def target(goal: Goal) -> str:
     """Such as "SER 1e-3" or "BLER 0.1 at code rate 0.75"."""
     value = f"{goal.target:g}" if goal.target >= 0.1 else re.sub(r"\.?0*e", "e", rate(goal.target, 5))
-    coded = f" at code rate {goal.code_rate:g}" if goal.measure.decodes else ""
+    coded = f" at code rate {goal.code_rate:g}" if goal.measure.decodes and not goal.on_slots else ""
     return f"{goal.measure.title} {value}{coded}"
 
 
@@ -54,7 +54,7 @@ def condition(recipe: Recipe) -> str:
         return f"{recipe.rx}x{recipe.tx} {recipe.qam}-QAM, {recipe.description}"
     # The scenario has the stages that a receiver knows of.
     others = [str(stage) for stage in recipe.stages if not stage.is_known]
-    if not any("H_true" in stage.arrays for stage in recipe.stages):
+    if not recipe.slot and not any("H_true" in stage.arrays for stage in recipe.stages):
         others.insert(0, "exact CSI")
     size = f"{recipe.rx}x{recipe.tx}"
     scenario = str(scenario_of(recipe)).replace(f"-{size} {size}", f"-{size}")  # a bank's name may end in its size

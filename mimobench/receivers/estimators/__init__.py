@@ -1,0 +1,1 @@
+"""The built-in channel estimators, one file each."""
