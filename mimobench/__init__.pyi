@@ -25,6 +25,7 @@ from .inspection.complexity import complexity as complexity
 from .inspection.listing import list_banks as list_banks
 from .inspection.listing import list_datasets as list_datasets
 from .inspection.listing import list_detectors as list_detectors
+from .inspection.listing import list_estimators as list_estimators
 from .inspection.listing import list_weights as list_weights
 from .plugins.loading import load_detector as load_detector
 from .plugins.scaffold import new_plugin as new_plugin

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from mimobench.cli import options
+from mimobench.scoring.protocol import Protocol
 
 _BASIS = "Multiplications are stated for a detector's ideal form, counted as a network runs, or measured in a search."
 
@@ -12,6 +13,8 @@ _BASIS = "Multiplications are stated for a detector's ideal form, counted as a n
 @click.option("--detector", metavar="NAME,...", help="[default: all that are installed]")
 @click.option("--sizes", default="64x32,128x64,256x128", show_default=True, help="Receive x transmit.")
 @click.option("--qam", default="64", metavar="ORDER", show_default=True)
+@click.option("--dataset", metavar="NAME|FILE", help="Time whole slots of this set, in place of --sizes and --qam.")
+@options.receiver_chain
 @options.as_json
 @click.option(
     "-o", "--output", metavar="FILE", help="Also write the table as JSON; name it complexity*.json for `leaderboard`."
@@ -20,7 +23,8 @@ _BASIS = "Multiplications are stated for a detector's ideal form, counted as a n
 def command(sizes: str, as_json: bool, **arguments: Any) -> None:
     """Count multiplications, and time inference and training.
 
-    Times are for 256 vectors on one thread, each with a channel of its own.
+    Times are for 256 vectors on one thread, each with a channel of its own; or with --dataset, for one slot and its
+    decoding.
     """
     from mimobench.inspection.complexity import complexity
     from mimobench.text import aligned, multiplications, ratio
@@ -29,11 +33,18 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
     if as_json:
         click.echo(json.dumps(rows, indent=1))
         return
-    table = [["Detector", "Size", "Multiplications", "Inference, ms", "Training, ms", "Speed / mmse", "Compiled"]]
+    on_slots = arguments["dataset"] is not None
+    times = {"slot_ms": "A slot, ms"} if on_slots else {"inference_ms": "Inference, ms", "training_ms": "Training, ms"}
+    table = [["Detector", "Size", "Multiplications", *times.values(), "Speed / mmse", "Compiled"]]
     for row in rows:
-        label = row["detector"] + (f" ({row['qualifier']})" if row.get("qualifier") else "")
-        times = [ratio(row.get(key)) for key in ("inference_ms", "training_ms", "speed")]
+        figures = [ratio(row.get(key)) for key in (*times, "speed")]
         count = multiplications(row.get("multiplications"), row.get("multiplications_basis"))
-        table.append([label, f"{row['rx']}x{row['tx']}", count, *times, "yes" if row.get("compiled") else ""])
+        table.append([_label(row), f"{row['rx']}x{row['tx']}", count, *figures, "yes" if row.get("compiled") else ""])
     notes = dict.fromkeys(f"{row['detector']} is not timed: {row['note']}" for row in rows if "note" in row)
     click.echo("\n".join([aligned(table, left=2), *notes, _BASIS]))
+
+
+def _label(row: dict[str, Any]) -> str:
+    protocol = Protocol(estimator=row.get("estimator"), passes=row.get("passes", 1))
+    caveats = "; ".join(filter(None, [row.get("qualifier"), *protocol.notes]))
+    return f"{row['detector']} ({caveats})" if caveats else row["detector"]

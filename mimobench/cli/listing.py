@@ -9,10 +9,10 @@ _DEFAULT_KINDS = ("datasets", "detectors")
 
 
 @click.command("list")
-@click.argument("kind", required=False, type=click.Choice([*_DEFAULT_KINDS, "banks", "weights"]))
+@click.argument("kind", required=False, type=click.Choice([*_DEFAULT_KINDS, "estimators", "banks", "weights"]))
 @options.as_json
 def command(kind: str | None, as_json: bool) -> None:
-    """List the frozen sets and detectors, or the banks or weights."""
+    """List the frozen sets and detectors, or the channel estimators, banks or weights."""
     from mimobench.inspection import listing
     from mimobench.text import aligned
 
@@ -39,27 +39,31 @@ def _dataset(row: dict[str, Any]) -> list[str]:
 
 def _detector(row: dict[str, Any]) -> list[str]:
     if row["error"]:
-        return [row["name"], "", "", f"BROKEN: {row['error']}"]
+        return [row["name"], "", "", _summary(row)]
+    return [row["name"], "yes" if row["trainable"] else "", "yes" if row["soft"] else "", _summary(row)]
+
+
+def _summary(row: dict[str, Any]) -> str:
+    if row["error"]:
+        return f"BROKEN: {row['error']}"
     settings = ", ".join(
         f"{name}={value}" for name, value in row["parameters"].items() if name not in ("weights", "kernel")
     )
-    return [
-        row["name"],
-        "yes" if row["trainable"] else "",
-        "yes" if row["soft"] else "",
-        row["card"]["summary"] + (f" [{settings}]" if settings else ""),
-    ]
+    role = "A receiver of slots. " if row["role"] == "receiver" else ""
+    return role + row["card"]["summary"] + (f" [{settings}]" if settings else "")
 
 
 _HEADINGS = {
     "datasets": ["Dataset", "Suite", "SNR, dB", "Target", "Size", ""],
     "detectors": ["Detector", "Trainable", "LLRs", ""],
+    "estimators": ["Estimator", ""],
     "banks": ["Bank", "Matrices", "Role", "Scenario"],
     "weights": ["Weights", "Trained on"],
 }
 _LINES = {
     "datasets": _dataset,
     "detectors": _detector,
+    "estimators": lambda row: [row["name"], _summary(row)],
     "banks": lambda row: [row["name"], "{} of {} x {}".format(*row["shape"]), row["role"], row["metadata"]["scenario"]],
     "weights": lambda row: [row["name"], row["trained_on"]],
 }

@@ -63,8 +63,10 @@ def _of_models(owners: dict[str, Field[Any]]) -> Callable[..., Any]:
 
 stages = _together(*map(_of_field, stage_fields().values()))
 slot_settings = _together(*map(_of_field, fields(SlotSettings)))
-protocol = _together(*(_of_field(entry) for entry in fields(Protocol) if entry.metadata))
-llr_scale = _of_field(next(entry for entry in fields(Protocol) if entry.name == "llr_scale"))
+_OF_THE_PROTOCOL = {entry.name: _of_field(entry) for entry in fields(Protocol) if entry.metadata}
+protocol = _together(*_OF_THE_PROTOCOL.values())
+llr_scale = _OF_THE_PROTOCOL["llr_scale"]
+receiver_chain = _together(_OF_THE_PROTOCOL["estimator"], _OF_THE_PROTOCOL["passes"])
 channel_model = _together(
     click.option("--channel", metavar="MODEL", help=f"{', '.join(MODELS)}, or a bank's name or file."),
     click.option("--rx", type=int, help="Receive antennas."),

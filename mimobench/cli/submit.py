@@ -11,6 +11,7 @@ from mimobench.cli import options
 @click.option(
     "--dataset", default="all", show_default=True, metavar="NAME,...", help="The frozen sets or suites to enter."
 )
+@options.receiver_chain
 @options.near_target
 @options.max_vectors
 @options.fresh
@@ -18,7 +19,7 @@ from mimobench.cli import options
 @click.option("-o", "--output", metavar="DIR", help="[default: entries/NAME]")
 @options.force
 def command(name: str | None, detector: str | None, **arguments: Any) -> int:
-    """Check and score a detector, and write its leaderboard entry.
+    """Check and score a detector or a receiver, and write its leaderboard entry.
 
     Each set is also scored on a twin with a fresh seed, and a detector that does better on the frozen one is flagged.
     New sets are added to an entry that the same detector has already.

@@ -1,6 +1,6 @@
 """The contract, as checks that a detector's author can run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from mimobench.contract.cost import is_count, not_a_count
 from mimobench.contract.detector import Detector, gives_decisions, gives_llrs
 from mimobench.contract.faults import BrokenContract
 from mimobench.contract.from_blocks import observation
-from mimobench.contract.method import accepted_by
+from mimobench.contract.method import Method, accepted_by
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario, scenario_of
 from mimobench.data.blocks import Block
@@ -113,13 +113,7 @@ class _Trial:
 
     def _require_our_llrs(self, of_order: bool) -> None:
         llrs = ask_soft(self.make(), self.other.select(copy=True))
-        convention = other_convention(self.qam.symbols_of(llrs > 0), self.sent, self.qam)
-        if of_order:
-            at_fault = convention not in (None, Convention.INVERTED) and not no_llrs(llrs, self.sent, self.qam)
-        else:
-            at_fault = convention is Convention.INVERTED or bool(no_llrs(llrs, self.sent, self.qam))
-        if at_fault:
-            raise BrokenContract(f"gave LLRs that {llr_mistake(llrs, self.sent, self.qam)}")
+        require_llr_convention(llrs, self.sent, self.qam, of_order)
 
     def llr_sign(self) -> None:
         self._require_our_llrs(of_order=False)
@@ -189,7 +183,18 @@ class _Trial:
                 )
 
 
-def _require_possible_cost(detector: Detector, scenario: Scenario) -> None:
+def require_llr_convention(llrs: np.ndarray, sent: np.ndarray, qam: Qam, of_order: bool) -> None:
+    """Either the order of the bits, or else their sign and that the values are LLRs at all."""
+    convention = other_convention(qam.symbols_of(llrs > 0), sent, qam)
+    if of_order:
+        at_fault = convention not in (None, Convention.INVERTED) and not no_llrs(llrs, sent, qam)
+    else:
+        at_fault = convention is Convention.INVERTED or bool(no_llrs(llrs, sent, qam))
+    if at_fault:
+        raise BrokenContract(f"gave LLRs that {llr_mistake(llrs, sent, qam)}")
+
+
+def require_possible_cost(detector: Method, scenario: Scenario) -> None:
     count = detector.multiplications(scenario)
     if count is not None and not is_count(count):
         raise BrokenContract(not_a_count(count))
@@ -213,7 +218,6 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
     trial = _Trial(
         make, observed(noisy_db, slice(CHANNELS)), observed(quiet_db, later), block["symbols"][later, :VECTORS]
     )
-    findings = {}
     checks = {
         "shapes and finite values": trial.well_formed,
         "inputs left alone": trial.inputs_left_alone,
@@ -222,13 +226,19 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
         "no use of other vectors": trial.ignores_other_vectors,
         "the same answer in any batch": trial.any_batch,
         "uses only what its card declares": trial.card_is_true,
-        "a possible cost": lambda: _require_possible_cost(make(), scenario),
+        "a possible cost": lambda: require_possible_cost(make(), scenario),
     }
     if gives_llrs(make()):
         checks |= {"the sign of its LLRs": trial.llr_sign, "the order of their bits": trial.llr_order}
         checks |= {"LLRs that agree with detect": trial.llrs_agree} if gives_decisions(make()) else {}
     if "prior" in accepted_by(make()):
         checks |= {"extrinsic LLRs": trial.llrs_are_extrinsic, "priors of any size": trial.any_prior}
+    return run_in_order(checks, basic=(trial.well_formed, trial.repeats))
+
+
+def run_in_order(checks: Mapping[str, Callable[[], None]], basic: Collection[object]) -> dict[str, str | None]:
+    """Each check's failure, or None. The rest are left out once one of the `basic` checks has failed."""
+    findings = {}
     for title, check in checks.items():
         failure: str | None = None
         try:
@@ -236,6 +246,6 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
         except BrokenContract as error:
             failure = str(error)
         findings[title] = failure
-        if failure and check in (trial.well_formed, trial.repeats):
+        if failure and check in basic:
             break
     return findings

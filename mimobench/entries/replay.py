@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from mimobench.contract.kinds import Role
 from mimobench.data.cache import open_dataset
 from mimobench.entries.same_counts import Counts, judge
 from mimobench.entries.same_record import record_difference
@@ -99,6 +100,8 @@ def _why_not_replayable(result: Result) -> str | None:
         return "it names no detector to run, so it has no rank; score a detector by its name or as my.py:MyDetector"
     if spec != result.detector:
         return f"it goes by the name {result.detector}, and its counts are those of {spec}; score it again"
+    if not result.can_be_run_again:
+        return "it names no estimator to run, so it has no rank; give one by its name or as my.py:MyEstimator"
     if not result.metadata.dataset.official:
         return f"{result.dataset} is not a frozen set; repeat its command instead: {result.metadata.command}"
     return None
@@ -135,9 +138,12 @@ class Replay:
         """With the detector as it was then: a later release may have other weights for the set, or a new revision."""
         assert result.path is not None
         dataset = open_dataset(result.dataset)
-        subject = Subject(result.detector, Spec.parse(result.detector)).found_in(result.path.parent)
+        ahead = Subject(result.estimator, Spec.parse(result.estimator, Role.ESTIMATOR)) if result.estimator else None
+        subject = Subject(result.detector, Spec.parse(result.detector), estimator=ahead).found_in(result.path.parent)
         assert subject.spec is not None
         require_findable(subject.spec)
+        if subject.estimator and subject.estimator.spec:
+            require_findable(subject.estimator.spec)
         pins = _pins(result, self.scorer.describe(subject, dataset).facts)
         subject = replace(subject, spec=replace(subject.spec, parameters=subject.spec.parameters | pins))
         request = Request(protocol=result.protocol, decoder_scale=result.decoder_scale, **result.goal.as_dict())

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mimobench.leaderboard.ranking import base_name
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.scoring.results.result import Result
 
 # What decides a row's rank, its label or its cost. A card's prose may be mended later, and is not held to.
@@ -35,6 +36,10 @@ def _facts(stored: Result, fresh: Result, whole: list[float]) -> Iterator[tuple[
     then = stored.metadata
     now = fresh.metadata
     yield "kind", str(then.detector.kind), str(now.detector.kind)
+    yield "role", str(then.detector.role), str(now.detector.role)
+    yield "estimator", stored.estimator, fresh.estimator
+    if then.detector.estimator and now.detector.estimator:
+        yield from _facts_of_estimator(then.detector.estimator, now.detector.estimator)
     yield "family", (then.detector.family or stored.detector).partition("[")[0], base_name(fresh)
     for key in _OF_THE_CARD:
         yield f"the card's {key}", then.detector.card.get(key), now.detector.card.get(key)
@@ -61,3 +66,12 @@ def _facts(stored: Result, fresh: Result, whole: list[float]) -> Iterator[tuple[
     for point in (f"{snr_db:g}" for snr_db in whole):
         name = f"measured_multiplications at {point} dB"
         yield name, then.measured_multiplications.get(point), now.measured_multiplications.get(point)
+
+
+def _facts_of_estimator(then: DetectorFacts, now: DetectorFacts) -> Iterator[tuple[str, Any, Any]]:
+    yield "the estimator's files", then.file_digests, now.file_digests
+    yield "the estimator's weights", (then.weights or {}).get("digest"), (now.weights or {}).get("digest")
+    for key in _OF_THE_CARD:
+        yield f"the {key} of the estimator's card", then.card.get(key), now.card.get(key)
+    for key, value in then.portable_parameters.items():
+        yield f"the estimator's parameter {key}", value, now.portable_parameters.get(key)

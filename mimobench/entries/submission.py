@@ -1,59 +1,44 @@
 """Check and score a detector, and write the entry that goes into a pull request."""
 
-import shutil
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mimobench.contract.kinds import Kind
+from mimobench.contract.kinds import Kind, Role
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import frozen_set
 from mimobench.data.dataset import Dataset
-from mimobench.entries.twin import pooled_flag, run_twin_test
+from mimobench.entries.entry import Entry, write_entry_folder
+from mimobench.entries.twin import run_twin_test
 from mimobench.errors import MimobenchError
 from mimobench.files import (
     PathLike,
-    atomic_write,
-    command_line,
     file_digest,
     file_lock,
     local_path,
-    make_folder,
     refuse_overwrite,
     scratch,
     slug,
 )
 from mimobench.inspection.check import check_in
-from mimobench.inspection.complexity import complexity, read_complexity, write_complexity
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.plausibility import impossibility
 from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.reads import is_file_state
-from mimobench.plugins.spec import Spec
 from mimobench.progress import log
 from mimobench.running.description import Description
 from mimobench.running.pool import DEFAULT_TIMEOUT
-from mimobench.running.subjects import Subject, subjects_of
+from mimobench.running.subjects import Subject, estimator_subject, subjects_of
 from mimobench.running.tasks import Describe
 from mimobench.scoring.evaluate import Datasets, dataset_sources
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
-from mimobench.scoring.results.entry_files import ENTRY_FILE, counts_digest, entry_objection, read_entry, write_entry
-from mimobench.scoring.results.files import read_result, write_result
+from mimobench.scoring.results.entry_files import ENTRY_FILE, entry_objection, read_entry
+from mimobench.scoring.results.files import read_result
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.results.stopping import ENOUGH_CHANNELS
-from mimobench.scoring.scorer import Scorer, open_scorer
-
-_TIMES = "complexity.json"
-
-
-@dataclass(frozen=True)
-class Entry:
-    """`flags` has a line for each sign that the detector does better on a frozen set than it can on fresh draws."""
-
-    path: Path
-    results: list[Result] = field(default_factory=list)
-    flags: list[str] = field(default_factory=list)
+from mimobench.scoring.scorer import Scorer, open_scorer, with_estimator
 
 
 def submit(
@@ -61,6 +46,8 @@ def submit(
     output: PathLike | None = None,
     *,
     dataset: Datasets = "all",
+    estimator: str | None = None,
+    passes: int | None = None,
     max_vectors: int | None = None,
     near_target: bool = False,
     fresh: bool = False,
@@ -73,29 +60,33 @@ def submit(
 ) -> Entry:
     """Write the entry to `output`, by default entries/NAME, scoring each set by its own measure.
 
+    A receiver, and a detector with an `estimator` or `passes`, enters the sets of slots among those named.
     Sets are added to an entry that the same detector has there. With `force`, it is replaced instead.
     """
     subjects = subjects_of(detector)
     names = [_frozen_name(source) for source in dataset_sources(dataset)]
-    if len(subjects) > 1 or subjects[0].spec is None:
+    subject = replace(subjects[0], estimator=None if estimator is None else estimator_subject(estimator))
+    if len(subjects) > 1 or not subject.is_named:
         raise MimobenchError("submit takes one detector, by its name or as my.py:MyDetector; name them one at a time")
-    subject = subjects[0]
-    spec = subjects[0].spec
-    path = local_path(output or Path("entries") / slug(spec.class_name.lower() or Path(spec.name).stem))
+    protocol = Protocol.from_arguments({"estimator": subject.estimator and subject.estimator.name, "passes": passes})
+    if protocol.flags:
+        names = _sets_of_slots(names, "--estimator and --passes are ranked")
+    path = local_path(output or Path("entries") / _default_name(subject, protocol))
     if path.exists() and not (path / ENTRY_FILE).exists():
         raise MimobenchError(f"{path} is not an entry, so it will not be replaced; choose another name with -o")
     if path.exists() and not force and read_entry(path)["counts_digests"].keys() >= set(names):
         refuse_overwrite(path, force)
     _warn_of_cap(names, max_vectors)
-    request = Request(max_vectors=max_vectors, near_target=near_target, fresh=fresh)
+    request = Request(protocol=protocol, max_vectors=max_vectors, near_target=near_target, fresh=fresh)
     entry = Entry(path)
     twins = list[Any]()
     files = dict[str, str]()
     with ExitStack() as writing:
         with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
-            _admit(scorer, subject)
+            if _admit(scorer, subject).role == Role.RECEIVER:
+                names = _sets_of_slots(names, f"{subject.name} is a whole receiver, and runs")
             with _one_writer():
-                kept = [] if force else _still_valid(scorer, subject, path)
+                kept = [] if force else _still_valid(scorer, subject, protocol, path)
             for name in (name for name in names if name not in [result.dataset for result in kept]):
                 job = scorer.job(subject, open_dataset(name), request)
                 entry.results.append(result := job.result())
@@ -111,8 +102,8 @@ def submit(
                 raise MimobenchError(f"{subject.name} declined every set: {entry.results[0].skipped}")
             writing.enter_context(_one_writer())
             # Read again, since another run may have added sets meanwhile.
-            kept = [] if force else _still_valid(scorer, subject, path)
-        _write(entry, kept, subject, files, twins)
+            kept = [] if force else _still_valid(scorer, subject, protocol, path)
+        write_entry_folder(entry, kept, subject, files, twins)
     return entry
 
 
@@ -126,6 +117,21 @@ def _frozen_name(source: str | Dataset) -> str:
     return source if isinstance(source, str) else source.name
 
 
+def _sets_of_slots(names: list[str], who: str) -> list[str]:
+    chosen = [name for name in names if frozen_set(name).recipe.slot]
+    if not chosen:
+        raise MimobenchError(f"{who} on sets of slots alone; give --dataset slot")
+    return chosen
+
+
+def _default_name(subject: Subject, protocol: Protocol) -> str:
+    specs = [member.spec for member in subject.members if member.spec]
+    words = [spec.class_name.lower() or Path(spec.name).stem for spec in specs]
+    if protocol.passes > 1:
+        words.append(f"{protocol.passes}-passes")
+    return slug("-".join(words))
+
+
 def _warn_of_cap(names: list[str], max_vectors: int | None) -> None:
     recipes = [frozen_set(name).recipe for name in names]
     if max_vectors and any(max_vectors < recipe.channels * recipe.vectors for recipe in recipes):
@@ -137,22 +143,29 @@ def _warn_of_cap(names: list[str], max_vectors: int | None) -> None:
         )
 
 
-def _admit(scorer: Scorer, subject: Subject) -> None:
-    if scorer.pool.call(Describe(subject)).facts.kind != Kind.DETECTOR:
-        raise MimobenchError(f"{subject.name} is never ranked, so it cannot be submitted; use `mimobench evaluate`")
-    for title, failure in check_in(scorer.pool, subject).items():
-        if failure:
-            raise MimobenchError(f"detector {subject.name} fails the check '{title}': it {failure}")
+def _admit(scorer: Scorer, subject: Subject) -> DetectorFacts:
+    """Check it and its estimator, and return its facts."""
+    described = [scorer.pool.call(Describe(member)).facts for member in subject.members]
+    if described[0].role == Role.ESTIMATOR:
+        raise MimobenchError(f"{subject.name} is a channel estimator; submit a detector, with it as --estimator")
+    for member, facts in zip(subject.members, described, strict=True):
+        if facts.kind != Kind.DETECTOR:
+            raise MimobenchError(f"{member.name} is never ranked, so it cannot be submitted; use `mimobench evaluate`")
+        for title, failure in check_in(scorer.pool, member).items():
+            if failure:
+                raise MimobenchError(f"{facts.role} {member.name} fails the check '{title}': it {failure}")
+    return described[0]
 
 
-def _still_valid(scorer: Scorer, subject: Subject, path: Path) -> list[Result]:
+def _still_valid(scorer: Scorer, subject: Subject, protocol: Protocol, path: Path) -> list[Result]:
     """The entry's results, if the detector is still the one that gave them. A skip gets a second chance."""
     results = [result for result in map(read_result, sorted(path.glob("*.parquet"))) if result.counts]
     for result in results:
-        description = scorer.pool.call(Describe(subject, result.recipe))
+        description = scorer.pool.call(Describe(with_estimator(subject, protocol, result.recipe), result.recipe))
         stored = result.metadata.detector
         if (
             description.facts.identity != stored.identity
+            or result.passes != protocol.passes
             or _data_changed(stored, description)
             or entry_objection(result)
         ):
@@ -176,78 +189,3 @@ def _files_of(described: dict[str, str], read: dict[str, str], root: Path) -> di
     """With those beside its source that it read only while detecting."""
     late = (name for name, state in read.items() if is_file_state(state) and not Path(name).is_absolute())
     return {name: str(root / name) for name in late} | described
-
-
-def _write(entry: Entry, kept: list[Result], subject: Subject, files: dict[str, str], twins: list[Any]) -> None:
-    assert subject.spec is not None
-    portable = _portable(subject.spec, files)
-    scored = {result.dataset for result in entry.results}
-    earlier = read_entry(entry.path) if kept else {"counts_digests": {}, "flags": [], "twins": []}
-    entry.flags[:0] = earlier["flags"]
-    twins = [twin for twin in earlier["twins"] if twin["dataset"] not in scored] + twins
-    sigmas = {twin["dataset"]: twin["sigmas"] for twin in twins if "sigmas" in twin}
-    if not entry.flags and (flag := pooled_flag(list(sigmas.values()))):
-        entry.flags.append(flag)
-    with atomic_write(entry.path) as partial:
-        if kept:
-            shutil.copytree(entry.path, partial)
-        for name, source in files.items():
-            make_folder((partial / name).parent)
-            shutil.copyfile(source, partial / name)
-        _time(subject, portable, entry.results, partial / _TIMES)
-        for result in entry.results:
-            _relabel(result, portable, subject.name)
-        entry.results[:0] = [result for result in kept if result.dataset not in scored]
-        for result in entry.results:
-            result.metadata = result.metadata.changed(flagged=bool(entry.flags))
-            write_result(result, partial / f"{result.dataset}.parquet", force=True)
-            result.path = entry.path / f"{result.dataset}.parquet"
-        digests = earlier["counts_digests"] | {result.dataset: counts_digest(result) for result in entry.results}
-        card = entry.results[-1].metadata.detector.card
-        write_entry(
-            partial,
-            {"detector": portable, "card": card, "counts_digests": digests, "flags": entry.flags, "twins": twins},
-        )
-
-
-def _portable(spec: Spec, files: dict[str, str]) -> str:
-    """The detector's name with its files as they lie in the entry."""
-    name = f"{spec.file.name}:{spec.class_name}".rstrip(":") if spec.file else spec.name
-    copied = {file.split("/")[0] for file in files}
-    return str(
-        Spec(
-            name,
-            {key: Path(value).name if Path(value).name in copied else value for key, value in spec.parameters.items()},
-        )
-    )
-
-
-def _relabel(result: Result, portable: str, original: str) -> None:
-    record = result.metadata
-    spec = Spec.parse(portable)
-    family = Spec(
-        spec.name, {key: value for key, value in spec.parameters.items() if key not in record.detector.tuning}
-    )
-    weights = result.weights | {"name": Path(result.weights["name"]).name} if result.weights else None
-    start, portable_start = (command_line("evaluate", "--detector", name) for name in (original, portable))
-    result.metadata = record.changed(command=(record.command or "").replace(start, portable_start, 1)).with_detector(
-        name=portable,
-        spec=portable,
-        family=str(family),
-        parameters=record.detector.portable_parameters,
-        weights=weights,
-    )
-
-
-def _time(subject: Subject, portable: str, results: list[Result], path: Path) -> None:
-    """Against mmse in one run, at each size and modulation that is new to the entry."""
-    rows = read_complexity(path)["rows"] if path.exists() else []
-    shapes = {(r.recipe.qam, r.recipe.rx, r.recipe.tx) for r in results if r.counts} - {
-        (row["qam"], row["rx"], row["tx"]) for row in rows
-    }
-    for qam in sorted({shape[0] for shape in shapes}):
-        timed = complexity(
-            subject.name, sizes=[f"{rx}x{tx}" for order, rx, tx in sorted(shapes) if order == qam], qam=qam
-        )
-        rows += [row | {"detector": portable} if row["detector"] == subject.name else row for row in timed]
-    write_complexity(rows, path)

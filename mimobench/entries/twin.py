@@ -22,6 +22,7 @@ from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import family, is_ranked
 from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring.portions import portions_of
+from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.schedule import PointPlan
@@ -96,15 +97,17 @@ def run_twin_test(scorer: Scorer, subject: Subject, frozen: Result, points: list
     deciding = deciding_points(frozen)
     name = choose_reference(frozen, published, deciding)
     (reference,) = subjects_of(name)
-    baseline = _score_like(scorer, reference, open_dataset(frozen.dataset), frozen, deciding)
+    # The reference must not share the estimator that is under test.
+    plain = replace(frozen.protocol, estimator=None, passes=1) if frozen.recipe.slot else frozen.protocol
+    baseline = _score_like(scorer, reference, plain, open_dataset(frozen.dataset), frozen, deciding)
     # At least a block, so that a short run's twin is not a dataset of one drop.
     channels = max(_LEAST_CHANNELS, *(len(frozen.counts[snr_db]) for snr_db in points))
     twins = []
     twin_baselines = []
     for _ in range(2 if _would_lead(frozen, published) else 1):
         with _twin_of(frozen, channels) as twin:
-            twins.append(_score_like(scorer, subject, twin, frozen, points, scaled_as=frozen))
-            twin_baselines.append(_score_like(scorer, reference, twin, frozen, deciding, scaled_as=baseline))
+            twins.append(_score_like(scorer, subject, frozen.protocol, twin, frozen, points, scaled_as=frozen))
+            twin_baselines.append(_score_like(scorer, reference, plain, twin, frozen, deciding, scaled_as=baseline))
     return TwinTest(frozen, twins, name, gap_in_sigmas([frozen, *twins], [baseline, *twin_baselines]))
 
 
@@ -114,11 +117,17 @@ def _would_lead(result: Result, published: list[Result]) -> bool:
 
 
 def _score_like(
-    scorer: Scorer, subject: Subject, data: Dataset, model: Result, points: list[float], scaled_as: Result | None = None
+    scorer: Scorer,
+    subject: Subject,
+    protocol: Protocol,
+    data: Dataset,
+    model: Result,
+    points: list[float],
+    scaled_as: Result | None = None,
 ) -> Result:
-    """Under the goal and protocol of `model`, on as many channels as it has at each point."""
+    """Under the goal of `model`, on as many channels as it has at each point."""
     scale = scaled_as.decoder_scale if scaled_as else None
-    request = Request(protocol=model.protocol, decoder_scale=scale, **model.goal.as_dict())
+    request = Request(protocol=protocol, decoder_scale=scale, **model.goal.as_dict())
     job = scorer.job(subject, data, request, reuse=data.official)
     plans = [PointPlan(portions_of(data.recipe, snr_db, len(model.counts[snr_db]))) for snr_db in sorted(points)]
     return job.result_of(job.counter.run(plans))
@@ -144,12 +153,18 @@ def choose_reference(frozen: Result, published: list[Result], points: list[float
     best = REFERENCES[0]
     least = math.inf
     for name in REFERENCES:
-        rows = [row for row in published if family(row) == name and row.protocol.may_be_ranked]
+        rows = [row for row in published if family(row) == name and _is_plain(row)]
         unexplained = min((_unexplained(frozen, row, points) for row in rows), default=math.inf)
         if unexplained * _WORTH_ITS_COST < least:
             best = name
             least = unexplained
     return best
+
+
+def _is_plain(row: Result) -> bool:
+    """Whether it was scored with no option, as a reference is."""
+    estimator = default_estimator(row.recipe) if row.recipe.slot else None
+    return row.protocol == Protocol(estimator=estimator, rule=row.protocol.rule)
 
 
 def _unexplained(result: Result, other: Result, points: list[float]) -> float:

@@ -4,13 +4,18 @@ import json
 import platform
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
 from mimobench.contract.cost import is_count
+from mimobench.data.blocks import Block, make_block
+from mimobench.data.cache import open_dataset
+from mimobench.data.catalogue import DEFAULT_SLOT_SET, frozen_set, is_frozen_name
+from mimobench.data.dataset import Dataset
+from mimobench.data.layout import axes_of
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, refuse_overwrite, write_text
@@ -19,11 +24,12 @@ from mimobench.plugins.registry import registered
 from mimobench.plugins.spec import Spec
 from mimobench.progress import progress_bar
 from mimobench.running.pool import LocalPool
-from mimobench.running.subjects import Subject, subjects_of
+from mimobench.running.subjects import Subject, estimator_subject, subjects_of
+from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.signal.qam import parse_order
 
 FORMAT = "mimobench-complexity"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PAPER_SIZES = ("64x32", "128x64", "256x128")
 # Near an SER of 1e-4. Only the cost of a search depends on it.
 _SNR_DB = {4: 9.0, 16: 16.0, 64: 22.0, 256: 28.0}
@@ -41,47 +47,104 @@ class Time:
         return count_and_time(instantiate(self.subject), self.recipe)
 
 
+@dataclass(frozen=True)
+class TimeSlots:
+    subject: Subject
+    passes: int
+    recipe: Recipe
+    block: Block
+
+    def perform(self) -> dict[str, Any]:
+        from mimobench.inspection.slot_timing import time_slots
+
+        return time_slots(self.subject, self.passes, self.recipe, self.block)
+
+
 def complexity(
     detector: Any = None,
     *,
     sizes: Sequence[str] = PAPER_SIZES,
     qam: int | str = 64,
+    dataset: PathLike | Dataset | None = None,
+    estimator: Any = None,
+    passes: int | None = None,
     output: PathLike | None = None,
     force: bool = False,
 ) -> list[dict[str, Any]]:
     """One row for each detector (by default all installed) and size, with a new Rayleigh channel for every vector.
 
     Times are milliseconds of one thread for 256 vectors. `speed` is relative to `mmse` in the same run.
+
+    With a `dataset` of slots, each row has `slot_ms` instead: the time of one slot, from its samples to its decoded
+    messages, at the set's lowest SNR, where loops run longest. `estimator` and `passes` are those of `evaluate`, and
+    `speed` is relative to one pass of `mmse` behind the default estimator.
     """
     subjects = subjects_of(detector) if detector else [Subject(name, Spec(name)) for name in registered()]
-    subjects = subjects_of("mmse") + [subject for subject in subjects if subject.name != "mmse"]
-    qam = parse_order(qam)
-    recipes = [_sized(size, qam) for size in sizes]
     if output:
         refuse_overwrite(local_path(output), force)
-    rows: list[dict[str, Any]] = []
-    with LocalPool(1) as pool, progress_bar("timing") as show:
-        for recipe in recipes:
-            for subject in subjects:
-                show(len(rows) / (len(recipes) * len(subjects)), subject.name)
-                row: dict[str, Any] = {"detector": subject.name, "rx": recipe.rx, "tx": recipe.tx, "qam": qam}
-                try:
-                    row |= pool.call(Time(subject, recipe))
-                except MimobenchError as error:
-                    row["note"] = str(error)
-                rows.append(row)
-            reference = rows[-len(subjects)].get("inference_ms")
-            for row in rows[-len(subjects) :]:
-                if reference and row.get("inference_ms"):
-                    row["speed"] = reference / row["inference_ms"]
+    if dataset is not None:
+        ahead = None if estimator is None else estimator_subject(estimator)
+        count = Protocol.from_arguments({"passes": passes}).passes
+        rows = time_on_slots([(replace(subject, estimator=ahead), count) for subject in subjects], dataset)
+    elif estimator is not None or passes is not None:
+        raise MimobenchError(f"--estimator and --passes are timed on slots; add --dataset {DEFAULT_SLOT_SET}")
+    else:
+        subjects = subjects_of("mmse") + [subject for subject in subjects if subject.name != "mmse"]
+        recipes = [_sized(size, parse_order(qam)) for size in sizes]
+        rows = _timed([[Time(subject, recipe) for subject in subjects] for recipe in recipes], "inference_ms")
     if output:
         write_complexity(rows, local_path(output))
     return rows
 
 
+def time_on_slots(chains: list[tuple[Subject, int]], source: PathLike | Dataset) -> list[dict[str, Any]]:
+    """Rows for these detectors and receivers, each with its passes, on the first slots of a dataset."""
+    name, recipe, block = _first_slots(source)
+    default = estimator_subject(default_estimator(recipe))
+    tasks = {}
+    for subject, passes in [(subjects_of("mmse")[0], 1), *chains]:
+        ahead = subject.estimator or default
+        tasks[subject.name, ahead.name, passes] = TimeSlots(replace(subject, estimator=ahead), passes, recipe, block)
+    return [row | {"dataset": name, "snr_db": recipe.snr_db[0]} for row in _timed([list(tasks.values())], "slot_ms")]
+
+
+def _first_slots(source: PathLike | Dataset) -> tuple[str, Recipe, Block]:
+    """The name of a dataset, and its recipe and first block at the lowest point. A frozen set need not be made."""
+    data = frozen_set(str(source)) if is_frozen_name(source) else open_dataset(source)
+    if not data.recipe.slot:
+        raise MimobenchError(f"{data.name} is a flat set; time its size with --sizes and --qam, and no --dataset")
+    block = data.block(0) if isinstance(data, Dataset) else make_block(data.recipe, 0)
+    lowest = {name: values[:1] if "point" in axes_of(name) else values for name, values in block.items()}
+    return data.name, data.recipe, lowest
+
+
+def _timed(groups: Sequence[Sequence[Time | TimeSlots]], time_key: str) -> list[dict[str, Any]]:
+    """A row for each task. Its speed is relative to the first of its group."""
+    rows: list[dict[str, Any]] = []
+    with LocalPool(1) as pool, progress_bar("timing") as show:
+        for tasks in groups:
+            for task in tasks:
+                show(len(rows) / sum(map(len, groups)), task.subject.name)
+                recipe = task.recipe
+                row = {"detector": task.subject.name, "rx": recipe.rx, "tx": recipe.tx, "qam": recipe.qam}
+                try:
+                    row |= pool.call(task)
+                except MimobenchError as error:
+                    row["note"] = str(error)
+                rows.append(row)
+            reference = rows[-len(tasks)].get(time_key)
+            for row in rows[-len(tasks) :]:
+                if reference and row.get(time_key):
+                    row["speed"] = reference / row[time_key]
+    return rows
+
+
 def write_complexity(rows: list[dict[str, Any]], path: Path) -> None:
-    table = {"format": FORMAT, "format_version": FORMAT_VERSION, "processor": _processor()}
-    write_text(path, json.dumps(table | {"snr_db": _SNR_DB[rows[0]["qam"]], "rows": rows}, indent=1) + "\n")
+    # An older release would take the times of slots for those of flat channels.
+    version = 2 if any("dataset" in row for row in rows) else 1
+    snr_db = rows[0].get("snr_db", _SNR_DB[rows[0]["qam"]])
+    table = {"format": FORMAT, "format_version": version, "processor": _processor(), "snr_db": snr_db, "rows": rows}
+    write_text(path, json.dumps(table, indent=1) + "\n")
 
 
 def _sized(size: str, qam: int) -> Recipe:
@@ -104,6 +167,10 @@ class _Row(Struct):
     rx: int
     tx: int
     qam: int
+    dataset: str | None = None  # of slots
+    estimator: str | None = None
+    passes: int = 1
+    slot_ms: float | None = None
     speed: float | None = None
     multiplications: float | None = None
 
@@ -115,5 +182,7 @@ class _Table(Struct):
 def read_complexity(path: Path) -> dict[str, Any]:
     table = read_versioned(path, FORMAT_VERSION, _Table, "make it again with `mimobench complexity -o`")
     for row in table["rows"]:
-        row.update({key: None for key in ("speed", "multiplications") if key in row and not is_count(row[key])})
+        row.update(
+            {key: None for key in ("speed", "slot_ms", "multiplications") if key in row and not is_count(row[key])}
+        )
     return table

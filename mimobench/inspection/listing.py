@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from mimobench.contract.kinds import Role
 from mimobench.data.bank import open_bank, shipped_banks
 from mimobench.data.cache import cached_path
 from mimobench.data.catalogue import catalogue
@@ -20,7 +21,7 @@ from mimobench.running.tasks import Describe
 from mimobench.weights.lookup import index_entry, shipped_weights
 
 _IMPORT_SECONDS = 30.0
-FACTS = ("card", "parameters", "trainable", "qualifier", "soft", "compiled", "tuning", "accepts")
+FACTS = ("card", "parameters", "trainable", "qualifier", "soft", "compiled", "tuning", "accepts", "role")
 # What the built-in detectors say of themselves, so that listing them needs no torch. `make generated` writes it.
 BUILT_IN_FACTS = Path(__file__).parents[1] / "detectors" / "facts.json"
 
@@ -35,9 +36,15 @@ def list_datasets() -> list[dict[str, Any]]:
 
 
 def list_detectors() -> list[dict[str, Any]]:
-    """The installed detectors. One that cannot be loaded has an `error`, and harms no other."""
+    """The installed detectors and receivers. One that cannot be loaded has an `error`, and harms no other."""
     registered.cache_clear()
     return detector_rows(json.loads(BUILT_IN_FACTS.read_bytes()))
+
+
+def list_estimators() -> list[dict[str, Any]]:
+    """The installed channel estimators."""
+    registered.cache_clear()
+    return detector_rows({}, Role.ESTIMATOR)
 
 
 def write_facts() -> None:
@@ -49,15 +56,15 @@ def write_facts() -> None:
     write_text(BUILT_IN_FACTS, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def detector_rows(known: dict[str, Any]) -> list[dict[str, Any]]:
+def detector_rows(known: dict[str, Any], role: Role = Role.DETECTOR) -> list[dict[str, Any]]:
     rows = []
     with LocalPool(1, _IMPORT_SECONDS) as pool:
-        for name, points in registered().items():
+        for name, points in registered(role).items():
             row: dict[str, Any] = {"name": name, "package": ", ".join(map(package_of, points)), "error": None}
             try:
-                entry_point(name)
+                entry_point(name, role)
                 facts = known.get(name) if is_ours(name) else None
-                facts = facts or msgspec.to_builtins(pool.call(Describe(Subject(name, Spec(name)))).facts)
+                facts = facts or msgspec.to_builtins(pool.call(Describe(Subject(name, Spec(name, role=role)))).facts)
                 row |= {key: facts[key] for key in FACTS}
             except MimobenchError as error:
                 row["error"] = str(error)

@@ -11,9 +11,10 @@ from mimobench.contract.answers import ask
 from mimobench.contract.detector import Detector
 from mimobench.contract.from_blocks import observation
 from mimobench.contract.kinds import Kind
-from mimobench.contract.method import kind_of
+from mimobench.contract.method import Method, kind_of
 from mimobench.contract.scenario import scenario_of
 from mimobench.data.blocks import joined, make_block
+from mimobench.data.catalogue import DEFAULT_SLOT_SET
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.running.inside.introspection import cost_of, is_compiled
@@ -27,8 +28,10 @@ _LONGEST_SECONDS = 7.0
 _LOOP_SECONDS = 0.1
 
 
-def count_and_time(detector: Detector, recipe: Recipe) -> dict[str, Any]:
+def count_and_time(detector: Method, recipe: Recipe) -> dict[str, Any]:
     scenario = scenario_of(recipe)
+    if not isinstance(detector, Detector):
+        return {"note": f"it needs whole slots; add --dataset {DEFAULT_SLOT_SET}"}
     if kind_of(detector) != Kind.DETECTOR:
         return {
             "note": "a reference curve" if kind_of(detector) == Kind.REFERENCE else "its licence forbids benchmarks"
@@ -75,7 +78,11 @@ def count_and_time(detector: Detector, recipe: Recipe) -> dict[str, Any]:
 
 
 def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
-    """Processor time for `BATCH` vectors: the best of its loops. A slow detector gets a smaller batch, scaled up."""
+    return 1e3 * BATCH * least_seconds(prepare, BATCH)
+
+
+def least_seconds(prepare: Callable[[int], Callable[[], Any]], batch: int) -> float:
+    """Processor time for one item of a batch: the best of its loops. Slow work gets a smaller batch."""
     prepare(1)()  # compiles
     count = 1
     previous = math.inf
@@ -84,9 +91,9 @@ def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
         seconds = _seconds_a_run(run, at_least=0)
         # Scaling up is fair only once the time has begun to follow the batch.
         proportional = seconds >= max(_SECONDS / 2, 2.5 * previous)
-        if count == BATCH or proportional or seconds > _LONGEST_SECONDS:
+        if count == batch or proportional or seconds > _LONGEST_SECONDS:
             break
-        count *= 4
+        count = min(4 * count, batch)
         previous = seconds
     # A quick detector gets many loops, since one can fall in a disturbance.
     end = time.process_time() + 2 * _SECONDS
@@ -94,7 +101,7 @@ def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
         seconds = _seconds_a_run(run, at_least=_LOOP_SECONDS)
     while time.process_time() + max(seconds, _LOOP_SECONDS) < end:
         seconds = min(seconds, _seconds_a_run(run, at_least=_LOOP_SECONDS))
-    return 1e3 * BATCH / count * seconds
+    return seconds / count
 
 
 def _seconds_a_run(run: Callable[[], Any], at_least: float) -> float:

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from mimobench.data.cache import open_dataset, open_unchecked
@@ -80,17 +81,16 @@ def evaluate(
     detector: a name, an `Estimator` or its class. `protocol` takes the command's other options that change a result,
     such as `llr_scale` and `passes`.
     """
-    subjects = subjects_of(detector)
+    ahead = None if estimator is None else estimator_subject(estimator)
+    subjects = [replace(subject, estimator=ahead) for subject in subjects_of(detector)]
     sources = dataset_sources(dataset)
     results = Results()
-    ahead = None if estimator is None else estimator_subject(estimator)
     points = None if snr is None else parse_snr(snr)
     request = Request(
         points,
         full=full,
         max_vectors=max_vectors,
         protocol=Protocol.from_arguments(protocol | {"csi_aware": csi_aware, "estimator": ahead and ahead.name}),
-        estimator=ahead,
         measure=measure,
         target=target,
         code_rate=code_rate,

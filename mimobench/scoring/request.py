@@ -3,13 +3,11 @@
 from dataclasses import KW_ONLY, dataclass, field
 
 from mimobench.data.dataset import Dataset
-from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line
 from mimobench.options import as_flags
-from mimobench.running.subjects import Subject, estimator_subject
 from mimobench.scoring.goal import Goal, goal_for
-from mimobench.scoring.protocol import Protocol, default_estimator
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.results.record import DecoderScale
 from mimobench.scoring.tally import Tally, tally_for, word_channels
 from mimobench.signal.snr import SnrList, parse_snr
@@ -37,7 +35,6 @@ class Request:
     full: bool = False
     max_vectors: int | None = None
     protocol: Protocol = field(default_factory=Protocol)
-    estimator: Subject | None = None  # the protocol's, where its name alone does not load it
     measure: str | None = None
     target: float | None = None
     code_rate: float | None = None
@@ -50,11 +47,6 @@ class Request:
 
     def goal(self, dataset: Dataset) -> Goal:
         return goal_for(dataset.digest, self.measure, self.target, self.code_rate, recipe=dataset.recipe)
-
-    def estimator_on(self, recipe: Recipe) -> Subject | None:
-        if not recipe.slot:
-            return None
-        return self.estimator or estimator_subject(self.protocol.estimator or default_estimator(recipe))
 
     def tally(self, dataset: Dataset) -> Tally:
         return tally_for(dataset, self.goal(dataset), self.protocol, self.per_user)

@@ -9,20 +9,21 @@ from msgspec import structs
 
 from mimobench.contract.kinds import Kind, Role
 from mimobench.data.dataset import Dataset
+from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.progress import log
 from mimobench.running.cluster import Cluster
 from mimobench.running.description import Description
 from mimobench.running.description_cache import cached_description
 from mimobench.running.pool import DEFAULT_TIMEOUT, InProcess, LocalPool
-from mimobench.running.subjects import Subject
+from mimobench.running.subjects import Subject, estimator_subject
 from mimobench.running.tasks import Describe
 from mimobench.running.workers import Workers
 from mimobench.scoring.counter import Counter
 from mimobench.scoring.decoder_scale import fit_scale, training_draws
 from mimobench.scoring.job import Job
 from mimobench.scoring.portions import portions_of
-from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.record import DecoderScale
 from mimobench.scoring.results.result import Result
@@ -30,7 +31,7 @@ from mimobench.scoring.schedule import PointPlan
 from mimobench.scoring.tally import Tally
 
 
-def _under(protocol: Protocol, description: Description) -> Description:
+def under_protocol(protocol: Protocol, description: Description) -> Description:
     """With the cost of the estimate and of every pass, or else the reason why the detector makes only one."""
     facts = description.facts
     if reason := protocol.declined_by(facts):
@@ -44,6 +45,13 @@ def _under(protocol: Protocol, description: Description) -> Description:
     return structs.replace(description, facts=structs.replace(facts, multiplications=cost, multiplications_basis=basis))
 
 
+def with_estimator(subject: Subject, protocol: Protocol, recipe: Recipe) -> Subject:
+    """On slots: with its own estimator, or else the one that the protocol names, or else the default."""
+    if subject.estimator or not recipe.slot:
+        return subject
+    return replace(subject, estimator=estimator_subject(protocol.estimator or default_estimator(recipe)))
+
+
 class Scorer(Workers):
     def describe(self, subject: Subject, dataset: Dataset) -> Description:
         task = Describe(subject, dataset.recipe, self.device if self.are_local else None, not self.debugging)
@@ -51,8 +59,8 @@ class Scorer(Workers):
 
     def job(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Job:
         request.require_possible(dataset)
-        subject = replace(subject, estimator=request.estimator_on(dataset.recipe))
-        description = _under(request.protocol, self.describe(subject, dataset))
+        subject = with_estimator(subject, request.protocol, dataset.recipe)
+        description = under_protocol(request.protocol, self.describe(subject, dataset))
         if description.facts.role == Role.ESTIMATOR:
             raise MimobenchError(
                 f"{subject.name} is a channel estimator; name it with --estimator, ahead of a detector"

@@ -69,8 +69,8 @@ def tune(
     subjects = subjects_of(detector)
     if len(subjects) > 1 or subjects[0].spec is None:
         raise MimobenchError("tune takes one detector, by its name or as my.py:MyDetector; name them one at a time")
-    digest = frozen_set(str(dataset)).digest if is_frozen_name(dataset) else open_dataset(dataset).digest
-    goal = goal_for(digest, measure, target, code_rate)
+    data = frozen_set(str(dataset)) if is_frozen_name(dataset) else open_dataset(dataset)
+    goal = goal_for(data.digest, measure, target, code_rate, recipe=data.recipe)
     with open_scorer(jobs, scheduler, device, timeout, max_memory) as scorer:
         return tune_with(scorer, subjects[0], dataset, goal, max_vectors, channel, seed, snr, **changes)
 
