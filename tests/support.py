@@ -66,6 +66,12 @@ def whole(recipe):
     return joined(blocks)
 
 
+def slot_recipe(**fields):
+    """A few small slots."""
+    usual = {"rx": 4, "tx": 2, "channels": 4, "snr_db": (10,), "prbs": 4}
+    return Recipe.from_dict(usual | fields)
+
+
 def draw(snr_db=14.0, channels=16, vectors=4, **fields):
     """An observation, and the symbols that were sent."""
     recipe = Recipe.from_dict({"snr_db": (snr_db,), "channels": channels, "vectors": vectors, **fields})
