@@ -81,3 +81,15 @@ def test_the_readmes_table_is_the_leaderboards():
         for dataset, figure in zip(sets, figures.split(" | "), strict=True):
             needed = float(standings[dataset, name]["snr_at_target_db"])
             assert needed == math.inf if figure.startswith(">") else float(figure) == pytest.approx(needed, abs=0.051)
+
+
+def test_the_octave_receiver_gets_the_counts_of_its_python_twin(here, tmp_path):
+    options = {"slots": 3, "channel": "tdl", "rx": 4, "tx": 2, "prbs": 2, "speed": "3", "snr": "5,12"}
+    dataset = mimobench.generate(output=tmp_path / "slots.mat", **options)
+    octave(snippet("slots.md", "matlab"), tmp_path)
+    theirs = mimobench.score(tmp_path / "slot-llrs.mat", dataset, llrs=True)
+    (source,) = mimobench.new_plugin("twin", tmp_path / "twin", receiver=True).glob("*/__init__.py")
+    for first, second in zip(theirs.points, score(here, f"{source}:Twin", dataset).points, strict=True):
+        assert (first.codewords, first.block_errors, first.bit_errors) == (6, second.block_errors, second.bit_errors)
+        assert first.rate == pytest.approx(second.rate, abs=1e-4)
+    assert theirs.points[0].block_errors > theirs.points[1].block_errors

@@ -15,8 +15,7 @@ from mimobench.contract.slot_answers import ask_estimator
 from mimobench.leaderboard.ranking import competes
 from mimobench.receivers.pipeline import Detection
 from mimobench.running.subjects import estimator_subject, subjects_of
-from mimobench.scoring.protocol import Protocol
-from mimobench.scoring.request import Request
+from mimobench.running.tasks import Describe
 from mimobench.signal.qam import Qam
 from support import FIXTURES
 
@@ -137,7 +136,11 @@ def test_passes_lower_the_bler_and_may_be_ranked(slots):
 
 
 def test_a_detector_with_no_llrs_is_decoded_from_its_decisions(slots):
-    result = run("vblast", slots, estimator="true")
+    class Decides(Detector):
+        def detect(self, obs):
+            return obs.y @ obs.H.pinverse().mT
+
+    result = run(Decides, slots, estimator="true")
     assert [point.bler for point in result.points][::2] == [1, 0] and result.metadata.hard_llrs
 
 
@@ -193,7 +196,11 @@ def test_the_command_prints_the_new_keys_and_a_result_file_keeps_them(slots, cap
 
 def test_a_stored_result_of_slots():
     result = mimobench.read_result(FIXTURES / "stored-0.3" / "slot-result.parquet")
-    assert (result.estimator, result.passes, result.label) == ("true", 2, "ep (2 passes; true channel)")
+    assert (result.estimator, result.passes, result.label) == (
+        "true",
+        2,
+        "ep (blind to the ADC; 2 passes; true channel)",
+    )
     assert [(point.codewords, point.channel_nmse) for point in result.points] == [(4, 0), (4, 0)]
 
 
@@ -210,29 +217,34 @@ PLUGINS = """
 import numpy as np
 from mimobench import Estimator, Receiver
 
-class NotANumber(Receiver):
+class Constant(Receiver):
+    value: float = 0.0
+
     def receive(self, slot):
-        return np.full((len(slot.y), int(slot.data.sum()), 3, 4), np.nan)
+        return np.full((len(slot.y), int(slot.data.sum()), 3, 4), self.value)
 
-class Flat(Estimator):
+class Misshapen(Estimator):
     def estimate(self, slot):
-        return np.ones((*slot.y.shape, 3), complex) * GAIN, 0.1
-
-GAIN = {gain}
+        return slot.y, 0.1
 """
 
 
 @pytest.mark.slow
-def test_a_faulty_plugin_spares_the_others_and_an_edited_estimator_is_scored_afresh(scorer, slots, tmp_path):
+def test_a_faulty_receiver_or_estimator_is_named_and_spares_the_others(slots, tmp_path):
     file = tmp_path / "mine.py"
+    file.write_text(PLUGINS)
+    results = mimobench.evaluate(f"{file}[value=nan],mmse,{file}", slots, estimator=str(file), snr=[30], jobs=1)
+    assert "mine.py[value=nan] returned NaN for" in results[0].failure
+    assert f"mmse: estimator {file} returned H of shape" in results[1].failure
+    assert results[2].points[0].bler == 1
 
-    def scored(gain):
-        file.write_text(PLUGINS.format(gain=gain))
+
+def test_an_estimators_code_is_part_of_what_is_scored(slots, tmp_path):
+    file = tmp_path / "mine.py"
+    identities = set()
+    for text in (PLUGINS, PLUGINS.replace("0.1", "0.2")):
+        file.write_text(text)
         subject = replace(subjects_of("mmse")[0], estimator=estimator_subject(str(file)))
-        return scorer.score(subject, slots, Request([30], protocol=Protocol(llr_scale=1))).points[0]
-
-    with pytest.raises(MimobenchError, match=r"estimator .*mine.py returned NaN"):
-        scored("np.nan")
-    with pytest.raises(MimobenchError, match=r"mine.py returned NaN for"):
-        scorer.score(subjects_of(str(file))[0], slots, Request([30]))
-    assert scored(0).channel_nmse == 1 < scored(1).channel_nmse
+        description = Describe(subject, slots.recipe, watched=False).perform()
+        identities.add(description.facts.identity)
+    assert len(identities) == 2 and list(description.files) == ["mine.py"] and not subject.built_in
