@@ -45,6 +45,8 @@ from .training.public_data import training_data as training_data
 from .training.train import train as train
 from .training.tuning import tune as tune
 from .version import __version__ as __version__
+from .weights.base import TrainingRecipe as TrainingRecipe
 from .weights.trainable import Batch as Batch
 from .weights.trainable import TrainableDetector as TrainableDetector
-from .weights.trainable import TrainingRecipe as TrainingRecipe
+from .weights.trainable_receiver import SlotBatch as SlotBatch
+from .weights.trainable_receiver import TrainableReceiver as TrainableReceiver

@@ -15,7 +15,7 @@ def command(name: str, trainable: bool, receiver: bool, estimator: bool, output:
     folder = new_plugin(name, output, trainable=trainable, receiver=receiver, estimator=estimator)
     (source,) = folder.glob("*/__init__.py")
     place = folder if folder.is_absolute() else f"./{folder}"
-    weights = source.parent / "weights" / "rayleigh.safetensors"
+    weights = source.parent / "weights" / ("uma.safetensors" if receiver else "rayleigh.safetensors")
     commands = [f"pip install -e {place}"]
     if trainable:
         commands.append(command_line("train", "--detector", name, "-o", weights))

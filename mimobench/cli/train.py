@@ -11,6 +11,7 @@ from mimobench.plugins.spec import Spec
 @click.option("--detector", required=True, metavar="NAME", help="With [weights=FILE], training starts from those.")
 @click.option("--dataset", metavar="NAME|FILE", help="Train for this set's condition. Its data are never used.")
 @options.channel_model
+@options.slot_settings
 @options.stages
 @click.option("--snr", metavar="LOW:HIGH", help="Each vector's SNR is uniform over this range, in dB.")
 @click.option(
@@ -21,7 +22,7 @@ from mimobench.plugins.spec import Spec
 )
 @click.option("--steps", type=int, help="Budget in steps.  [default: the recipe's]")
 @click.option("--minutes", type=float, help="Budget in minutes.")
-@click.option("--channels", type=int, help="Channels in a batch.")
+@click.option("--channels", type=int, help="Channels in a batch, or for a receiver slots.")
 @click.option("--vectors", type=int, help="Vectors on each channel of a batch.")
 @click.option("--rate", type=float, help="Peak learning rate.")
 @click.option("--binary-places", type=int, metavar="N", help="Round the finished weights, for a smaller file.")
@@ -31,7 +32,7 @@ from mimobench.plugins.spec import Spec
 @click.option("-o", "--output", metavar="FILE", help="[default: NAME.safetensors]")
 @options.force
 def command(detector: str, **arguments: Any) -> None:
-    """Train a learned detector on fresh draws.
+    """Train a learned detector or receiver on fresh draws.
 
     Repeat the command to resume a run that was cut short.
     """

@@ -83,6 +83,8 @@ def scenario_record(scenario: Scenario) -> dict[str, Any]:
 def condition_flags(scenario: Scenario) -> dict[str, Any]:
     """The options of `mimobench train` that name this scenario."""
     options = {"channel": scenario.bank or scenario.channel, "rx": scenario.rx, "tx": scenario.tx, "qam": scenario.qam}
+    if scenario.slot:
+        del options["qam"]
     options |= model_parameters(scenario) | {"power_spread": scenario.power_spread_db or None}
     options |= stage_arguments(scenario.stages) | scenario.slot
     return {name.replace("_", "-"): value for name, value in options.items()}

@@ -61,7 +61,7 @@ def generate(
     stages = take_stage_values(parameters)
     layout = {key: parameters.pop(key) for key in SLOT_KEYS if key in parameters}
     base = frozen_set(name).recipe if name else Recipe() if slots is None else _FIRST_SLOTS
-    changes |= _slot_fields(base, slots, layout, store_channels, changes)
+    changes |= slot_fields(base, slots, layout, store_channels, changes)
     if not (changes or parameters or stages or channel or ebn0 is not None):
         entry = frozen_set(name or DEFAULT_SET)
         if output is None:
@@ -96,14 +96,16 @@ def generate(
     return dataset
 
 
-def _slot_fields(
+def slot_fields(
     base: Recipe, slots: int | None, layout: dict[str, Any], store_channels: bool, changes: dict[str, Any]
 ) -> dict[str, Any]:
     """The fields of a recipe that the options of slots change."""
     if slots is None and not base.slot:
         if layout or store_channels:
             flag = flag_of(min(layout, default="store_channels"))
-            raise MimobenchError(f"{flag} applies to whole slots alone; add --slots, or leave it out")
+            raise MimobenchError(
+                f"{flag} applies to whole slots alone; add --slots or name a set of them, or leave it out"
+            )
         return {}
     if refused := changes.keys() & _FOLLOW_FROM_THE_SLOT.keys():
         name = min(refused)

@@ -26,12 +26,14 @@ _IMPORTED = (
     "Slot",
     "Tensor",
     "TrainableDetector",
+    "TrainableReceiver",
     "TrainingRecipe",
 )
 _SOURCES = {
     (Role.DETECTOR, False): "detector.py",
     (Role.DETECTOR, True): "network.py",
     (Role.RECEIVER, False): "receiver.py",
+    (Role.RECEIVER, True): "receiver_network.py",
     (Role.ESTIMATOR, False): "estimator.py",
 }
 

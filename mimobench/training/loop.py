@@ -12,13 +12,15 @@ from torch import nn
 from mimobench.contract.devices import accelerator_name
 from mimobench.errors import MimobenchError
 from mimobench.progress import log, progress_bar
-from mimobench.signal.real import nearest_index
 from mimobench.training.checkpoint import load_checkpoint, save_checkpoint
 from mimobench.training.conditions import Condition
 from mimobench.training.draws import stream, stream_seed
+from mimobench.training.slot_draws import SlotDraws
 from mimobench.training.soap import Soap
+from mimobench.weights.base import Trainable, TrainingRecipe
 from mimobench.weights.files import Weights
-from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
+from mimobench.weights.trainable import Batch
+from mimobench.weights.trainable_receiver import SlotBatch
 
 CHECKPOINT_SECONDS = 10.0
 _WARM_UP_STEPS = 50
@@ -37,7 +39,7 @@ def learning_rate(recipe: TrainingRecipe, step: int, progress: float) -> float:
 class Run:
     """Trains `network`, and keeps the counters of `record` current."""
 
-    detector: TrainableDetector
+    detector: Trainable
     network: nn.Module
     condition: Condition
     recipe: TrainingRecipe
@@ -99,10 +101,10 @@ class Run:
         step = self.record["steps"]
         recipe = self.recipe
         torch.manual_seed(stream_seed(self.record["seed"], "network", step))
-        batch, _ = self.condition.training.of_step(recipe.channels, recipe.vectors, self.record["seed"], step)
+        batch = self._training_batch(step)
         self._optimizer.param_groups[0]["lr"] = learning_rate(recipe, step, self.progress)
         self._optimizer.zero_grad()
-        loss = recipe.differentiate(self.detector, self.network.train(), self._on_device(batch))
+        loss = recipe.differentiate(self.detector, self.network.train(), batch)
         norm = nn.utils.clip_grad_norm_(self._optimizer.param_groups[0]["params"], recipe.max_gradient_norm or math.inf)
         if not math.isfinite(loss.item() + norm.item()):
             raise self._diverged()
@@ -115,6 +117,20 @@ class Run:
             "start again with a lower --rate and --force"
         )
 
+    def _training_batch(self, step: int) -> Batch | SlotBatch:
+        draws = self.condition.training
+        seed = self.record["seed"]
+        if isinstance(draws, SlotDraws):
+            return draws.of_step(self.recipe.channels, seed, step, self.device)
+        return self._on_device(draws.of_step(self.recipe.channels, self.recipe.vectors, seed, step)[0])
+
+    def _validation_batch(self, index: int) -> Batch | SlotBatch:
+        draws = self.condition.validation
+        generator = stream(0, "validation", index)
+        if isinstance(draws, SlotDraws):
+            return draws.batch(self.recipe.channels, generator, self.device)
+        return self._on_device(draws.batch(self.recipe.channels, 4, generator))
+
     def _on_device(self, batch: Batch) -> Batch:
         return Batch(*(tensor.to(self.device) for tensor in batch))
 
@@ -122,14 +138,11 @@ class Run:
     def _validate(self) -> None:
         """On the same held-out draws each time. It only reports: the last weights are the result."""
         draws = self.condition.validation
-        rates = []
-        for index in range(_VALIDATION_BATCHES):
-            batch = self._on_device(draws.batch(self.recipe.channels, 4, stream(0, "validation", index)))
-            estimates = self.detector.estimate(self.network.eval(), batch.H, batch.y, batch.noise_var)
-            if not estimates.isfinite().all():
-                raise self._diverged()
-            wrong = nearest_index(estimates, draws.scenario.levels.to(self.device)) != batch.labels
-            rates.append(torch.logical_or(*wrong.chunk(2, -1)).float().mean().item())
+        levels = draws.scenario.levels.to(self.device)
+        batches = map(self._validation_batch, range(_VALIDATION_BATCHES))
+        rates = [self.detector._wrong_symbols(self.network.eval(), batch, levels).mean().item() for batch in batches]
+        if math.isnan(sum(rates)):
+            raise self._diverged()
         ser = sum(rates) / len(rates)
         self.record["validation"].append({"step": self.record["steps"], "ser": ser})
         log.info("step %d: validation SER %.3e over %g to %g dB", self.record["steps"], ser, *draws.snr_db)

@@ -16,7 +16,8 @@ from mimobench.files import PathLike
 from mimobench.signal.real import complex_vector
 from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for
-from mimobench.training.draws import Draws, require_batch_size
+from mimobench.training.draws import require_batch_size
+from mimobench.training.slot_draws import SlotDraws
 
 
 def training_data(
@@ -38,30 +39,40 @@ def training_data(
     is uniform over `snr`. CSI is exact and the noise Gaussian, unless `csi_snr` or `noise` says otherwise.
     `channel` and `changes` (rx, tx, qam, array and so on) are those of `train`. No test data are ever used.
 
+    For a set of slots, a batch has `channels` slots at one SNR. It is a dict of the `slot` that a receiver gets, its
+    `y`, `pilots`, `data` and `noise_var`, and the truth: `H`, `bits`, `symbols` and `messages`, as in a `SlotBatch`.
+
     In a DataLoader, pass `batch_size=None`. Its workers share the batches out, so their number changes nothing.
     """
-    require_batch_size(channels, vectors)
     if noise not in NOISES:
         raise unknown_name("noise", noise, NOISES)
     if not isinstance(seed, int):
         raise MimobenchError(f"the seed {seed!r} is impossible; give a whole number")
     draws = condition_for(dataset, channel, snr, csi_snr=csi_snr, **changes).training
+    if isinstance(draws, SlotDraws):
+        draws.require_batch_size(channels)
+        return TrainingData(replace(draws, recipe=replace(draws.recipe, noise=noise)), channels, vectors, seed)
+    require_batch_size(channels, vectors)
     return TrainingData(replace(draws, noise=noise), channels, vectors, seed)
 
 
 @dataclass(eq=False)
-class TrainingData(IterableDataset[dict[str, Tensor]]):
+class TrainingData(IterableDataset[dict[str, Any]]):
     """Each pass starts again from the first batch."""
 
-    draws: Draws
+    draws: Any  # Draws or SlotDraws
     channels: int
     vectors: int
     seed: int
 
-    def __iter__(self) -> Iterator[dict[str, Tensor]]:
+    def __iter__(self) -> Iterator[dict[str, Any]]:
         worker = get_worker_info()
         for step in count(worker.id, worker.num_workers) if worker else count():
-            yield self._batch(step)
+            yield self._slots(step) if isinstance(self.draws, SlotDraws) else self._batch(step)
+
+    def _slots(self, step: int) -> dict[str, Any]:
+        batch = self.draws.of_step(self.channels, self.seed, step)
+        return batch._asdict() | batch.slot._tensors() | {"noise_var": batch.slot.noise_var}
 
     def _batch(self, step: int) -> dict[str, Tensor]:
         scenario = self.draws.scenario

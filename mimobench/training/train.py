@@ -14,6 +14,7 @@ import torch
 from mimobench.channels.stages import stage_arguments, stage_values
 from mimobench.contract.detector import Detector
 from mimobench.contract.devices import require_device
+from mimobench.contract.receiver import Receiver
 from mimobench.contract.scenario import Scenario, condition_flags, scenario_record
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, local_path, refuse_overwrite
@@ -26,13 +27,13 @@ from mimobench.training.conditions import condition_for
 from mimobench.training.draws import require_batch_size, stream_seed
 from mimobench.training.loop import Run
 from mimobench.version import __version__
+from mimobench.weights.base import Trainable
 from mimobench.weights.files import read_weights, write_weights
 from mimobench.weights.lookup import architecture_of, weights_for
-from mimobench.weights.trainable import TrainableDetector
 
 
 def train(
-    detector: str | Detector,
+    detector: str | Detector | Receiver,
     output: PathLike | None = None,
     *,
     dataset: PathLike | None = None,
@@ -58,12 +59,14 @@ def train(
 ) -> Path:
     """Train on fresh draws of the condition of `dataset`, and return the path of the weights.
 
-    A detector that names `weights` starts from them. The same call resumes a run that was cut short.
+    A detector that names `weights` starts from them. The same call resumes a run that was cut short. A receiver trains
+    on slots, `channels` of them in a batch. A detector that is given a set of slots trains on flat channels of their
+    model.
     With `binary_places`, the finished weights are rounded to so many and stored in 16 bits, which compresses well.
     """
     subject = load_detector(detector) if isinstance(detector, str) else detector
     name = Spec.parse(detector).class_name if isinstance(detector, str) else type(subject).__name__
-    if not isinstance(subject, TrainableDetector):
+    if not isinstance(subject, Trainable):
         raise MimobenchError(f"{name} has no weights to train; `mimobench list` marks the detectors that do")
     if recipe not in subject.recipes:
         raise unknown_name("recipe", recipe, subject.recipes)
@@ -74,9 +77,17 @@ def train(
     if binary_places is not None and not 1 <= binary_places <= 24:
         raise MimobenchError(f"--binary-places {binary_places} is out of range; give 1 to 24")
     plan = replace(subject.recipes[recipe], **{key: value for key, value in changes.items() if value is not None})
-    require_batch_size(plan.channels, plan.vectors)
+    of_slots = isinstance(subject, Receiver)
+    if not of_slots:
+        require_batch_size(plan.channels, plan.vectors)
+    elif vectors is not None:
+        raise MimobenchError("--vectors does not apply to a receiver; give the slots of a batch as --channels")
     require_device(device)
-    condition = condition_for(dataset, channel, snr, rx=rx, tx=tx, qam=qam, power_spread=power_spread, rho=rho, **model)
+    model |= {"rx": rx, "tx": tx, "qam": qam, "power_spread": power_spread, "rho": rho}
+    condition = condition_for(dataset, channel, snr, of_slots=of_slots, **model)
+    if of_slots:
+        condition.training.require_batch_size(plan.channels)
+        plan = replace(plan, vectors=condition.training.recipe.vectors)
     scenario = condition.training.scenario
     start = weights_for(subject, scenario, subject._adaptable) if subject.weights else None
     subject = subject._settled(start)
@@ -183,7 +194,9 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
         "snr": "{:g}:{:g}".format(*record["snr_db"]),
         "recipe": recipe["name"],
         **record["budget"],
-        **{key: recipe[key] for key in ("channels", "vectors", "rate")},
+        "channels": recipe["channels"],
+        "vectors": None if scenario.slot else recipe["vectors"],
+        "rate": recipe["rate"],
         "binary-places": record.get("binary_places"),
         "seed": record["seed"],
         "device": None if record["device"] == "cpu" else record["device"],

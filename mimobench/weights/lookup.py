@@ -93,7 +93,7 @@ def known_to_work(weights: Weights, scenario: Scenario) -> bool:
         """The bank NAME-train holds other drops of the model behind NAME."""
         numbers = _numeric_parameters(other).keys()
         words = {name: value for name, value in model_parameters(other).items() if name not in numbers}
-        return other.channel, other.bank.removesuffix("-train"), other.stages, numbers, words
+        return other.channel, other.bank.removesuffix("-train"), other.stages, other.slot, other.qam, numbers, words
 
     known = [place(other) for other in known_scenarios(weights) if kind(other) == kind(scenario)]
     return bool(known) and all(
@@ -140,6 +140,7 @@ def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:
         bool(entry.get("study") or entry.get("replaced")),
         trained.channel != scenario.channel,
         not known_to_work(weights, scenario),
+        trained.qam != scenario.qam,
         abs(math.log(trained.tx * scenario.rx / (trained.rx * scenario.tx))) // _SIMILAR_LOAD,
         sum(theirs.get(name) != value for name, value in model_parameters(scenario).items()),
         sum(abs(their_numbers.get(name, value) - value) for name, value in _numeric_parameters(scenario).items()),
@@ -162,7 +163,7 @@ def _misfit(detector: Any, scenario: Scenario, weights: Weights, free: tuple[str
     remedy = "make fitting ones with `mimobench train`"
     if weights.record["detector"] != type(detector).__name__:
         return f"belong to {weights.record['detector']}, not {type(detector).__name__}; {remedy}"
-    if trained.qam != scenario.qam:
+    if detector.tied_to_modulation and trained.qam != scenario.qam:
         return f"are for {trained.qam}-QAM and the data are {scenario.qam}-QAM; {remedy}"
     if detector.tied_to_size and (trained.rx, trained.tx) != (scenario.rx, scenario.tx):
         return f"are for {trained.rx}x{trained.tx} and the data are {scenario.rx}x{scenario.tx}; {remedy}"

@@ -2,8 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -12,14 +11,11 @@ from mimobench.contract.detector import Detector
 from mimobench.contract.multiplications import AtLeast, count_multiplications
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
-from mimobench.errors import MimobenchError
-from mimobench.files import file_digest
 from mimobench.plugins.loading import parts_of
 from mimobench.signal.llrs import llrs_from_logits
 from mimobench.signal.qam import Qam
-from mimobench.signal.real import complex_vector, real_matrix, real_vector
-from mimobench.weights.files import Weights
-from mimobench.weights.lookup import index_entry, known_to_work, weights_for
+from mimobench.signal.real import complex_vector, nearest_index, real_matrix, real_vector
+from mimobench.weights.base import Trainable, TrainingRecipe
 
 _VECTORS_AT_ONCE = 64
 
@@ -34,45 +30,15 @@ class Batch(NamedTuple):
     labels: Tensor  # (C, V, K), their indices
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrainingRecipe:
-    """A step draws `channels` x `vectors` new vectors.
-
-    With no `decay_factor` the rate warms up for 50 steps and falls linearly to zero over the last 60% of
-    the budget. With one, it is multiplied by that factor `decays` times, at even intervals.
-    """
-
-    steps: int = 2000
-    channels: int = 16
-    vectors: int = 4
-    optimizer: Literal["soap", "adam"] = "soap"
-    rate: float = 3e-3
-    decay_factor: float | None = None
-    decays: int = 0
-    max_gradient_norm: float | None = 1.0
-    informed_start: bool = True
-
-    def differentiate(self, detector: Any, network: Any, batch: Batch) -> Tensor:
-        """Fill the network's gradients, and return the loss."""
-        loss = detector.loss(network, batch)
-        loss.backward()
-        return loss
-
-
-class TrainableDetector(Detector):
+class TrainableDetector(Trainable, Detector):
     """Subclass this and write `build`.
 
     The network is called as `network(H, y, noise_var)`, with the shapes of `Batch`. Unless `loss` and
     `estimate` are overridden it returns real estimates (C, V, K), and is trained on their squared error.
-    Write `level_logits` too, and it gives LLRs.
+    Write `level_logits` too, and it gives LLRs. With `tied_to_modulation = False`, its weights serve any modulation.
     """
 
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": TrainingRecipe()}
-    tied_to_size: ClassVar[bool] = False
-    # The parameters in which the weights that start a run may differ. `_adapted` makes their tensors fit.
-    _adaptable: ClassVar[tuple[str, ...]] = ()
-    # The parameters that, left at None, are those of the weights; with their values for a new network.
-    _inherited: ClassVar[dict[str, int]] = {}
 
     weights: str = ""
 
@@ -81,54 +47,20 @@ class TrainableDetector(Detector):
         if cls.level_logits is not TrainableDetector.level_logits and cls.detect_soft is Detector.detect_soft:
             cls.detect_soft = _llrs_of_logits  # type: ignore[method-assign, assignment]
 
-    def build(self, scenario: Scenario) -> nn.Module:
-        """A new network for `scenario`."""
-        raise NotImplementedError(f"{type(self).__name__} has no build(self, scenario) method")
-
-    def initialise(self, network: Any, scenario: Scenario) -> None:
-        """Give a new network a better start than a random one. A recipe may leave this out."""
-
-    def _adapted(self, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
-        return tensors
-
-    def _settled(self, weights: Weights | None) -> Self:
-        if not self._inherited:
-            return self
-        values = self._inherited | (weights.record["parameters"] if weights else {})
-        return replace(self, **{name: getattr(self, name) or values[name] for name in self._inherited})  # type: ignore[arg-type]
-
-    def _as_scored(self, scenario: Scenario) -> Self:
-        return self._settled(weights_for(self, scenario)) if self._inherited else self
-
     def loss(self, network: Any, batch: Batch) -> Tensor:
         return nn.functional.mse_loss(network(batch.H, batch.y, batch.noise_var), batch.x)
 
     def estimate(self, network: Any, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         return network(H, y, noise_var)
 
+    def _wrong_symbols(self, network: Any, batch: Batch, levels: Tensor) -> Tensor:
+        estimates = self.estimate(network, batch.H, batch.y, batch.noise_var)
+        wrong = torch.logical_or(*(nearest_index(estimates, levels) != batch.labels).chunk(2, -1))
+        return wrong.float() if estimates.isfinite().all() else torch.tensor(torch.nan)
+
     def level_logits(self, network: Any, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         """Log-probabilities (C, V, K, levels), up to a constant."""
         raise NotImplementedError(f"{type(self).__name__} has no level_logits method")
-
-    def decline(self, scenario: Scenario) -> str | None:
-        if weights_for(self, scenario):
-            return None
-        return f"no shipped weights fit {scenario}"
-
-    def prepare(self, scenario: Scenario, device: str = "cpu") -> None:
-        weights = weights_for(self, scenario)
-        if weights is None:
-            raise MimobenchError(f"no shipped weights fit {scenario}; make some with `mimobench train`")
-        self.network = self._load(self._settled(weights).build(scenario), weights).to(device).eval()
-
-    def _load(self, network: nn.Module, weights: Weights) -> nn.Module:
-        try:
-            network.load_state_dict(self._adapted(weights.network_tensors()))
-        except RuntimeError as error:
-            raise MimobenchError(
-                f"the tensors of {weights.path} do not fit the network, which must have changed since; train it again"
-            ) from error
-        return network
 
     def detect(self, obs: Observation) -> Tensor:
         return complex_vector(_in_pieces(self.estimate, self.network, obs))
@@ -162,20 +94,6 @@ class TrainableDetector(Detector):
     def _overrides(self, *methods: str) -> bool:
         """Whether a plug-in has its own form of one of these. Ours add nothing to the cost of the network."""
         return any(not getattr(type(self), name).__module__.startswith("mimobench.") for name in methods)
-
-    def describe_weights(self, scenario: Scenario) -> dict[str, Any] | None:
-        weights = weights_for(self, scenario)
-        if weights is None:
-            return None
-        return {
-            "name": self.weights or weights.path.stem,
-            "digest": file_digest(weights.path),
-            "trained_on": weights.describe(),
-            "vectors": weights.total("vectors"),
-            "count": sum(tensor.numel() for tensor in weights.network_tensors().values()),
-            **({} if known_to_work(weights, scenario) else {"trained_for": str(weights.scenario)}),
-            **({"study": True} if index_entry(weights).get("study") else {}),
-        }
 
 
 def _llrs_of_logits(detector: TrainableDetector, obs: Observation) -> Tensor:

@@ -27,8 +27,10 @@ from mimobench.plugins.sources import parameter_paths, source_digest, source_fil
 from mimobench.progress import log
 from mimobench.running.description import Description
 from mimobench.running.subjects import Subject
+from mimobench.weights.base import Trainable
 from mimobench.weights.lookup import WeightsForOtherData
 from mimobench.weights.trainable import TrainableDetector
+from mimobench.weights.trainable_receiver import TrainableReceiver
 
 
 class Chain(NamedTuple):
@@ -90,7 +92,7 @@ def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, with_
         role=method._role,
         qualifier=str(method.qualifier()),
         card=json.loads(json.dumps(asdict(method.card), default=str)),
-        trainable=isinstance(method, TrainableDetector),
+        trainable=isinstance(method, Trainable),
         soft=_is_soft(method),
         compiled=is_compiled(method),
         accepts=accepted_by(method),
@@ -151,7 +153,7 @@ def is_compiled(detector: Method) -> bool:
 def cost_of(detector: Method, scenario: Scenario) -> dict[str, Any]:
     """A count is stated by the detector for its ideal form, or else counted as its network runs."""
     count = detector.multiplications(scenario)
-    counted = type(detector).multiplications is TrainableDetector.multiplications
+    counted = type(detector).multiplications in (TrainableDetector.multiplications, TrainableReceiver.multiplications)
     if count is None and (parts := parts_of(detector)):
         count = AtLeast(sum(part.multiplications(scenario) or 0 for part in parts))
     if count is not None and not is_count(count):
