@@ -1,29 +1,26 @@
 """Score every built-in detector on every frozen set, then rebuild the pages. Run it again to resume.
 
 Each row is what `mimobench evaluate` gives for the command that the row records. How many points and vectors it
-gets follows from its measured speed alone.
+gets follows from its measured speed alone, except for the tight bounds.
 """
 
 import json
 import math
 import os
 import statistics
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import click
 import psutil
+from speeds import time_rows, time_together
 
 import mimobench
 from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import write_text
-from mimobench.inspection.complexity import read_complexity
-from mimobench.leaderboard.collection import published_results
-from mimobench.leaderboard.ranking import base_name, competes
+from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log, show_notices
 from mimobench.running.description import Description
@@ -48,12 +45,33 @@ RANKED = 20
 TUNING = 2
 TIMING = 0.25
 NODE_BUDGETS = (10**5, 10**6, 10**7)
+# The tight bounds are scored around the target alone. Each gets a small budget, except where a larger one tightens it.
+TIGHT_BOUNDS = {"bound-list": "bound-list[k=64,iterations=0]", "bound-gibbs": "bound-gibbs[sweeps=100]"}
+LARGER_BOUNDS = {
+    "bound-gibbs": ("coded-rayleigh-64x32-qam16",),
+    "bound-list": (
+        "coded-rayleigh-64x32-qam16",
+        "correlated-64x32-qam16",
+        "ofdm-uma-64x32-qam16",
+        "rayleigh-8x8-qam16",
+        "rayleigh-16x16-qam64",
+        "rayleigh-24x32-qam4",
+    ),
+    "bound-list[k=2048]": ("correlated-128x64-qam16", "rayleigh-32x32-qam16", "uma-wide-64x32-qam16"),
+    "bound-list[k=4096]": (
+        "coded-correlated-64x32-qam16",
+        "coded-rayleigh-32x32-qam16",
+        "coded-uma-64x32-qam16",
+        "uma-64x32-qam16",
+        "umi-64x32-qam16",
+    ),
+}
 
 BUILT_IN = {row["name"]: row for row in mimobench.list_detectors() if row["package"] == "mimobench"}
 TUNED = [*(name for name, row in BUILT_IN.items() if row["tuning"]), "kbest[k=8]", "kbest[k=512]"]
 # A detector that is tuned has a row at its defaults too only if that row has been published.
 PLAIN = [
-    *(name for name in BUILT_IN if name not in (*TUNED, "ml", "ml-gurobi")),
+    *(name for name in BUILT_IN if name not in (*TUNED, *TIGHT_BOUNDS, "ml", "ml-gurobi")),
     *("amp", "lama", "oamp", "ep", "kbest", "oampnet[parameters=4]", "mmnet[steps=0]"),
 ]
 DECIDED_BY_LLRS = ("list-ep",)
@@ -88,6 +106,11 @@ def other_channelnets(name: str) -> Iterator[str]:
                 yield str(Spec(detector, settings))
 
 
+def tight_bounds(name: str) -> list[str]:
+    larger = {Spec.parse(bound).name: bound for bound, sets in LARGER_BOUNDS.items() if name in sets}
+    return list((TIGHT_BOUNDS | larger).values())
+
+
 def rows_of(name: str) -> list[Row]:
     told = TOLD_THE_CSI_ERROR if catalogue()[name].recipe.csi_snr_db else ()
     # With no ADC, the detectors for one are others under new names.
@@ -97,6 +120,7 @@ def rows_of(name: str) -> list[Row]:
         *(Row(detector) for detector in dict.fromkeys([*PLAIN, *other_channelnets(name)]) if detector not in idle),
         *(Row(detector, tuned=True) for detector in TUNED if detector not in idle),
         *(Row(detector, csi_aware=True) for detector in told),
+        *map(Row, tight_bounds(name)),
         Row("ml"),
     ]
 
@@ -196,6 +220,8 @@ class Board:
             return self.score(row.detector, request)
         if row.detector == "ml":
             return self.sphere_decoder()
+        if Spec.parse(row.detector).name in TIGHT_BOUNDS:
+            return self.score(row.detector, replace(request, near_target=True))
         name = self.tuned(row.detector) if row.tuned else row.detector
         return self.score(name, self.affordable(name, self.minutes_a_channel(name), request))
 
@@ -257,26 +283,10 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
         board.enter_langevin()
 
 
-def time_together(table: str, names: set[str], **options: Any) -> None:
-    """Times differ from run to run, so they are taken only if the table lacks a detector, and then all anew."""
-    path = RESULTS / f"complexity-{table}.json"
-    if not path.exists() or not names <= {row["detector"] for row in read_complexity(path)["rows"]}:
-        log.info("Timing %d detectors for %s.", len(names), path)
-        mimobench.complexity(sorted(names), output=path, force=True, **options)
-
-
-def time_the_papers_table() -> None:
+def papers_table() -> set[str]:
+    """The detectors whose cost is set beside the ChannelNet paper's."""
     names = {*PLAIN, *TUNED, "ml", "detnet[size=published]", "re-mimo[size=published]"} - {"bound"}
-    time_together("qam64", names | set(other_channelnets("uma-64x32-qam16")))
-
-
-def time_rows() -> None:
-    wanted = defaultdict[tuple[int, str], set[str]](set)
-    for result in published_results():
-        if competes(result) and base_name(result) in BUILT_IN:
-            wanted[result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"].add(result.detector)
-    for (qam, size), names in sorted(wanted.items()):
-        time_together(f"{size}-qam{qam}", names, sizes=[size], qam=qam)
+    return names | set(other_channelnets("uma-64x32-qam16"))
 
 
 @click.command(help=__doc__)
@@ -293,8 +303,8 @@ def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
                 Board(scorer, mimobench.open_dataset(name), fresh=again), detector.split(",") if detector else [], again
             )
     if (dataset, detector) == ("all", ""):
-        time_the_papers_table()
-        time_rows()
+        time_together(RESULTS / "complexity-qam64.json", papers_table())
+        time_rows(RESULTS, BUILT_IN)
         mimobench.build_leaderboard(output="leaderboards", force=True)
     else:
         log.info("Rebuild the pages with `mimobench leaderboard -o leaderboards --force`.")

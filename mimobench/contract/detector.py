@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.channels.noises import NOISES
 from mimobench.contract.card import Card
 from mimobench.contract.kinds import Kind
 from mimobench.contract.observation import Observation
@@ -90,6 +91,11 @@ class Reference(Detector):
     """A curve that is told the truth, so that it bounds every detector. Its observation has the true channel."""
 
     _kind: ClassVar[Kind] = Kind.REFERENCE
+    noise_laws: ClassVar[Collection[str]] = tuple(NOISES)  # it declines any other
+
+    def bounded_measures(self) -> list[str]:
+        """The names of the measures that it bounds, if it does not bound them all."""
+        return []
 
     def given_truth(self, obs: Observation, truth: Truth, soft: bool) -> tuple[np.ndarray, np.ndarray | None]:
         """The decided symbols, and with `soft` the LLRs."""
@@ -113,6 +119,10 @@ def is_built_in(detector: Detector) -> bool:
 
 def kind_of(detector: Detector) -> Kind:
     return detector._kind if is_built_in(detector) else Kind.DETECTOR
+
+
+def as_reference(detector: Detector) -> Reference | None:
+    return detector if isinstance(detector, Reference) and is_built_in(detector) else None
 
 
 def accepted_by(detector: Detector) -> list[str]:

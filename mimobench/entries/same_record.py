@@ -45,6 +45,7 @@ def _facts(stored: Result, fresh: Result, whole: list[float]) -> Iterator[tuple[
         yield key, bool(getattr(then, key)), bool(getattr(now, key))
     if then.true_noise_law:
         yield "true_noise_law", True, now.true_noise_law
+    yield "the measures that it bounds", then.bounded_measures, now.bounded_measures
     yield "whether its cost was measured", bool(then.measured_multiplications), bool(now.measured_multiplications)
     if then.first_release:
         # It recorded less, and counted multiplications by another rule.

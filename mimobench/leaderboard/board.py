@@ -7,7 +7,16 @@ from typing import Any
 from mimobench.contract.cost import is_count
 from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set_with
 from mimobench.leaderboard.collection import Collection, Quoted
-from mimobench.leaderboard.ranking import Rank, is_learned, is_ml_at_target, is_study, is_trusted, rank, standing
+from mimobench.leaderboard.ranking import (
+    Rank,
+    is_learned,
+    is_ml_at_target,
+    is_study,
+    is_trusted,
+    rank,
+    standing,
+    tightest_bound,
+)
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
 from mimobench.scoring.results.crossing import Difference
 from mimobench.scoring.results.result import Result
@@ -85,9 +94,13 @@ class Board:
         return [(row, gap) for row, gap in gaps if gap.low > SOLVED_DB]
 
     @property
+    def bound(self) -> Result | None:
+        return tightest_bound([row.result for row in self.rows])
+
+    @property
     def room(self) -> Difference | None:
-        """From the best row down to a bound that holds. If that lies below the set's first point, see `low`."""
-        bound = next((row.result.crossing for row in self.checkable if row.result.is_bound), None)
+        """The most that any detector can gain on the best row. It is not finite if no bound crosses within the grid."""
+        bound = self.bound.crossing if self.bound else None
         return self.best.result.crossing.minus(bound) if bound and self.best and self.best.result.crossing else None
 
     @property

@@ -4,6 +4,8 @@ import numpy as np
 
 from mimobench.contract.kinds import Kind
 from mimobench.leaderboard.ranking import base_name
+from mimobench.scoring.measures import MEASURES
+from mimobench.scoring.proved_errors import proved_errors
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.statistics.paired import SIGNIFICANT_SIGMAS, in_sigmas
 
@@ -20,7 +22,7 @@ def impossibility(result: Result, others: list[Result]) -> str | None:
             continue
         if _is_ml(other) and _lead_in_sigmas(result, other, "wrong_vectors") > SIGNIFICANT_SIGMAS:
             return "fewer wrong vectors than certified ML"
-        if other.is_bound and _lead_in_sigmas(result, other, "symbol_errors") > SIGNIFICANT_SIGMAS:
+        if other.bounds(MEASURES["ser"]) and _lead_in_sigmas(result, other, "symbol_errors") > SIGNIFICANT_SIGMAS:
             return "fewer errors than the bound"
     return None
 
@@ -40,6 +42,7 @@ def _lead_in_sigmas(result: Result, limit: Result, column: str) -> float:
         ours = result.counts[snr_db][:rows]
         theirs = limit.counts[snr_db][:rows]
         # Where the search was cut off, true ML may have been right.
-        certain = np.maximum(theirs[column] - theirs["uncertified"], 0)
+        wrong_vectors, symbol_errors = proved_errors(theirs)
+        certain = wrong_vectors if column == "wrong_vectors" else symbol_errors
         leads += np.bincount(theirs["unit"], certain - ours[column], len(leads))
     return in_sigmas(leads)

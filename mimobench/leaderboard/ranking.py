@@ -8,6 +8,7 @@ import numpy as np
 
 from mimobench.contract.kinds import Kind
 from mimobench.scoring.results.crossing import Crossing
+from mimobench.scoring.results.curve import Provisional
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.statistics.bootstrap import REPLICATES
 from mimobench.scoring.statistics.intervals import CONFIDENCE
@@ -28,8 +29,11 @@ def base_name(result: Result) -> str:
 
 
 def family(result: Result) -> str:
-    """Its name without what differs from set to set: tuned values, or a search's budget."""
-    return base_name(result) if result.metadata.certifies else result.metadata.detector.family or result.detector
+    """Its name without what differs from set to set: tuned values, or the budget of a search or a bound."""
+    record = result.metadata
+    if record.certifies or record.detector.kind == Kind.REFERENCE:
+        return base_name(result)
+    return record.detector.family or result.detector
 
 
 def is_learned(result: Result) -> bool:
@@ -54,6 +58,17 @@ def competes(result: Result) -> bool:
 
 def is_ranked(result: Result) -> bool:
     return competes(result) and not result.provisional
+
+
+def tightest_bound(results: list[Result]) -> Result | None:
+    """The true bound that needs the most SNR, of those that met the stopping rule or are past the target throughout."""
+    needed = {
+        result: result.crossing.snr_db
+        for result in results
+        if result.is_bound and is_trusted(result) and result.crossing
+        if result.provisional in (None, Provisional.ALREADY_REACHED)
+    }
+    return max(needed, key=needed.__getitem__, default=None)
 
 
 def standing(result: Result) -> tuple[bool, bool, float, float, str]:

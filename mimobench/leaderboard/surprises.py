@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
+from mimobench.contract.kinds import Kind
 from mimobench.leaderboard.ranking import base_name, is_trusted
 from mimobench.scoring.results.result import Result
 
@@ -45,10 +46,12 @@ def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[S
     """Only differences that the two intervals cannot account for. Nothing is expected of decoder feedback."""
     results = [result for result in results if result.passes == 1]
     mmse = _band(next((result for result in filter(is_trusted, results) if result.label == "mmse"), None))
-    bound = _band(next((result for result in filter(is_trusted, results) if result.is_bound), None))
+    bounds = [_band(result) for result in filter(is_trusted, results) if result.is_bound]
     found = []
     for result in results:
         band = _band(result)
+        # One bound may well be looser than another.
+        limits = [] if result.metadata.detector.kind == Kind.REFERENCE else bounds
         places = {
             RISES: [
                 snr
@@ -56,7 +59,9 @@ def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[S
                 if any(least > band[earlier][1] for earlier in band if earlier < snr)
             ],
             WORSE_THAN_MMSE: [snr for snr, (least, _) in band.items() if snr in mmse and least > mmse[snr][1]],
-            BELOW_BOUND: [snr for snr, (_, most) in band.items() if snr in bound and most < bound[snr][0]],
+            BELOW_BOUND: [
+                snr for snr, (_, most) in band.items() if any(snr in limit and most < limit[snr][0] for limit in limits)
+            ],
         }
         for kind, where in places.items():
             fitting = (

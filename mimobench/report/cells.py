@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from mimobench import text
+from mimobench.contract.kinds import Kind
 from mimobench.files import slug
 from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.collection import Quoted
@@ -57,11 +58,17 @@ def gap_to(board: Board) -> str:
 
 
 def room(board: Board) -> str:
-    if board.room is None:
-        return "unknown"
-    amount = wording.difference(board.room)
-    caveat = ", but the best is level with certified ML" if board.is_level_with_ml and not board.solved else ""
-    return (amount if amount == "unknown" else f"{amount} dB") + caveat
+    amount = "unknown"
+    if board.room and math.isfinite(board.room.value):
+        # Sampling error may put a tight bound behind the best row.
+        amount = f"at most {max(0.0, board.room.value):.2f} dB"
+    if board.is_level_with_ml and not board.solved:
+        return f"{amount}, but the best is level with certified ML"
+    return amount
+
+
+def room_heading(board: Board) -> str:
+    return f"Room, down to {board.bound.detector}" if board.bound else "Room"
 
 
 def what_is_open(lead: Board | None, boards: list[Board]) -> str:
@@ -188,7 +195,9 @@ def grid(boards: list[Board]) -> list[tuple[str, list[Cell]]]:
     best: dict[str, dict[int, Row]] = {}
     for index, board in enumerate(boards):
         for row in board.checkable:
-            if row.result.protocol.may_be_ranked and is_trusted(row.result):
+            # The grid has no place for the caveat that a reference curve is no bound.
+            misleads = row.result.metadata.detector.kind == Kind.REFERENCE and not row.result.is_bound
+            if row.result.protocol.may_be_ranked and is_trusted(row.result) and not misleads:
                 best.setdefault(family(row.result), {}).setdefault(index, row)
 
     def cell(row: Row | None) -> Cell:

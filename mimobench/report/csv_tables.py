@@ -70,6 +70,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "decoder_llr_scale": result.decoder_scale and result.decoder_scale.value,
         "can_be_run_again": result.can_be_run_again,
         "passes": result.passes,
+        "room_to": room and board.bound and board.bound.detector,
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from mimobench.leaderboard.ranking import family
+from mimobench.scoring.measures.base import Measure
 from mimobench.scoring.results.result import Result
 
 _CODE: list[Callable[[Result], str | None]] = [
@@ -33,6 +34,13 @@ def label_of(result: Result, labels: Mapping[str, str]) -> str:
     if trained_for := result.weights.get("trained_for"):
         notes.insert(0, f"trained for {trained_for}")
     return f"{chosen} ({'; '.join(notes)})" if notes else chosen
+
+
+def for_measure(text: str, result: Result, measure: Measure) -> str:
+    """A bound that is drawn by another measure than its own may be none there."""
+    if result.is_bound and not result.bounds(measure):
+        return f"{text} (no bound on the {measure.title})"
+    return text
 
 
 def told_apart(texts: list[str], results: list[Result]) -> list[str]:

@@ -12,7 +12,7 @@ from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import competes, family, standing
 from mimobench.plugins.spec import parse_specs
 from mimobench.progress import log
-from mimobench.report.curve_names import label_of, label_of_line, told_apart
+from mimobench.report.curve_names import for_measure, label_of, label_of_line, told_apart
 from mimobench.report.styles import Style, styles_for
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.measures.base import Estimate, Measure
@@ -139,7 +139,7 @@ def _along_snr(group: list[Result], labels: Mapping[str, str], name: str | None,
     goal = first.goal if name in (None, first.measure) else goal_for(first.digest, name)
     measure = goal.measure
     curves = []
-    texts = told_apart([label_of(result, labels) for result in group], group)
+    texts = told_apart([for_measure(label_of(result, labels), result, measure) for result in group], group)
     for result, text, style in zip(group, texts, styles_for(group), strict=True):
         # An uncoded figure goes with the uncoded Eb/N0, however the result was scored.
         bits = result.shape.bits * ((result.goal.code_rate or 1) if measure.soft else 1)
@@ -173,6 +173,7 @@ def _across_datasets(
             raise MimobenchError(f"{result.label} has two results with {x} = {fields[x]:g}; give one for each value")
     firsts = [next(iter(line.values())) for line in lines.values()]
     texts = told_apart([label_of_line(line, labels, x) for line in lines.values()], firsts)
+    texts = [for_measure(text, result, measure) for text, result in zip(texts, firsts, strict=True)]
     curves = [
         Curve(
             text,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mimobench.leaderboard.ranking import base_name, competes, family
+from mimobench.leaderboard.ranking import base_name, competes, family, tightest_bound
 from mimobench.scoring.results.result import Result
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -23,6 +23,8 @@ class Style(NamedTuple):
 _KNOWN = {
     "ml": Style(_BLACK, _SOLID, "o"),
     "bound": Style(_GREY, _DOTTED, ""),
+    "bound-list": Style(_BLACK, _DOTTED, ""),
+    "bound-gibbs": Style(_SKY, _DOTTED, ""),
     "channelnet-mlp": Style(_VERMILION, _SOLID, "s"),
     "channelnet-conv": Style(_ORANGE, _SOLID, "D"),
     "oampnet": Style(_GREEN, _SOLID, "^"),
@@ -70,9 +72,11 @@ def quoted_style(index: int) -> Style:
 
 
 def featured(results: list[Result]) -> list[Result]:
-    """From a board's rows in order: the landmarks, and then the leaders, one row for each detector."""
+    """From a board's rows in order: the landmarks, the tightest bound, and the leaders, one row for each detector."""
     fair = [result for result in results if competes(result) or result.is_bound]
     marks = [next(r for r in fair if family(r) == name) for name in LANDMARKS if name in map(family, fair)]
+    if (bound := tightest_bound(results)) and bound not in marks:
+        marks.append(bound)
     leaders = {base_name(result): result for result in reversed(fair)}
     others = [result for result in fair if result in leaders.values() and result not in marks]
     chosen = marks + others[: MOST_CURVES - len(marks)]

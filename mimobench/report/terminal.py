@@ -53,6 +53,8 @@ def _curve(result: Result) -> str:
             cells += [("Rate as given", f"{point.rate_as_given:.4f}"), ("LLR scale", f"{point.llr_scale:.3g}")]
         if result.metadata.certifies:
             cells.append(("Certified", f"{point.certified_vectors:,}{'' if point.is_ml else ', not ML'}"))
+        if result.metadata.proves_errors:
+            cells.append(("Proved ML errors", f"{point.proved_wrong_vectors:,} of {point.wrong_vectors:,} vectors"))
         rows.append([text for _, text in cells])
     lines = [*map(printable, lines), aligned([[title for title, _ in cells], *rows], left=0)]
     if "user_ser" in points[0].figures:

@@ -10,6 +10,7 @@ class Description(Struct, frozen=True, kw_only=True):
     torch_version: str
     declined: str | None = None  # why it cannot run on the data that were named
     advice: str | None = None  # how it could be made to
+    bounded_measures: list[str] = field(default_factory=list)  # of a reference curve that does not bound them all
     files: dict[str, str] = field(default_factory=dict)  # what a machine without this disk needs, as name: path
     reads: dict[str, str] = field(default_factory=dict)  # the state of each file that a plug-in has read so far
     root: str = ""  # the folder that the names in `reads` start from

@@ -29,6 +29,7 @@ from mimobench.scoring.block_source import BlockSource
 from mimobench.scoring.measures.base import Feedback
 from mimobench.scoring.portions import Outcome, Portion
 from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.proved_errors import with_proofs
 from mimobench.scoring.tally import Tally
 from mimobench.signal.qam import Qam
 
@@ -65,6 +66,8 @@ class Examiner:
         channels = recipe.block_range(portion.block)[: portion.channels]
         certified = np.asarray(search.certified, bool) if search else None
         counts = self.tally.count(recipe, channels, block, decided, llrs, certified, self._feedback(portion, block))
+        if certified is not None and is_built_in(self.detector) and recipe.least_squares_is_ml:
+            counts = with_proofs(counts, recipe, block, portion.snr_db, decided, certified)
         mistake = None
         if llrs is not None and portion.block == 0 and not is_built_in(self.detector):
             mistake = llr_mistake(llrs, block["symbols"][: portion.channels], Qam(recipe.qam))
@@ -73,7 +76,7 @@ class Examiner:
     def _told_the_truth(self, portion: Portion, block: Block) -> Answer:
         recipe = self.source.recipe
         true_block = block | {"H": block.get("H_true", block["H"])}
-        obs = observation(recipe, true_block, portion.snr_db, slice(portion.channels))
+        obs = observation(recipe, true_block, portion.snr_db, slice(portion.channels), seed=self._seed(portion))
         truth = Truth(block["symbols"][: portion.channels], recipe.noise)
         return Answer(*cast(Reference, self.detector).given_truth(obs, truth, self.tally.soft))
 
@@ -99,10 +102,13 @@ class Examiner:
 
         return Feedback(self.protocol.passes, ask_again)
 
+    def _seed(self, portion: Portion) -> int:
+        digest = hashlib.sha256(self.source.checksums[portion.block] + repr(portion.snr_db).encode()).digest()
+        return int.from_bytes(digest[:4], "little") >> 1
+
     def _observation(self, portion: Portion, block: Block) -> Observation:
         recipe = self.source.recipe
-        digest = hashlib.sha256(self.source.checksums[portion.block] + repr(portion.snr_db).encode()).digest()
-        seed = int.from_bytes(digest[:4], "little") >> 1
+        seed = self._seed(portion)
         accepts = accepted_by(self.detector)
         obs = observation(recipe, block, portion.snr_db, slice(portion.channels), self.device, seed, accepts)
         return replace(obs, noise_var=self.protocol.noise_var_told(obs.noise_var, recipe))

@@ -15,6 +15,7 @@ from mimobench.running.description import Description
 from mimobench.scoring.counter import Counter
 from mimobench.scoring.measures.base import Shape
 from mimobench.scoring.portions import portions_of
+from mimobench.scoring.proved_errors import has_proofs, without_proofs
 from mimobench.scoring.request import Request, chosen_points
 from mimobench.scoring.results.crossing import find_crossing
 from mimobench.scoring.results.record import DecoderScale, Record
@@ -58,6 +59,10 @@ class Job:
         facts = self.description.facts
         outcomes = [outcome for plan in plans for outcome in plan.taken]
         counts = {plan.snr_db: self.counter.counts_of(plan) for plan in plans}
+        # Where every answer is certified, the proofs add nothing, and the file needs no new version.
+        proves_errors = any(has_proofs(rows) and rows["uncertified"].any() for rows in counts.values())
+        if not proves_errors:
+            counts = {snr_db: without_proofs(rows) for snr_db, rows in counts.items()}
         measured = {}
         if all(outcome.multiplications for outcome in outcomes):
             for plan in plans:
@@ -65,6 +70,7 @@ class Job:
                 measured[f"{plan.snr_db:g}"] = round(total / (len(counts[plan.snr_db]) * self.shape.vectors))
         record = self._record(
             certifies=all(outcome.certifies for outcome in outcomes),
+            proves_errors=proves_errors,
             measured_multiplications=measured,
             hard_llrs=tally.soft and not facts.soft,
             # A mistaken convention shows best at the highest point.
@@ -73,6 +79,7 @@ class Job:
             word_drops=drops_of_a_word(self.dataset) if tally.words else None,
             by_vector=tally.by_vector,
             true_noise_law=facts.kind == Kind.REFERENCE,
+            bounded_measures=self.description.bounded_measures,
         )
         return Result(record.with_detector(data_files=self._data_files()).as_dict(), counts)
 

@@ -9,8 +9,17 @@ from typing import Any
 import torch
 from msgspec import structs
 
+from mimobench.channels.noises import NOISES
 from mimobench.contract.cost import is_count, not_a_count
-from mimobench.contract.detector import Detector, accepted_by, gives_llrs, is_built_in, kind_of, parameters_of
+from mimobench.contract.detector import (
+    Detector,
+    accepted_by,
+    as_reference,
+    gives_llrs,
+    is_built_in,
+    kind_of,
+    parameters_of,
+)
 from mimobench.contract.kinds import Kind
 from mimobench.contract.multiplications import AtLeast
 from mimobench.contract.scenario import Scenario, condition_flags, scenario_of
@@ -59,6 +68,11 @@ def describe(subject: Subject, detector: Detector, recipe: Recipe | None, with_c
     description = Description(facts=facts, torch_version=str(torch.__version__), files=files)
     if recipe is None:
         return description
+    if reference := as_reference(detector):
+        description = structs.replace(description, bounded_measures=reference.bounded_measures())
+        # A scenario does not tell the noise law, so `decline` cannot refuse one.
+        if recipe.noise not in reference.noise_laws:
+            return structs.replace(description, declined=f"it is no bound in {NOISES[recipe.noise].title} noise")
     scenario = scenario_of(recipe)
     try:
         declined = detector.decline(scenario)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
+from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.results import wording
 from mimobench.scoring.results.crossing import MAX_GAP_DB
 from mimobench.scoring.results.curve import Curve
@@ -52,6 +53,9 @@ def remarks(group: Sequence[Curve]) -> list[str]:
         if not measure.decodes:
             lines.append("The BLER is that of the LLRs as given; --measure bler fits a scale for them first.")
     for result in group:
+        if result.metadata.bounded_measures and (bounded := list(filter(result.bounds, MEASURES.values()))):
+            titles = " and the ".join(each.title for each in bounded)
+            lines.append(f"{result.detector} bounds the {titles}, and no other measure.")
         if mistake := result.metadata.llr_mistake:
             lines.append(f"{result.detector} gave LLRs that {mistake}.")
         elif measure.soft and min(point.ber_low for point in result.points) > 0.55:

@@ -12,8 +12,9 @@ from mimobench.contract.kinds import Kind
 from mimobench.data.recipe import Recipe
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.measures.base import Shape
+from mimobench.scoring.measures.base import Measure, Shape
 from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.proved_errors import proved_errors
 from mimobench.scoring.results.crossing import Crossing, find_crossing
 from mimobench.scoring.results.point import Point
 from mimobench.scoring.results.record import DecoderScale, Record
@@ -95,7 +96,7 @@ class Curve:
             record.detector.qualifier: True,
             f"trained for {trained_for}": trained_for,
             "least squares, not ML here": record.certifies and not self.recipe.least_squares_is_ml,
-            self._why_no_bound(record): True,
+            self._why_no_bound(record, self.goal.measure): True,
             **dict.fromkeys(self._not_told(record), True),
             "hard decisions as LLRs": record.hard_llrs,
             "on these channels alone": record.by_vector,
@@ -117,16 +118,22 @@ class Curve:
 
     @property
     def is_bound(self) -> bool:
-        """Whether no detector can do better."""
-        record = self.metadata
-        return record.detector.kind == Kind.REFERENCE and not self._why_no_bound(record)
+        """Whether no detector can do better by the measure of its goal."""
+        return self.bounds(self.goal.measure)
 
-    def _why_no_bound(self, record: Record) -> str:
-        """Empty unless it is a reference curve whose assumptions fail on this dataset."""
+    def bounds(self, measure: Measure) -> bool:
+        """Whether no detector can do better by this measure."""
+        record = self.metadata
+        return record.detector.kind == Kind.REFERENCE and not self._why_no_bound(record, measure)
+
+    def _why_no_bound(self, record: Record, measure: Measure) -> str:
+        """Empty unless it is a reference curve whose assumptions fail on this dataset, or for this measure."""
         if record.detector.kind != Kind.REFERENCE:
             return ""
         if cause := self.recipe.what_breaks_the_bound:
             return f"no bound with {cause}"
+        if record.bounded_measures and measure.name not in record.bounded_measures:
+            return f"no bound on the {measure.title}"
         return "" if record.true_noise_law or self.recipe.noise == "gaussian" else "no bound in this noise"
 
     @property
@@ -216,12 +223,13 @@ class Curve:
         symbols = vectors * shape.users
         recipe = self.recipe
         if self.metadata.certifies:
-            # At best ML gets the uncertified vectors right, and at worst wholly wrong.
+            # At best ML makes only the proved errors, and at worst it gets the uncertified vectors wholly wrong.
             doubtful = int(counts["uncertified"].sum())
-            fewest = own["symbol_errors"] - int(counts["uncertified_errors"].sum())
-            within = (
-                own["ser_low"] <= fewest / symbols and (fewest + doubtful * shape.users) / symbols <= own["ser_high"]
-            )
+            wrong, fewest = (int(errors.sum()) for errors in proved_errors(counts))
+            most = own["symbol_errors"] - int(counts["uncertified_errors"].sum()) + doubtful * shape.users
+            within = own["ser_low"] <= fewest / symbols and most / symbols <= own["ser_high"]
+            if recipe.least_squares_is_ml:
+                figures |= {"proved_wrong_vectors": wrong, "proved_symbol_errors": fewest}
             own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.least_squares_is_ml}
         ebn0_db = round(snr_db - snr_over_ebn0_db(recipe.rx, recipe.tx, shape.bits * (self.goal.code_rate or 1)), 4)
         sizes = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}

@@ -15,12 +15,14 @@ from mimobench.files import PathLike, local_path, refuse_overwrite, scratch, slu
 from mimobench.json_files import parse_json
 from mimobench.options import as_flags
 from mimobench.scoring.measures import MEASURES
+from mimobench.scoring.proved_errors import PROVED, proofs_are_possible
 from mimobench.scoring.results.record import FORMAT_VERSION, Record
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.tally import CERTIFICATES, PER_USER, PLACES, as_rows
 
 MAX_ROWS = 50_000_000
 _KNOWN = (*PLACES, *(name for measure in MEASURES.values() for name in measure.columns), *CERTIFICATES, PER_USER)
+_KNOWN += PROVED
 
 
 def result_path(folder: Path, result: Result) -> Path:
@@ -116,5 +118,5 @@ def _require_possible(result: Result) -> None:
         bounded &= (symbols <= bits) & (bits <= symbols * shape.bits)
         failures, trials = measure.outcomes(counts, shape)
         scored = (failures >= 0).all() and trials.any() and failures.sum() <= 1.001 * trials.sum()
-        if not (snr_db in recipe.snr_db and in_order and bounded.all() and scored):
+        if not (snr_db in recipe.snr_db and in_order and bounded.all() and scored and proofs_are_possible(counts)):
             raise ValueError(f"its counts at {snr_db:g} dB are impossible")

@@ -60,6 +60,7 @@ class Record(Struct, frozen=True, kw_only=True):
     declined: str | None = None  # the detector's reason
     skipped: str | None = None  # the same, with any advice
     certifies: bool = False  # whether a search said which decisions it proved
+    proves_errors: bool = False  # whether it was cut off, and the counts say which of its errors are proved
     measured_multiplications: dict[str, int | float] = field(default_factory=dict)  # of a search, at each point
     hard_llrs: bool = False  # whether decisions stood in for LLRs
     llr_mistake: str | None = None  # what is wrong with its LLRs' convention
@@ -67,6 +68,7 @@ class Record(Struct, frozen=True, kw_only=True):
     word_drops: int | None = None  # the most independent channels that a word spans
     by_vector: bool = False  # whether a row is a vector, since the dataset has one drop
     true_noise_law: bool = False  # whether a reference curve was told it, which release 0.1 did not
+    bounded_measures: list[str] = field(default_factory=list)  # of a reference curve that does not bound them all
     self_reported: bool = False
     flagged: bool | None = None  # by the twin test; None outside an entry
     first_release: bool = False  # whether release 0.1 wrote it
@@ -118,7 +120,8 @@ class Record(Struct, frozen=True, kw_only=True):
         """A file gets version 3 only if it uses something that version 2 lacks."""
         new_options = self.protocol.flags.keys() - {"csi_aware"}
         new_recipe = Recipe.from_dict(self.dataset.recipe).format_version > 1
-        return 3 if self._has_new_rule or new_options or new_recipe else 2
+        new_findings = self.proves_errors or self.bounded_measures
+        return 3 if self._has_new_rule or new_options or new_recipe or new_findings else 2
 
     def changed(self, **changes: Any) -> Self:
         return structs.replace(self, **changes)

@@ -1,0 +1,29 @@
+"""Time the detectors of the published rows, for score.py."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import mimobench
+from mimobench.inspection.complexity import read_complexity
+from mimobench.leaderboard.collection import published_results
+from mimobench.leaderboard.ranking import base_name, competes
+from mimobench.progress import log
+
+
+def time_together(path: Path, names: set[str], **options: Any) -> None:
+    """Times differ from run to run, so they are taken only if the table lacks a detector, and then all anew."""
+    if not path.exists() or not names <= {row["detector"] for row in read_complexity(path)["rows"]}:
+        log.info("Timing %d detectors for %s.", len(names), path)
+        mimobench.complexity(sorted(names), output=path, force=True, **options)
+
+
+def time_rows(folder: Path, built_in: Collection[str]) -> None:
+    """One table for each size and modulation."""
+    wanted = defaultdict[tuple[int, str], set[str]](set)
+    for result in published_results():
+        if competes(result) and base_name(result) in built_in:
+            wanted[result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"].add(result.detector)
+    for (qam, size), names in sorted(wanted.items()):
+        time_together(folder / f"complexity-{size}-qam{qam}.json", names, sizes=[size], qam=qam)
