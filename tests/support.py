@@ -30,6 +30,8 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 COMMAND = [sys.executable, "-m", "mimobench"]
 
+REFERENCES = ("bound", "bound-gibbs", "bound-list")  # they answer only when they are told the truth
+
 
 def run(*arguments, env=None, **options):
     """The real command, in a process of its own."""

@@ -12,7 +12,7 @@ from scipy import special
 
 import mimobench
 from mimobench.signal.qam import ORDERS, Qam
-from support import FIXTURES, draw, estimates, like, llrs, rates, score, table
+from support import FIXTURES, REFERENCES, draw, estimates, like, llrs, rates, score, table
 
 INDEPENDENT = table(FIXTURES / "independent-rate.csv")
 OURS = {"mmse": "mmse", "ep averaged": "ep", "kbest": "kbest", "list-ep": "list-ep"}
@@ -86,7 +86,7 @@ def four_by_four():
 SOFT = [row["name"] for row in mimobench.list_detectors() if row["package"] == "mimobench" and row["soft"]]
 
 
-@pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", "bound", "re-mimo")])
+@pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", *REFERENCES, "re-mimo")])
 def test_no_detector_has_a_higher_rate_than_map(four_by_four, name):
     obs, sent, oracle = four_by_four
     name = "gepnet[weights=gepnet-rayleigh-8x8-qam16]" if name == "gepnet" else name
@@ -135,7 +135,7 @@ def weighted_for(name, order):
 OUT_OF_THEIR_ELEMENT = ("amp", "ep-robust", *(row["name"] for row in mimobench.list_detectors() if row["trainable"]))
 
 
-@pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", "bound", "re-mimo")])
+@pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", *REFERENCES, "re-mimo")])
 @settings(max_examples=2)
 @given(offset_db=st.integers(-12, -6), seed=st.integers(0, 99))
 def test_every_detector_is_held_to_map_at_every_modulation(name, offset_db, seed):

@@ -3,13 +3,13 @@
 from typing import Any, ClassVar
 
 import torch
-from torch import Tensor
 
 from mimobench.contract.card import Card
-from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.detector import require_between
 from mimobench.contract.devices import widened
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.belief_detector import BeliefDetector
 from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, in_double, in_pieces
 from mimobench.detectors.classical.ep import LLR_SCALE, rising_weights
@@ -27,7 +27,7 @@ _WIDEST = 0.9
 _LOUD = 1e-4
 
 
-class QuantisedEP(Detector):
+class QuantisedEP(BeliefDetector):
     """`ep`, in which each real antenna's bin is replaced by a Gaussian observation of its own precision.
 
     With (p, vp) an antenna's cavity, and w and vw the slope and curvature of its bin's likelihood as in `gamp`, the
@@ -44,6 +44,7 @@ class QuantisedEP(Detector):
     )
     accepts = ("adc",)
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"damping": (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99)}
+    _llr_scale = LLR_SCALE
 
     iterations: int = 10
     damping: float = 0.6
@@ -51,12 +52,6 @@ class QuantisedEP(Detector):
     def __post_init__(self) -> None:
         require_between(1, 1000, iterations=self.iterations)
         require_between(0, 1, damping=self.damping)
-
-    def detect(self, obs: Observation) -> Tensor:
-        return self._beliefs(obs).estimates
-
-    def detect_soft(self, obs: Observation) -> Tensor:
-        return LLR_SCALE * self._beliefs(obs).llrs(obs.levels)
 
     def _beliefs(self, obs: Observation) -> Beliefs:
         precise_enough = obs if obs.noise_var > _LOUD else in_double(obs)

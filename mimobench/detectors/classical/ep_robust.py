@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from mimobench.channels.noises import NOISES
 from mimobench.contract.card import Card
-from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.detector import require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.belief_detector import BeliefDetector
 from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, in_double, in_pieces
 from mimobench.detectors.classical.ep import LLR_SCALE, rising_weights
@@ -38,7 +38,7 @@ def _mixture(law: str) -> np.ndarray:
     return np.array([grid, np.log(np.diff(variances.cdf([0, *np.sqrt(grid[1:] * grid[:-1]), np.inf])))])
 
 
-class RobustEP(Detector):
+class RobustEP(BeliefDetector):
     """EP in which each of the N real antennas has a precision w of its own, from 1/s. The noise is a mixture of
     Gaussians of variances v_j that approximates `law`. An iteration is
 
@@ -56,6 +56,7 @@ class RobustEP(Detector):
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
         "damping": (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.998, 0.9995, 0.9999)
     }
+    _llr_scale = LLR_SCALE
 
     law: str = "student-t"
     iterations: int = 24
@@ -66,12 +67,6 @@ class RobustEP(Detector):
         require_between(0, 1, damping=self.damping)
         if self.law not in NOISES or NOISES[self.law].variances() is None:
             raise unknown_name("law", self.law, [name for name, law in NOISES.items() if law.variances() is not None])
-
-    def detect(self, obs: Observation) -> Tensor:
-        return self._beliefs(obs).estimates
-
-    def detect_soft(self, obs: Observation) -> Tensor:
-        return LLR_SCALE * self._beliefs(obs).llrs(obs.levels)
 
     def _beliefs(self, obs: Observation) -> Beliefs:
         precise_enough = obs if obs.noise_var > _LOUD else in_double(obs)

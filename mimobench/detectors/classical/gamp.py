@@ -3,12 +3,12 @@
 from typing import Any, ClassVar
 
 import torch
-from torch import Tensor
 
 from mimobench.contract.card import Card
-from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.detector import require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.belief_detector import BeliefDetector
 from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, in_double, in_pieces, real_problem
 from mimobench.detectors.classical.quantised import Likelihood
@@ -20,7 +20,7 @@ from mimobench.signal.real import posterior
 _LIMIT = 1e3
 
 
-class GAMP(Detector):
+class GAMP(BeliefDetector):
     """With H2 the squares of H, from x = 0, v = 1/2 and w = 0:
 
         vp = H2 v;   p = Hx - vp w;   (w, vw) = the slope and curvature of the likelihood, for a signal N(p, vp)
@@ -44,12 +44,6 @@ class GAMP(Detector):
     def __post_init__(self) -> None:
         require_between(1, 10_000, iterations=self.iterations)
         require_between(0, 1, damping=self.damping)
-
-    def detect(self, obs: Observation) -> Tensor:
-        return self._beliefs(obs).estimates
-
-    def detect_soft(self, obs: Observation) -> Tensor:
-        return self._beliefs(obs).llrs(obs.levels)
 
     def _beliefs(self, obs: Observation) -> Beliefs:
         return Beliefs(*in_pieces(in_double(obs), self._iterate, 32 * obs.H.shape[1]))

@@ -4,20 +4,20 @@ from functools import partial
 from typing import Any, ClassVar
 
 import torch
-from torch import Tensor
 
 from mimobench.contract.card import Card
-from mimobench.contract.detector import Detector, require_between
+from mimobench.contract.detector import require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.amp_kernel import LIMIT, compiled_amp
+from mimobench.detectors.classical.belief_detector import BeliefDetector
 from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, gram_multiplications, real_problem, with_fallback
 from mimobench.kernels.denoising import TINY
 from mimobench.signal.real import posterior
 
 
-class LAMA(Detector):
+class LAMA(BeliefDetector):
     """With G = H'H, d its diagonal and b = H'y; from x = 0, z = b / d, p = sum(d) / 2N and t = (p + s) / d:
 
         (x', v) = posterior(z, t);   p' = (sum(d v) / N + p) / 2;   t = ((p' + s) / d + t) / 2
@@ -41,12 +41,6 @@ class LAMA(Detector):
 
     def __post_init__(self) -> None:
         require_between(1, 10_000, iterations=self.iterations)
-
-    def detect(self, obs: Observation) -> Tensor:
-        return self._beliefs(obs).estimates
-
-    def detect_soft(self, obs: Observation) -> Tensor:
-        return self._beliefs(obs).llrs(obs.levels)
 
     def _beliefs(self, obs: Observation) -> Beliefs:
         compiled = partial(
