@@ -1,13 +1,15 @@
 """What every detector gets and gives, built in or plugged in."""
 
+from collections.abc import Collection
 from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.channels.noises import NOISES
 from mimobench.contract.kinds import Kind, Role
-from mimobench.contract.method import Method
+from mimobench.contract.method import Method, is_built_in
 from mimobench.contract.observation import Observation
 from mimobench.errors import MimobenchError
 
@@ -58,6 +60,11 @@ class Reference(Detector):
     """A curve that is told the truth, so that it bounds every detector. Its observation has the true channel."""
 
     _kind: ClassVar[Kind] = Kind.REFERENCE
+    noise_laws: ClassVar[Collection[str]] = tuple(NOISES)  # it declines any other
+
+    def bounded_measures(self) -> list[str]:
+        """The names of the measures that it bounds, if it does not bound them all."""
+        return []
 
     def given_truth(self, obs: Observation, truth: Truth, soft: bool) -> tuple[np.ndarray, np.ndarray | None]:
         """The decided symbols, and with `soft` the LLRs."""
@@ -73,6 +80,10 @@ def gives_decisions(detector: Detector) -> bool:
 
 def gives_llrs(detector: Detector) -> bool:
     return type(detector).detect_soft is not Detector.detect_soft
+
+
+def as_reference(method: Method) -> Reference | None:
+    return method if isinstance(method, Reference) and is_built_in(method) else None
 
 
 def require_between(low: float, high: float, **values: float) -> None:

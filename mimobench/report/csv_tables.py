@@ -71,6 +71,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "can_be_run_again": result.can_be_run_again,
         "passes": result.passes,
         "estimator": result.estimator,
+        "room_to": room and board.bound and board.bound.detector,
     }
 
 

@@ -19,6 +19,7 @@ from mimobench.scoring.block_source import BlockSource
 from mimobench.scoring.measures.base import Feedback
 from mimobench.scoring.portions import Outcome, Portion
 from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.proved_errors import with_proofs
 from mimobench.scoring.tally import Tally
 from mimobench.signal.qam import Qam
 
@@ -52,6 +53,8 @@ class Examiner:
         channels = recipe.block_range(portion.block)[: portion.channels]
         certified = np.asarray(search.certified, bool) if search else None
         counts = self.tally.count(recipe, channels, block, decided, llrs, certified, self._feedback(portion, block))
+        if certified is not None and is_built_in(self.detector) and recipe.least_squares_is_ml:
+            counts = with_proofs(counts, recipe, block, portion.snr_db, decided, certified)
         mistake = self._mistake(portion, block, llrs)
         return Outcome(counts, search is not None, search.multiplications if search else None, mistake)
 
@@ -70,7 +73,7 @@ class Examiner:
     def _told_the_truth(self, portion: Portion, block: Block) -> Answer:
         recipe = self.source.recipe
         true_block = block | {"H": block.get("H_true", block["H"])}
-        obs = observation(recipe, true_block, portion.snr_db, slice(portion.channels))
+        obs = observation(recipe, true_block, portion.snr_db, slice(portion.channels), seed=self.source.seed(portion))
         truth = Truth(block["symbols"][: portion.channels], recipe.noise)
         return Answer(*cast(Reference, self.detector).given_truth(obs, truth, self.tally.soft))
 

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import torch
 from msgspec import structs
 
+from mimobench.channels.noises import NOISES
 from mimobench.contract.cost import is_count, not_a_count
-from mimobench.contract.detector import Detector, gives_llrs
+from mimobench.contract.detector import Detector, as_reference, gives_llrs
 from mimobench.contract.kinds import Kind
 from mimobench.contract.method import Method, accepted_by, is_built_in, kind_of, parameters_of
 from mimobench.contract.multiplications import AtLeast
@@ -108,6 +109,11 @@ def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, with_
         return description
     if wrong_kind := _wrong_kind_of_set(method, recipe):
         return structs.replace(description, declined=wrong_kind)
+    if reference := as_reference(method):
+        description = structs.replace(description, bounded_measures=reference.bounded_measures())
+        # A scenario does not tell the noise law, so `decline` cannot refuse one.
+        if recipe.noise not in reference.noise_laws:
+            return structs.replace(description, declined=f"it is no bound in {NOISES[recipe.noise].title} noise")
     scenario = scenario_for(method, recipe)
     try:
         declined = method.decline(scenario)
