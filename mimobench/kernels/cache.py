@@ -5,18 +5,25 @@ kernel imports. So each module's kernels are kept in a folder named by its sourc
 imports.
 """
 
+import gc
 import hashlib
 import os
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
-from mimobench.files import home, is_writable
+from mimobench.files import file_lock, home, is_writable
+from mimobench.kernels.compiler import OPTIONS, KernelCompiler
 from mimobench.progress import log
 
 _ROOT = Path(__file__).parents[2]
@@ -51,30 +58,53 @@ def cache_folder(module: str) -> Path | None:
     return folder if is_writable(folder) else None
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, and SciPy's linear algebra. Finished code needs neither."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+class _Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, targetoptions=OPTIONS | {"nogil": True}, pipeline_class=KernelCompiler)
+        self._folder = cache_folder(function.__module__)
+        if self._folder is not None:
+            # numba reads its setting as it makes the cache, and other people's kernels must not see ours.
+            theirs = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(self._folder)
+            try:
+                self._cache = _Cache(function)
+            finally:
+                numba.config.CACHE_DIR = theirs
+
+    def compile(self, signature: Any) -> Any:
+        """One process compiles a kernel. Any other that needs it meanwhile waits, and then finds it in the cache."""
+        with global_compiler_lock, ExitStack() as stack:
+            if self._folder is not None:
+                stack.enter_context(file_lock(self._folder / self.py_func.__name__))
+            # The compiler makes millions of objects, and looking through them for garbage takes a tenth of its time.
+            if gc.isenabled():
+                gc.disable()
+                stack.callback(gc.enable)
+            return super().compile(signature)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
-    # numba reads its setting as it wraps the function, and other people's kernels must not see ours.
-    folder = cache_folder(function.__module__)
-    theirs = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        return numba.njit(cache=folder is not None, nogil=True, error_model="numpy")(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    """Make a function that Python can call. It is compiled at its first call, and kept for later runs."""
+    return function if numba.config.DISABLE_JIT else _Kernel(function)
 
 
 class _Announcer(event.Listener):
-    announced = False
-
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if not self.announced and module.startswith("mimobench."):
-            self.announced = True
-            kept = (
-                "they are kept for later runs"
-                if cache_folder(module)
-                else "set MIMOBENCH_HOME to a writable folder to keep them"
-            )
-            log.info("Compiling kernels, which takes some seconds each; %s.", kept)
+        if isinstance(started.data["dispatcher"], _Kernel):
+            function = started.data["dispatcher"].py_func
+            name = f"{function.__module__.rpartition('.')[2]}.{function.__name__.lstrip('_')}"
+            if cache_folder(function.__module__):
+                log.info("Compiling kernels: %s, which is kept for later runs.", name)
+            else:
+                log.info("Compiling kernels: %s; set MIMOBENCH_HOME to a writable folder to keep it.", name)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -9,12 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from mimobench.kernels.compiler import helper
 
 LANES = 16
 Pointer: TypeAlias = Any
@@ -22,8 +23,6 @@ Lanes: TypeAlias = Any
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 POINTER = types.CPointer(types.float32)
-
-helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class LanesType(types.Type):
@@ -98,9 +97,14 @@ def address(_: Any, array: Any) -> Any:
     return (POINTER(array), generate) if fits else None
 
 
-@intrinsic
-def _advance(_: Any, pointer: Any, offset: Any) -> Any:
-    return POINTER(POINTER, types.intp), lambda _c, builder, _s, values: builder.gep(values[0], [values[1]])
+@type_callable(operator.add)
+def _type_advance(context: Any) -> Any:
+    return lambda a, b: POINTER(POINTER, types.intp) if a == POINTER and isinstance(b, types.Integer) else None
+
+
+@lower_builtin(operator.add, POINTER, types.intp)
+def _advance(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.gep(values[0], [values[1]])
 
 
 @intrinsic
@@ -112,6 +116,17 @@ def load(_: Any, pointer: Any, offset: Any) -> Any:
 def store(_: Any, pointer: Any, offset: Any, value: Any) -> Any:
     signature = types.void(POINTER, types.intp, LANES_TYPE)
     return signature, lambda _c, builder, _s, values: emit_store(builder, *values)
+
+
+@intrinsic
+def clear(_: Any, array: Any) -> Any:
+    """Set a contiguous array to zero. This compiles much sooner than `fill` or an assignment to a slice."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        given = context.make_array(array)(context, builder, values[0])
+        cgutils.memset(builder, given.data, builder.mul(given.nitems, given.itemsize), 0)
+
+    return (types.void(array), generate) if array.layout == "C" else None
 
 
 def _across_lanes(combine: Callable[..., Any]) -> Any:
@@ -192,19 +207,18 @@ _power_of_two = _unary(_emit_power_of_two)
 
 
 def _define_operator(function: Any, instruction: str) -> None:
-    operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
+    """With `overload`, numba would compile a function for each pair of types, and for each literal number."""
+    define = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b))
+    _, generate = define()
 
-    @overload(function)
-    def _(a: Any, b: Any) -> Any:
-        def on_lanes(a: Any, b: Any) -> Any:
-            return operation(a, b)
+    @type_callable(function)
+    def _(context: Any) -> Any:
+        return lambda a, b: LANES_TYPE if LANES_TYPE in (a, b) else None
 
-        def on_pointer(a: Any, b: Any) -> Any:
-            return _advance(a, b)
-
-        if LANES_TYPE in (a, b):
-            return on_lanes
-        return on_pointer if function is operator.add and a == POINTER else None
+    lower_builtin(function, LanesType, LanesType)(generate)
+    for number in (types.Number, types.Boolean):
+        lower_builtin(function, LanesType, number)(generate)
+        lower_builtin(function, number, LanesType)(generate)
 
 
 _define_operator(operator.add, "fadd")

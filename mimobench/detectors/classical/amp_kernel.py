@@ -42,7 +42,11 @@ def _denoise(state: Pointer, width: int, weights: int, levels: np.ndarray) -> fl
 def _amp(gram: np.ndarray, rows: np.ndarray, antennas: int, noise: float, levels: np.ndarray, iterations: int) -> None:
     """The memory is H'e."""
     state, width, total = address(rows), gram.shape[1], noise
-    rows[_MEMORY], rows[_MEAN], rows[_VARIANCE] = rows[_MATCHED], rows[_MATCHED], noise
+    for at in range(0, width, LANES):
+        matched = load(state, _MATCHED * width + at)
+        store(state, _MEMORY * width + at, matched)
+        store(state, _MEAN * width + at, matched)
+        store(state, _VARIANCE * width + at, splat(noise))
     for _ in range(iterations - 1):
         interference = _denoise(state, width, _USED, levels) / antennas
         multiply_row(state + _PRODUCT * width, state + _X * width, address(gram), len(gram), width)

@@ -24,8 +24,11 @@ def _cancel(
     tree, (users, width), means = ordering.tree, ordering.inverse.shape, address(ordering.rows[0])
     outer = (tree.penalty.shape[1] - 1) / 2
     for channel in range(len(H)):
-        doubtful[channel] = not order_channel(ordering, address(H[channel]), diagonal, paired)
-        for vector in range(0 if doubtful[channel, 0] else y.shape[1]):
+        sound = order_channel(ordering, address(H[channel]), diagonal, paired)
+        for vector in range(y.shape[1]):
+            doubtful[channel, vector] = not sound
+            if not sound:
+                continue
             place_means(ordering, address(y[channel, vector]), spacing, means)
             estimates, spreads = address(out[channel, vector]), address(variances[channel, vector])
             for level in range(users):

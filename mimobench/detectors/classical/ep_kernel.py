@@ -13,6 +13,7 @@ from mimobench.kernels.simd import (
     Pointer,
     address,
     aligned_zeros,
+    clear,
     exp,
     helper,
     load,
@@ -73,8 +74,8 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np
     rows = prior.shape[1]
     matched, precision, shift, mean = address(state[0]), address(state[1]), address(state[2]), address(state[3])
     inflation, end, noise, levels = splat(0.0), systems.users * LANES, settings.noise, settings.levels
-    chances.fill(0)
-    state[3].fill(0)
+    clear(chances)
+    clear(state[3])
     for at in range(0, end, LANES):
         store(precision, at, load(address(prior), at * rows) if rows else splat(2 * noise))
         store(shift, at, load(address(prior), at * rows + LANES) if rows else splat(0.0))

@@ -63,7 +63,9 @@ def lookahead_weights(tree: Tree) -> np.ndarray:
 @kernel
 def path_cost(tree: Tree, mean: np.ndarray, leaf: np.ndarray) -> float:
     size, side = tree.penalty.shape
-    means, cost = mean[tree.order], 0.0
+    means, cost = np.empty(size), 0.0
+    for level in range(size):
+        means[level] = mean[tree.order[level]]
     for level in range(size):
         value = leaf[tree.order[level]]
         error = value - means[level]

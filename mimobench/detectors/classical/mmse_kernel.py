@@ -3,7 +3,7 @@
 import numpy as np
 
 from mimobench.kernels.cache import kernel
-from mimobench.kernels.simd import LANES, address, aligned_zeros, load, maximum, store
+from mimobench.kernels.simd import LANES, address, aligned_zeros, clear, load, maximum, store
 from mimobench.kernels.systems import (
     MAX_INFLATION,
     Systems,
@@ -36,7 +36,7 @@ def _mmse(
     for start in range(0, len(H), LANES):
         count = min(LANES, len(H) - start)
         if count < LANES:
-            sides.fill(0)
+            clear(sides)
         for lane in range(count):
             take_channel(systems, address(H[start + lane]))
             place_gram(systems, lane)

@@ -15,6 +15,7 @@ from mimobench.kernels.simd import (
     add_product,
     address,
     aligned_zeros,
+    clear,
     helper,
     load,
     maximum,
@@ -48,7 +49,8 @@ def _layers(
         address(state[_DIAGONAL]),
     )
     users, end, inflation, trace = systems.users, systems.users * LANES, splat(0.0), splat(TINY)
-    state[_X : _MEAN + 1].fill(0)
+    for row in range(_X, _MEAN + 1):
+        clear(state[row])
     for i in range(users // 2):
         trace = add_product(trace, 2.0, load(address(systems.gram[i, i]), 0))
     for layer in range(len(gains)):
@@ -89,7 +91,11 @@ def _oamp(
     for start in range(0, len(y), LANES):
         count = load_vectors(systems, H, y, start, address(state[_MATCHED]))
         for lane in range(count):
-            state[_ENERGY, 0, lane] = np.sum(y[start + lane].view(np.float32).astype(np.float64) ** 2)
+            received = address(y[start + lane])
+            energy = 0.0
+            for at in range(2 * y.shape[1]):
+                energy += np.float64(received[at]) * received[at]
+            state[_ENERGY, 0, lane] = energy
         store(address(state[_DIAGONAL]), 0, _layers(systems, state, 2 * y.shape[1], *settings))
         for lane in range(count):
             doubtful[start + lane] = not state[_DIAGONAL, 0, lane] < MAX_INFLATION

@@ -11,6 +11,7 @@ from mimobench.kernels.simd import (
     Pointer,
     address,
     aligned_zeros,
+    clear,
     helper,
     lane_max,
     load,
@@ -61,7 +62,7 @@ def _invert(ordering: Ordering, diagonal: float) -> bool:
     users, width = ordering.inverse.shape
     inverse, products = address(ordering.inverse), address(ordering.systems.products)
     turned, powers = address(ordering.rows[0]), address(ordering.rows[1])
-    ordering.rows[0, users:] = 0  # the last channel's search left its marks in the padding
+    clear(ordering.rows[0])  # the last channel's search left its marks in the padding
     for i in range(0, users, 2):
         upper = products + i * width
         for j in range(0, i + 2, 2):
@@ -142,7 +143,9 @@ def _least(variances: Pointer, width: int) -> int:
 def order_channel(ordering: Ordering, H: Pointer, diagonal: float, paired: bool) -> bool:
     """Fill the tree, and say whether single precision can vouch for it. `paired` keeps each user's parts together."""
     take_channel(ordering.systems, H)
-    ordering.priors[0], ordering.priors[1] = diagonal, 0
+    for k in range(ordering.systems.users):
+        ordering.priors[0, k] = diagonal
+        ordering.priors[1, k] = 0
     return _invert(ordering, diagonal) and _grow(ordering, paired)
 
 

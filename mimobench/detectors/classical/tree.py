@@ -8,17 +8,16 @@ Deciding the components in some order splits this into one non-negative cost for
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from mimobench.kernels.cache import kernel
-from mimobench.kernels.simd import aligned_zeros, padded
+from mimobench.kernels.simd import aligned_zeros, helper, padded
 from mimobench.signal.qam import Qam
 
-_vectorised = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
+_vectorised = partial(helper, fastmath={"contract", "reassoc"})
 _LEAST_LOAD = 1e-8
 # A user's real and imaginary parts have equal variances; rounding must not decide which comes first.
 TIE_BREAK = 1e-9
@@ -41,8 +40,22 @@ def new_tree(users: int, side: int) -> Tree:
 @kernel
 def least_loads(gram: np.ndarray) -> np.ndarray:
     """Just enough to keep a singular matrix invertible."""
-    power = np.diag(gram)
-    return _LEAST_LOAD * np.maximum(power, _LEAST_LOAD * power.max() + 1e-20)
+    largest = 0.0
+    for k in range(len(gram)):
+        largest = max(largest, gram[k, k])
+    loads = np.empty(len(gram))
+    for k in range(len(gram)):
+        loads[k] = _LEAST_LOAD * max(gram[k, k], _LEAST_LOAD * largest + 1e-20)
+    return loads
+
+
+@helper
+def _indices(size: int) -> np.ndarray:
+    """`np.arange`, which is slow to compile."""
+    indices = np.empty(size, np.int64)
+    for index in range(size):
+        indices[index] = index
+    return indices
 
 
 @_vectorised
@@ -121,7 +134,8 @@ def fit_loads(
     balances the two: it ends where mean^2 + heat variance = a^2 for each loaded component.
     """
     size = len(loads)
-    column, rows = np.empty(size), np.arange(size)
+    column = np.empty(size)
+    rows = _indices(size)
     for k in range(size):
         variance = covariance[k, k]
         pull = (mean[k] / variance) ** 2
@@ -147,7 +161,7 @@ def grow(
     given that those before it equal `guide`.
     """
     size, side = tree.penalty.shape
-    outer, left, columns, mean = (side - 1) / 2, np.arange(size), np.empty((size, size)), mean.copy()
+    outer, left, columns, mean = (side - 1) / 2, _indices(size), np.empty((size, size)), mean.copy()
     for level in range(size):
         best, best_score = level, math.inf
         for place in range(level, size):

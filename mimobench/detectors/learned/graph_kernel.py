@@ -15,6 +15,7 @@ from mimobench.kernels.simd import (
     add_product,
     address,
     aligned_zeros,
+    clear,
     helper,
     lane_sum,
     load,
@@ -91,7 +92,7 @@ def _forward(
         if vector == 0:
             _transpose_into(space.edges, edges[channel])
         _transpose_into(space.receivers[0], receivers[channel, vector])
-        space.totals.fill(0)
+        clear(space.totals)
         for start in range(0, nodes, together):
             count = min(together, nodes - start)
             _activations(space, senders[channel, vector], slope, address(second), address(third), start, count)
@@ -142,7 +143,7 @@ def _backward(
             _transpose_into(space.edges, edges[channel])
         _transpose_into(space.receivers[0], receivers[channel, vector])
         _transpose_into(space.totals, upstream[channel, vector])
-        space.receivers[1].fill(0)
+        clear(space.receivers[1])
         for start in range(0, nodes, together):
             count = min(together, nodes - start)
             width = count * lanes
