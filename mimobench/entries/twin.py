@@ -22,7 +22,7 @@ from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import family, is_ranked
 from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring.portions import portions_of
-from mimobench.scoring.protocol import Protocol, default_estimator
+from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.schedule import PointPlan
@@ -153,18 +153,12 @@ def choose_reference(frozen: Result, published: list[Result], points: list[float
     best = REFERENCES[0]
     least = math.inf
     for name in REFERENCES:
-        rows = [row for row in published if family(row) == name and _is_plain(row)]
+        rows = [row for row in published if family(row) == name and row.is_plain]
         unexplained = min((_unexplained(frozen, row, points) for row in rows), default=math.inf)
         if unexplained * _WORTH_ITS_COST < least:
             best = name
             least = unexplained
     return best
-
-
-def _is_plain(row: Result) -> bool:
-    """Whether it was scored with no option, as a reference is."""
-    estimator = default_estimator(row.recipe) if row.recipe.slot else None
-    return row.protocol == Protocol(estimator=estimator, rule=row.protocol.rule)
 
 
 def _unexplained(result: Result, other: Result, points: list[float]) -> float:

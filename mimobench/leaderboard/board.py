@@ -80,7 +80,8 @@ class Board:
     @property
     def best_cheap(self) -> Row | None:
         """The best at no more than five times the multiplications of `mmse`."""
-        unit = next((row.multiplications for row in self.checkable if row.result.detector == "mmse"), None) or 0
+        plain = (row for row in self.checkable if row.result.is_plain)
+        unit = next((row.multiplications for row in plain if row.result.detector == "mmse"), None) or 0
         counted = (row for row in self.ranked if row.multiplications and row.basis != "incomplete")
         return next((row for row in counted if (row.multiplications or 0) <= CHEAP_FACTOR * unit), None)
 
@@ -179,13 +180,22 @@ def _multiplications(result: Result) -> tuple[float | None, str | None]:
     return (count, basis) if is_count(count) else (None, None)
 
 
+def _what_was_scored(result: Result) -> tuple[object, ...]:
+    """A flat detector is timed at its size, for one pass. Slots are timed on their own set."""
+    recipe = result.recipe
+    dataset = result.dataset if recipe.slot else None
+    return result.detector, recipe.rx, recipe.tx, recipe.qam, dataset, result.estimator, result.passes
+
+
+def _what_was_timed(row: dict[str, Any]) -> tuple[object, ...]:
+    size = row["rx"], row["tx"], row["qam"]
+    return row["detector"], *size, row.get("dataset"), row.get("estimator"), row.get("passes", 1)
+
+
 def _timings(results: list[Result], tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The timings of these results. Speeds differ from run to run, so the run that timed most of them comes first."""
-    wanted = {(result.detector, result.recipe.rx, result.recipe.tx, result.recipe.qam) for result in results}
-    runs = (
-        [row for row in table["rows"] if (row["detector"], row["rx"], row["tx"], row["qam"]) in wanted]
-        for table in tables
-    )
+    wanted = set(map(_what_was_scored, results))
+    runs = ([row for row in table["rows"] if _what_was_timed(row) in wanted] for table in tables)
     return [row for run in sorted(runs, key=len, reverse=True) for row in run]
 
 
@@ -193,9 +203,6 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
     # The speed of a search on one kind of channel says nothing about another.
     if result.metadata.self_reported or (result.metadata.certifies and result.recipe.channel != "rayleigh"):
         return {}
-    # Only one pass is timed.
-    if result.passes > 1:
-        return {}
-    timing = next((row for row in timings if row["detector"] == result.detector), {})
+    timing = next((row for row in timings if _what_was_timed(row) == _what_was_scored(result)), {})
     # A network may take its depth from its weights, so the one that was timed may be another.
     return {} if result.weights and timing.get("multiplications") != _multiplications(result)[0] else timing

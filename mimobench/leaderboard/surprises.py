@@ -45,7 +45,9 @@ def _band(result: Result | None) -> dict[float, list[float]]:
 def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[Surprise]:
     """Only differences that the two intervals cannot account for. Nothing is expected of decoder feedback."""
     results = [result for result in results if result.passes == 1]
-    mmse = _band(next((result for result in filter(is_trusted, results) if result.label == "mmse"), None))
+    mmse = _band(
+        next((result for result in filter(is_trusted, results) if result.detector == "mmse" and result.is_plain), None)
+    )
     bounds = [_band(result) for result in filter(is_trusted, results) if result.is_bound]
     found = []
     for result in results:

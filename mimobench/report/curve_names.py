@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from mimobench.leaderboard.ranking import family
 from mimobench.scoring.measures.base import Measure
+from mimobench.scoring.protocol import TRUE_CHANNEL_NOTE
 from mimobench.scoring.results.result import Result
 
 _CODE: list[Callable[[Result], str | None]] = [
@@ -22,15 +23,19 @@ def _chosen_label(result: Result, labels: Mapping[str, str]) -> str | None:
     return next((labels[name] for name in (result.label, result.detector, family(result)) if name in labels), None)
 
 
+def _is_outside_help(caveat: str) -> bool:
+    return caveat.endswith(" passes") or caveat == TRUE_CHANNEL_NOTE
+
+
 def label_of(result: Result, labels: Mapping[str, str]) -> str:
     """A chosen label replaces the name. It cannot hide that weights are used outside what they are known to work on,
-    nor that the decoder was fed back.
+    nor that the decoder was fed back, nor that the channel of a slot was given.
     """
     chosen = _chosen_label(result, labels)
     if chosen is None:
         return result.label
-    # A label that was chosen for the row's whole label was chosen for these passes.
-    notes = [f"{result.passes} passes"] if result.passes > 1 and result.label not in labels else []
+    # A label that was chosen for the row's whole label was chosen for this protocol.
+    notes = [] if result.label in labels else list(filter(_is_outside_help, result.protocol.notes))
     if trained_for := result.weights.get("trained_for"):
         notes.insert(0, f"trained for {trained_for}")
     return f"{chosen} ({'; '.join(notes)})" if notes else chosen
@@ -81,7 +86,7 @@ def label_of_line(line: dict[float, Result], labels: Mapping[str, str], x: str) 
         for caveat in result.caveats:
             places.setdefault(caveat, []).append(f"{place:g}")
     for caveat, where in places.items():
-        if not chosen or caveat.startswith("trained for") or caveat.endswith(" passes"):
+        if not chosen or caveat.startswith("trained for") or _is_outside_help(caveat):
             notes.append(caveat if len(where) == len(line) else f"at {x} = {', '.join(where)} {caveat}")
     name = chosen or (results[0].detector if len({r.detector for r in results}) == 1 else family(results[0]))
     return f"{name} ({'; '.join(notes)})" if notes else name

@@ -43,6 +43,8 @@ _KNOWN = {
     "mmnet-iid": Style(_BLUE, _SOLID, "X"),
     "amic-net": Style(_GREEN, _DOTTED, "s"),
     "list-ep": Style(_GREEN, _SOLID, "o"),
+    "joint": Style(_BLACK, _SOLID, "P"),
+    "learned-rx": Style(_PURPLE, _SOLID, "s"),
     "ep-robust": Style(_PURPLE, _DOTTED, "o"),
     "mmse-sic": Style(_SKY, _DASHED, "s"),
     "kbest[k=512]": Style(_PURPLE, _DASHED, "D"),
@@ -60,7 +62,7 @@ def styles_for(results: list[Result]) -> list[Style]:
     others = 0
     for result in results:
         style = _KNOWN.get(family(result))
-        if style is None or style in styles or result.protocol.flags:
+        if style is None or style in styles or not result.is_plain:
             style = Style(_COLOURS[others % 7], (6, 2, 1.2, 2), _OTHER_MARKERS[(others + others // 7) % 7])
             others = others + 1
         styles.append(style)

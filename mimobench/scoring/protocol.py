@@ -22,6 +22,7 @@ FIRST_RULE = 1
 RULE = 2
 MOST_PASSES = 32
 TRUE_CHANNEL = "true"
+TRUE_CHANNEL_NOTE = "true channel"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +77,7 @@ class Protocol:
     def notes(self) -> list[str]:
         """What must stand beside the detector's name."""
         words = {"csi_aware": "told the CSI error", "llr_scale": "LLRs scaled by {:g}", "passes": "{} passes"}
-        words["estimator"] = "true channel" if self.estimator == TRUE_CHANNEL else "behind {}"
+        words["estimator"] = TRUE_CHANNEL_NOTE if self.estimator == TRUE_CHANNEL else "behind {}"
         return [words.get(name, f"{name}={{}}").format(value) for name, value in self.flags.items()]
 
     def require_possible(self, name: str, recipe: "Recipe", goal: "Goal") -> None:

@@ -13,7 +13,7 @@ from mimobench.data.recipe import Recipe
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.measures.base import Measure, Shape
-from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.proved_errors import proved_errors
 from mimobench.scoring.results.crossing import Crossing, find_crossing
 from mimobench.scoring.results.point import Point
@@ -84,6 +84,12 @@ class Curve:
     def estimator(self) -> str | None:
         """On slots, the channel estimator that went ahead of the detector. A whole receiver has none."""
         return self.protocol.estimator
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it was scored with no option of the protocol. On slots, the default estimator is none."""
+        default = default_estimator(self.recipe) if self.recipe.slot else None
+        return self.protocol.flags in ({}, {"estimator": default})
 
     @property
     def label(self) -> str:
