@@ -11,6 +11,7 @@ from mimobench import MimobenchError
 from mimobench.data.catalogue import catalogue
 from mimobench.entries import replay, submission
 from mimobench.inspection import complexity
+from mimobench.running.inside.loader import Loader
 from mimobench.running.pool import InProcess
 from mimobench.scoring.results.files import write_result
 from support import table
@@ -33,12 +34,15 @@ class Memoriser(Mine):
 @pytest.fixture
 def frozen(tmp_path, monkeypatch, here, empty_cache):
     """All runs in this process, since no worker would know the set."""
-    options = {"slots": 64, "rx": 4, "tx": 2, "prbs": 1, "mcs": 4, "snr": "-6:2:2", "seed": 5}
+    options = {"slots": 64, "rx": 4, "tx": 2, "prbs": 1, "mcs": 4, "snr": "-4:6:2", "seed": 5}
     dataset = mimobench.generate(output=tmp_path / "set.h5", **options)
     like = catalogue()["slot-umi-4x2-mcs14"]
     monkeypatch.setitem(catalogue(), NAME, replace(like, name=NAME, digest=dataset.digest, recipe=dataset.recipe))
     for module in (submission, replay):
         monkeypatch.setattr(module, "open_scorer", lambda *_, **__: nullcontext(here))
+    # Watching a plug-in's files would leave hooks in this process.
+    load = Loader.__init__
+    monkeypatch.setattr(Loader, "__init__", lambda self, subject, watched: load(self, subject, watched=False))
     monkeypatch.setattr(complexity, "LocalPool", lambda _: nullcontext(InProcess()))
     monkeypatch.setattr("mimobench.inspection.timing._SECONDS", 0.02)
     monkeypatch.setattr("mimobench.inspection.timing._LOOP_SECONDS", 0.02)
