@@ -18,7 +18,7 @@ from mimobench.data.generate import bank_fields
 from mimobench.data.recipe import Recipe
 from mimobench.signal.qam import Qam
 
-# Those of GOLDEN and GOLDEN_RAYS in data/test_digests.py.
+# Those of GOLDEN, GOLDEN_RAYS and GOLDEN_SLOTS in data/test_digests.py.
 SMALL = {"snr_db": "3:9:1.5", "channels": 70, "vectors": 3, "seed": 11}
 UMI = open_bank("umi-nlos-64x32")
 GOLDEN = [
@@ -31,6 +31,13 @@ GOLDEN = [
     {"channel": "cdl", "profile": "B,D", "rx": 4, "tx": 2, "delay_spread": 100},
     {"channel": "tdl", "profile": "E,C300", "rx": 3, "tx": 2, "csi_snr_db": 20},
 ]
+FEW_SLOTS = {"snr_db": "3,9.5", "channels": 34, "prbs": 1, "seed": 11}
+GOLDEN_SLOTS = [
+    {"channel": "uma", "array": "1x2", "rx": 4, "tx": 5, "speed": "0:17", "mcs": 24, "store_channels": True}
+    | {"interferers": 2, "inr": 7, "adc_bits": 5},
+    {"channel": "tdl", "rx": 3, "tx": 9, "speed": "30,3", "mcs": 0, "dmrs": 1, "power_spread_db": 4},
+    {"channel": "rician", "rx": 2, "tx": 1, "mcs": 26, "mcs_table": 2, "dmrs": 3, "interferers": 1, "noise": "laplace"},
+]
 KERNELS = ("mmse", "vblast", "mmse-sic", "lama", "oamp", "ep", "kbest", "list-ep", "ml", "channelnet-mlp", "amp-gnn")
 
 
@@ -40,8 +47,8 @@ def show(name, decided, sent):
 
 def main():
     print(platform.machine())
-    for fields in GOLDEN:
-        recipe = Recipe.from_dict(SMALL | fields)
+    for fields in [SMALL | fields for fields in GOLDEN] + [FEW_SLOTS | fields for fields in GOLDEN_SLOTS]:
+        recipe = Recipe.from_dict(fields)
         blocks = (make_block(recipe, index, UMI if recipe.bank else None) for index in range(recipe.blocks))
         print(recipe.channel, content_digest(recipe, map(block_checksum, blocks))[:16], flush=True)
     for name, digest in digests().items():

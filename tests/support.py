@@ -31,6 +31,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 COMMAND = [sys.executable, "-m", "mimobench"]
 
 REFERENCES = ("bound", "bound-gibbs", "bound-list")  # they answer only when they are told the truth
+RECEIVERS = ("joint", "learned-rx")  # they take whole slots
 
 
 def run(*arguments, env=None, **options):

@@ -105,7 +105,7 @@ def test_complexity_counts_and_times():
 
 
 def test_list_shows_the_sets_and_banks():
-    assert len(run("list", "datasets").stdout.splitlines()) == 1 + 24
+    assert len(run("list", "datasets").stdout.splitlines()) == 1 + 29
     assert run("list", "banks").stdout.count("512 of 64 x 32") == 3
 
 

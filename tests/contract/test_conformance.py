@@ -12,14 +12,14 @@ from mimobench.contract.method import accepted_by
 from mimobench.plugins.loading import parts_of
 from mimobench.plugins.registry import registered
 from mimobench.signal.qam import Qam
-from support import REFERENCES, decide, draw, findings
+from support import RECEIVERS, REFERENCES, decide, draw, findings
 
 
 def failures(make, snr_db=10, **fields):
     return {title: failure for title, failure in findings(make, snr_db, **fields).items() if failure}
 
 
-@pytest.mark.parametrize("name", [name for name in registered() if name not in (*REFERENCES, "ml-gurobi")])
+@pytest.mark.parametrize("name", [name for name in registered() if name not in (*RECEIVERS, *REFERENCES, "ml-gurobi")])
 def test_installed_detectors_keep_the_contract(name):
     fields = {"map": {"rx": 4, "tx": 3}, "gepnet": {"rx": 8, "tx": 8, "snr_db": 17}}.get(name, {})
     fields |= {"rx": 16, "tx": 8} if name in ("amp-gnn", "ep-robust", "mmnet") else {}

@@ -45,6 +45,11 @@ FROZEN = {
     "ofdm-uma-64x32-qam16": "b9a56308bc8232ff",
     "adc3-64x32-qam16": "9b1781a66c1d3a0b",
     "adc1-64x16-qam4": "ba2b104c26a7864b",
+    "slot-interference-16x4-mcs14": "9b2c4b77fd129e7f",
+    "slot-sparse-16x4-mcs19": "7595e21fc7ed7693",
+    "slot-uma-16x8-mcs14": "8ee37a118076c960",
+    "slot-uma-64x12-mcs24": "5a9c6f42ab4983c5",
+    "slot-umi-4x2-mcs14": "1158e87c7b9a4212",
 }
 GOLDEN = {
     "--rx 7 --tx 5 --qam 256 --noise student-t": "fd502419c44d5e53",
@@ -58,6 +63,16 @@ GOLDEN_RAYS = {
     "--channel cdl --profile B,D --rx 4 --tx 2 --delay-spread 100": "beeeef5e2164b50d",
     "--channel tdl --profile E,C300 --rx 3 --tx 2 --csi-snr 20": "a8e439994877e7e5",
 }
+GOLDEN_SLOTS = {
+    "--channel uma --array 1x2 --tx 5 --speed 0:17 --mcs 24 --interferers 2 --inr 7 --adc-bits 5 --store-channels": (
+        "620dedb01a77674b"
+    ),
+    "--channel tdl --rx 3 --tx 9 --speed 30,3 --mcs 0 --dmrs 1 --power-spread 4": "d1addc51a4175d25",
+    "--channel rician --rx 2 --tx 1 --mcs 26 --mcs-table 2 --dmrs 3 --interferers 1 --noise laplace": (
+        "17fc350c384dc9fc"
+    ),
+}
+FEW_SLOTS = ["--slots", "34", "--prbs", "1", "--snr", "3,9.5", "--seed", "11"]
 NO_VECTOR_INSTRUCTIONS = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(processor.__cpu_dispatch__)}
 SMALL = ["--snr", "3:9:1.5", "--channels", "70", "--vectors", "3", "--seed", "11"]
 
@@ -91,15 +106,23 @@ def test_golden_digest_of_a_3gpp_model_in_every_container_with_any_jobs(tmp_path
         assert mimobench.verify(path).split()[-1][:16] == GOLDEN_RAYS[options]
 
 
-def test_golden_digests_of_the_3gpp_models_without_vector_instructions(tmp_path):
+@pytest.mark.parametrize("options", GOLDEN_SLOTS)
+def test_golden_digest_of_slots(tmp_path, options):
+    path = tmp_path / "set.zarr"
+    cli.commands["generate"].main([*options.split(), *FEW_SLOTS, "--jobs", "2", "-o", path], standalone_mode=False)
+    assert mimobench.verify(path).split()[-1][:16] == GOLDEN_SLOTS[options]
+
+
+def test_golden_digests_of_the_3gpp_models_and_of_slots_without_vector_instructions(tmp_path):
     script = (
         "import sys\nfrom mimobench.cli.generate import command\n"
         "for line in sys.argv[1:]: command.main(line.split(), standalone_mode=False)"
     )
     lines = [" ".join([options, *SMALL, "--force -o set.h5"]) for options in GOLDEN_RAYS]
+    lines += [" ".join([options, *FEW_SLOTS, "--force -o set.h5"]) for options in GOLDEN_SLOTS]
     environment = os.environ | NO_VECTOR_INSTRUCTIONS
     printed = subprocess.check_output([sys.executable, "-c", script, *lines], cwd=tmp_path, env=environment, text=True)
-    assert re.findall(r"digest +(\w{16})", printed) == list(GOLDEN_RAYS.values())
+    assert re.findall(r"digest +(\w{16})", printed) == [*GOLDEN_RAYS.values(), *GOLDEN_SLOTS.values()]
 
 
 @given(st.integers(1, 90), st.integers(1, 20), st.sampled_from(["gaussian", "student-t", "laplace"]))

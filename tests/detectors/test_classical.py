@@ -12,10 +12,12 @@ from mimobench.contract.detector import gives_llrs
 from mimobench.data.catalogue import catalogue
 from mimobench.plugins.registry import registered
 from mimobench.signal.qam import ORDERS, Qam
-from support import REFERENCES, decide, draw, estimates, llrs, observe, scenario_for, ser_and_error, whole
+from support import RECEIVERS, REFERENCES, decide, draw, estimates, llrs, observe, scenario_for, ser_and_error, whole
 
 BUILT_IN = [
-    name for name, points in registered().items() if points[0].dist.name == "mimobench" and name not in REFERENCES
+    name
+    for name, points in registered().items()
+    if points[0].dist.name == "mimobench" and name not in (*RECEIVERS, *REFERENCES)
 ]
 ROBUST = ["mmse", "ep", "kbest", "ml", "mmse-sic", "mmse-pic", "list-ep"]
 

@@ -15,7 +15,7 @@ from mimobench.plugins.registry import is_ours, registered
 from mimobench.signal.qam import Qam
 from mimobench.training.draws import Draws, stream
 from mimobench.training.soap import Soap
-from support import REFERENCES, decide, draw
+from support import RECEIVERS, REFERENCES, decide, draw
 
 MPS, CPU = torch.device("mps"), torch.device("cpu")
 # PyTorch itself takes an SVD to the processor.
@@ -55,7 +55,7 @@ class PretendedDevice(TorchFunctionMode):
         return output
 
 
-NAMES = [name for name in registered() if is_ours(name) and name not in (*REFERENCES, "ml-gurobi")]
+NAMES = [name for name in registered() if is_ours(name) and name not in (*RECEIVERS, *REFERENCES, "ml-gurobi")]
 
 
 @pytest.mark.parametrize("name", [*NAMES, "langevin"])

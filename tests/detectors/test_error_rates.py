@@ -11,18 +11,25 @@ from functools import cache
 import pytest
 
 from mimobench import load_detector
-from mimobench.contract.scenario import model_parameters
+from mimobench.contract.from_blocks import slot_of
+from mimobench.contract.scenario import model_parameters, scenario_of
+from mimobench.contract.slot_answers import ask_receiver
 from mimobench.inspection.listing import BUILT_IN_FACTS, FACTS, detector_rows
 from mimobench.plugins.registry import is_ours, registered
+from mimobench.signal.qam import Qam
 from mimobench.weights.lookup import architecture_of, known_scenarios, shipped_weights
-from support import FIXTURES, decide, draw, like, table
+from support import FIXTURES, RECEIVERS, decide, draw, like, slot_recipe, table, whole
 
 TABLE = FIXTURES / "expected-errors.csv"
 BUILT_IN = {name: points[0].load() for name, points in registered().items() if is_ours(name)}
 # The bound has a closed form, and Gurobi is held to `ml`.
 UNTRAINED = [name for name, cls in BUILT_IN.items() if not hasattr(cls, "recipes") and cls._kind == "detector"]
 # A wrong step can end at as good an answer: LAMA's does, with its Onsager term times 0.7. The way there shows it.
-UNTRAINED += [f"{name}[iterations=5]" for name in UNTRAINED if getattr(BUILT_IN[name], "iterations", 0) > 5]
+UNTRAINED += [
+    f"{name}[iterations=5]"
+    for name in UNTRAINED
+    if getattr(BUILT_IN[name], "iterations", 0) > 5 and name not in RECEIVERS
+]
 SLOW = ("ep-robust", "mmnet", "amp-gnn", "gepnet")
 
 
@@ -42,7 +49,21 @@ def draws_of(scenario, snr_db, symbols):
     return draw(snr_db, channels, 4, channel=scenario.channel, seed=3, **sizes, **model_parameters(scenario))
 
 
+def errors_on_slots(spec, scenario, snr_db):
+    receiver = load_detector(spec)
+    receiver.prepare(scenario)
+    options = {"channel": scenario.channel, "rx": scenario.rx, "tx": scenario.tx} | scenario.parameters | scenario.slot
+    recipe = slot_recipe(snr_db=(snr_db,), channels=max(1, 8 // scenario.tx), seed=3, **options)
+    block = whole(recipe)
+    llrs = ask_receiver(receiver, slot_of(recipe, block, recipe.snr_db[0], slice(None)))
+    return int((Qam(recipe.qam).symbols_of(llrs > 0) != block["symbols"]).sum())
+
+
 def symbol_errors(name):
+    if name in RECEIVERS:
+        return errors_on_slots(name, scenario_of(slot_recipe(channel="umi", speed="0:33")), 3)
+    if name in shipped_weights() and (weights := shipped_weights()[name]).scenario.slot:
+        return errors_on_slots(spec_of(name), weights.scenario, weights.record["snr_db"][1])
     if name in shipped_weights():
         weights, spec = shipped_weights()[name], spec_of(name)
         obs, sent = draws_of(weights.scenario, weights.record["snr_db"][0], 2048 if spec.startswith(SLOW) else 8192)

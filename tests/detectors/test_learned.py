@@ -166,7 +166,7 @@ def test_online_training_lowers_mmnets_error():
 
 
 PAPER = [name for name, entry in catalogue().items() if entry.suite == "paper"]
-WITHOUT_ADC = [name for name, entry in catalogue().items() if entry.suite != "adc"]
+WITHOUT_ADC = [name for name, entry in catalogue().items() if entry.suite not in ("adc", "slot")]
 COMPACT_SETS = [*(f"{kind}-64x32-qam16" for kind in ("rayleigh", "correlated", "csi15", "uma")), "rayleigh-64x32-qam64"]
 COVERAGE = {
     **dict.fromkeys(["oampnet", "oampnet[parameters=4]", "channelnet-mlp", "channelnet-conv"], WITHOUT_ADC),

@@ -83,7 +83,8 @@ def four_by_four():
     return obs, sent, llrs("map", obs)
 
 
-SOFT = [row["name"] for row in mimobench.list_detectors() if row["package"] == "mimobench" and row["soft"]]
+BUILT_IN = [row for row in mimobench.list_detectors() if row["package"] == "mimobench"]
+SOFT = [row["name"] for row in BUILT_IN if row["soft"] and row["role"] == "detector"]
 
 
 @pytest.mark.parametrize("name", [name for name in SOFT if name not in ("map", *REFERENCES, "re-mimo")])

@@ -10,6 +10,7 @@ from mimobench import Detector, MimobenchError
 from mimobench.coding.decoder import decode
 from mimobench.coding.ldpc import ITERATIONS, Code
 from mimobench.data.bank import write_bank
+from mimobench.data.catalogue import catalogue
 from mimobench.inspection.check import check_in
 from mimobench.report.terminal import report
 from mimobench.running.subjects import subjects_of
@@ -183,6 +184,6 @@ def test_exactly_those_codes_are_refused_on_which_the_decoder_fails(bits, rate):
 
 @pytest.mark.parametrize(("code_rate", "target"), [(None, 0.8), (0.48, 0.53), (0.95, 0.975)])
 def test_the_rates_target_follows_the_code(code_rate, target):
-    digest = mimobench.list_datasets()[-2]["digest"]
+    digest = catalogue()["coded-uma-64x32-qam16"].digest
     goal = goal_for(digest, "rate", code_rate=code_rate)
     assert goal.target == target and "target" not in goal.flags(digest)
