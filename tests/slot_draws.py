@@ -1,9 +1,11 @@
 """Slots that are made in memory, with their truth."""
 
 from functools import cache
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from mimobench.contract.from_blocks import slot_of, true_estimate
 from mimobench.contract.receiver import ChannelEstimate
@@ -12,6 +14,10 @@ from mimobench.contract.slot import Slot
 from mimobench.data.recipe import Recipe
 from mimobench.data.slot_blocks import send_slots
 from mimobench.data.slot_channels import slot_channels
+from mimobench.receivers.joint.channels import equations_of
+from mimobench.receivers.joint.detector import SoftDetector
+from mimobench.receivers.joint.loop import run_loop
+from mimobench.receivers.windows import windows
 from mimobench.scoring.measures.bler import decode_received
 from mimobench.slots.settings import SlotSettings
 
@@ -48,3 +54,17 @@ def draw(channel, rx, tx, snr_db, slots=2, prbs=2, mcs=14, dmrs=2, stages=(), po
     block = send_slots(recipe, range(slots), channels)
     slot = slot_of(recipe, block, snr_db, slice(slots))
     return Drawn(scenario_of(recipe), slot, true_estimate(recipe, channels, snr_db, slice(slots)), block["messages"])
+
+
+def loop_on_the_true_channel(slot, truth, joint):
+    """The LLRs of `joint`, were it told the channels of the users and of the interferers."""
+    transmitter = slot._transmitter
+    detector = SoftDetector(transmitter.mcs.qam, joint.constants, joint.kernel)
+    whole = windows(transmitter.grid.prbs, transmitter.grid.prbs)
+    columns = [part for part in (truth.H, truth.interference, slot.y[..., None]) if part is not None]
+    llrs = []
+    for index in range(len(slot.y)):
+        white = torch.cat([part[index, slot.data] for part in columns], -1) / slot.noise_var**0.5
+        known = SimpleNamespace(equations=equations_of(white.mT.contiguous().numpy()), estimate_again=lambda _: None)
+        llrs.append(run_loop(transmitter, detector, whole, [known], joint.passes))
+    return np.stack(llrs)

@@ -40,12 +40,15 @@ def decode_transport_blocks(
     posteriors = []
     for group in block.groups:
         words = group.deinterleave(turned[:, group.bits])
+        # The decoder runs sixteen words until the last is done, so words that are alike in strength go together.
+        order = np.abs(words).sum(1).argsort()
+        back = order.argsort()
         if posterior:
-            decoded = posterior_llrs(group.code, words, iterations)
-            found = decoded.messages
-            posteriors.append(group.interleave(decoded.llrs))
+            decoded = posterior_llrs(group.code, words[order], iterations)
+            found = decoded.messages[back]
+            posteriors.append(group.interleave(decoded.llrs[back]))
         else:
-            found = decode(group.code, words, iterations)
+            found = decode(group.code, words[order], iterations)[back]
         complements[:, group.blocks] = found.reshape(len(turned), group.count, group.code.k)
 
     blocks = (complements ^ 1).reshape(*llrs.shape[:-1], segmentation.blocks, segmentation.block_bits)

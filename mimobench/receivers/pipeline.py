@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -14,16 +15,20 @@ from mimobench.contract.method import accepted_by
 from mimobench.contract.observation import Observation
 from mimobench.contract.receiver import ChannelEstimate
 from mimobench.contract.slot import Slot
-from mimobench.receivers.whitening import whiten
+from mimobench.detectors.classical.mmse import MMSE
+from mimobench.detectors.classical.zf import ZeroForcing
+from mimobench.receivers.whitening import Whitened, whiten
 
 # Entries of H that a detector is given at once, which bounds the memory of a wide slot.
 _ENTRIES_AT_ONCE = 1 << 20
 _LEAST_VARIANCE = 1e-20
+# Their answer for an element depends neither on its scale nor on the others, and costs less than a call does.
+_LINEAR = (MMSE, ZeroForcing)
 
 
 @dataclass(frozen=True)
 class Detection:
-    """A detector at work on some slots. It is called for each slot apart, so that no slot bears on another."""
+    """A detector at work on some slots. Unless it is linear it gets each slot apart, so that none bears on another."""
 
     detector: Detector
     slot: Slot
@@ -44,45 +49,91 @@ class Detection:
     def _answers(
         self, question: Callable[[Observation], np.ndarray], slots: np.ndarray, prior: np.ndarray | None
     ) -> np.ndarray:
-        by_slot = []
-        for place, index in enumerate(slots):
-            pieces = []
-            for elements, obs in self._observations(int(index)):
-                if prior is not None:
-                    obs = replace(obs, prior=torch.tensor(prior[place, elements, None], device=obs.y.device))
-                pieces.append(question(obs)[:, 0])
-            by_slot.append(np.concatenate(pieces))
-        return np.stack(by_slot)
+        pieces = []
+        done = 0
+        by_element = None if prior is None else prior.reshape(-1, 1, *prior.shape[2:])
+        for obs in self._observations(slots):
+            count = len(obs.y)
+            if by_element is not None:
+                obs = replace(obs, prior=torch.tensor(by_element[done : done + count], device=obs.y.device))
+            pieces.append(question(obs)[:, 0])
+            done += count
+        return np.concatenate(pieces).reshape(len(slots), -1, *pieces[0].shape[1:])
 
-    def _observations(self, index: int) -> Iterator[tuple[slice, Observation]]:
-        symbols, subcarriers = self.slot.data.nonzero(as_tuple=True)
-        step = max(1, _ENTRIES_AT_ONCE // math.prod(self.estimate.H.shape[3:]))
-        for start in range(0, len(symbols), step):
-            elements = slice(start, start + step)
-            yield elements, self._observation(index, symbols[elements], subcarriers[elements], start)
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """The symbol and the subcarrier of each data element, (2, elements)."""
+        return np.array(self.slot.data.numpy(force=True).nonzero())
 
-    def _observation(self, index: int, symbols: Tensor, subcarriers: Tensor, first: int) -> Observation:
-        slot = self.slot
+    def _observations(self, slots: np.ndarray) -> Iterator[Observation]:
+        """The elements of these slots, in order and in pieces."""
+        antennas, users = self.estimate.H.shape[3:]
+        interference = self.estimate.interference
+        rank = 0 if interference is None else interference.shape[4]
+        step = max(1, _ENTRIES_AT_ONCE // (antennas * (users + rank)))
+        elements = self._places.shape[1]
+        where = np.vstack([slots.repeat(elements), np.tile(self._places, len(slots))])
+        if type(self.detector) in _LINEAR:
+            # Smaller pieces stay in the processor's cache.
+            step = -(-step // 4)
+            for start in range(0, where.shape[1], step):
+                yield self._at_the_thermal_noise(where[:, start : start + step])
+            return
+        for own in np.split(where, len(slots), axis=1):
+            for start in range(0, elements, step):
+                yield self._at_the_estimates_energy(own[:, start : start + step], start)
+
+    def _whitened(self, channels: Tensor, where: np.ndarray, noise_var: float) -> Whitened:
+        """With white noise of variance `noise_var`. It may overwrite `channels`."""
         H, error_var, interference = self.estimate
+        errors = _at(error_var, where).expand(-1, -1, H.shape[4]).sum(-1)
+        variance = (self.slot.noise_var + errors).clamp_min(_LEAST_VARIANCE)
+        factor = None if interference is None else _without_zero_columns(_at(interference, where))
+        return whiten(_at(self.slot.y, where), channels, variance, factor, noise_var)
 
-        def at_elements(values: Tensor) -> Tensor:
-            return values.expand(*H.shape[:4], -1)[index, symbols, subcarriers]
+    def _at_the_thermal_noise(self, where: np.ndarray) -> Observation:
+        noise_var = max(self.slot.noise_var, _LEAST_VARIANCE)
+        white = self._whitened(_at(self.estimate.H, where), where, noise_var)
+        return Observation(y=white.y[:, None], H=white.H, noise_var=noise_var, constellation=self.slot.constellation)
 
-        channels = at_elements(H)
-        variance = (slot.noise_var + at_elements(error_var).expand_as(channels).sum(-1)).clamp_min(_LEAST_VARIANCE)
-        factor = None if interference is None else at_elements(interference)
-        white = whiten(slot.y[index, symbols, subcarriers], channels, variance, factor)
-        # Networks were trained at one scale of H, so the whitened channels get back the energy of the estimate.
-        energy = float(white.H.norm())
-        scale = float(channels.norm()) / energy if energy > 0 else math.sqrt(slot.noise_var)
+    def _at_the_estimates_energy(self, where: np.ndarray, first: int) -> Observation:
+        """Networks were trained at one scale of H, so the whitened channels get back the energy of the estimate."""
+        slot = self.slot
+        index = int(where[0, 0])
+        channels = _at(self.estimate.H, where)
+        wanted = _energy(channels)
+        white = self._whitened(channels, where, 1.0)
+        energy = _energy(white.H)
+        scale = math.sqrt(wanted / energy if energy > 0 else slot.noise_var)
         adc = None
         if slot.adc is not None and white.gains is not None and "adc" in accepted_by(self.detector):
             adc = slot.adc[index] * (scale * white.gains)[..., None]
         return Observation(
-            y=(scale * white.y[:, None]).contiguous(),
-            H=(scale * white.H).contiguous(),
+            y=scale * white.y[:, None],
+            H=scale * white.H,
             noise_var=scale**2,
             constellation=slot.constellation.clone(),
             seed=hash((slot.seed, index, first)) % 2**31,
             adc=adc,
         )
+
+
+def _at(values: Tensor, where: np.ndarray) -> Tensor:
+    """A copy of `values` at the slots, symbols and subcarriers `where` (3, elements). Their axes may have length 1."""
+    sizes = values.shape[:3]
+    indices = where * (np.array(sizes) > 1)[:, None]
+    if not values.is_contiguous():
+        return values[tuple(torch.as_tensor(indices, device=values.device))].resolve_conj().contiguous()
+    rows = torch.as_tensor(np.ravel_multi_index(tuple(indices), sizes), device=values.device)
+    return values.flatten(0, 2).index_select(0, rows).resolve_conj()
+
+
+def _energy(values: Tensor) -> float:
+    reals = torch.view_as_real(values).flatten()
+    return float(reals @ reals)
+
+
+def _without_zero_columns(factor: Tensor) -> Tensor | None:
+    """An estimator pads its factors to one rank for all slots."""
+    used = torch.view_as_real(factor).abs().amax(0).amax((0, 2)) > 0
+    return factor[..., used] if used.any() else None

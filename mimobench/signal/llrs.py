@@ -1,5 +1,6 @@
 """LLRs: log P(1) / P(0) for the bits of a symbol's index, the highest first."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,23 @@ def llrs_from_logits(logits: Any) -> Tensor:
     if logits.ndim < 2 or logits.shape[-2] % 2 or logits.shape[-1] ** 2 not in ORDERS:
         raise MimobenchError(f"the logits are {tuple(logits.shape)}; give (..., 2 x users, levels of one component)")
     by_level = logits.movedim(-1, 0)
-    ones = _ones(logits.shape[-1], logits.device)
-    llrs = torch.stack([by_level[one].logsumexp(0) - by_level[~one].logsumexp(0) for one in ones], -1)
-    return torch.cat(llrs.chunk(2, -2), -1)
+    by_bit = [_log_sum(by_level, ones) - _log_sum(by_level, zeros) for zeros, ones in _levels_by_value(len(by_level))]
+    return torch.stack([llrs.chunk(2, -1)[part] for part in range(2) for llrs in by_bit], -1)
+
+
+def _log_sum(by_level: Tensor, levels: list[int]) -> Tensor:
+    if len(levels) == 1:
+        return by_level[levels[0]]
+    if len(levels) == 2:
+        return torch.logaddexp(by_level[levels[0]], by_level[levels[1]])
+    return torch.stack([by_level[level] for level in levels]).logsumexp(0)
+
+
+@cache
+def _levels_by_value(side: int) -> list[tuple[list[int], list[int]]]:
+    """For each bit of a component, the levels at which it is 0, and those at which it is 1."""
+    ones = _ones(side, torch.device("cpu")).numpy()
+    return [(np.flatnonzero(~one).tolist(), np.flatnonzero(one).tolist()) for one in ones]
 
 
 def llrs_from_probabilities(probabilities: Tensor, floor: float = 1e-30) -> Tensor:

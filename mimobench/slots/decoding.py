@@ -56,8 +56,10 @@ def _require_llrs(transmitter: Transmitter, llrs: np.ndarray) -> None:
 def _to_sent_bits(llrs: np.ndarray) -> np.ndarray:
     """LLRs (slots, users, coded bits) for the labels of TS 38.211."""
     slots, elements, users, bits = llrs.shape
-    theirs = -llrs[..., np.argsort(places_in_3gpp(bits))]
-    return theirs.swapaxes(1, 2).reshape(slots, users, elements * bits)
+    theirs = np.empty((slots, users, elements, bits), llrs.dtype)
+    for bit, place in enumerate(places_in_3gpp(bits)):
+        np.multiply(llrs[..., bit].swapaxes(1, 2), -1, out=theirs[..., place])
+    return theirs.reshape(slots, users, elements * bits)
 
 
 def _from_sent_bits(llrs: np.ndarray, bits: int) -> np.ndarray:

@@ -81,6 +81,12 @@ def test_ls_gives_sionnas_estimate(users, dmrs):
     assert np.allclose(ours.error_var.item(), variance, rtol=1e-4)
 
 
+@pytest.mark.parametrize(("users", "dmrs"), [(1, 1), (4, 3), (5, 1), (12, 2)])
+def test_the_kernel_of_ls_is_its_plain_form(users, dmrs):
+    slot = draw("rayleigh", 3, users, 5.0, dmrs=dmrs).slot
+    assert np.allclose(LeastSquares().estimate(slot)[0], LeastSquares(kernel=False).estimate(slot)[0], atol=1e-6)
+
+
 def test_irc_finds_the_covariance_of_a_flat_interferer():
     drawn = draw("rayleigh", 8, 2, 15.0, prbs=4, stages=INTERFERED)
     found = ask_estimator(drawn.prepared(InterferenceRejection()), drawn.slot).interference[:, 0, 0]

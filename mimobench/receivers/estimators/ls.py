@@ -9,6 +9,7 @@ from mimobench.contract.card import Card
 from mimobench.contract.receiver import Estimator
 from mimobench.contract.scenario import Scenario
 from mimobench.contract.slot import Slot, channel_shape
+from mimobench.receivers.estimators.ls_kernel import interpolate_cells
 from mimobench.receivers.layout import transmitter_of
 from mimobench.receivers.pilot_filter import spread_over_time
 from mimobench.slots.resource_grid import ResourceGrid
@@ -49,7 +50,7 @@ def plan_for(grid: ResourceGrid) -> Plan:
     return Plan(
         symbols=symbols.reshape(dmrs.positions, dmrs.length),
         subcarriers=places.reshape(dmrs.users, -1, 2),
-        despreading=despreading,
+        despreading=np.ascontiguousarray(despreading),
         lower=lower // 2,
         upper=upper // 2,
         share=share.astype(np.float32),
@@ -68,6 +69,13 @@ def _at_positions(y: np.ndarray, plan: Plan) -> np.ndarray:
     return np.ascontiguousarray(between.swapaxes(2, 3))
 
 
+def _compiled_at_positions(y: np.ndarray, plan: Plan) -> np.ndarray:
+    out = np.empty((len(plan.symbols), *y.shape[1:], len(plan.subcarriers)), np.complex64)
+    y = np.ascontiguousarray(y, np.complex64)
+    interpolate_cells(y, plan.symbols, plan.subcarriers, plan.despreading, plan.lower, plan.upper, plan.share, out)
+    return out
+
+
 class LeastSquares(Estimator):
     """Divide by the pilot, average over the cover code, and draw straight lines in frequency and then in time.
 
@@ -81,11 +89,14 @@ class LeastSquares(Estimator):
         "pilots, and leaves out interference and the error of the interpolation.",
     )
 
+    kernel: bool = True
+
     def estimate(self, slot: Slot) -> tuple[Any, ...]:
+        at_positions = _compiled_at_positions if self.kernel else _at_positions
         plan = plan_for(slot._transmitter.grid)
         H = np.empty(channel_shape(slot), np.complex64)
         for y, out in zip(slot.y.numpy(force=True), H, strict=True):
-            spread_over_time(plan.time, _at_positions(y, plan), out)
+            spread_over_time(plan.time, at_positions(y, plan), out)
         return H, plan.noise_gain * slot.noise_var
 
     def multiplications(self, scenario: Scenario) -> float:

@@ -1,0 +1,1 @@
+"""`joint`: channel estimation, interference rejection, detection and decoding in one loop."""
