@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,18 +7,29 @@ import torch
 from hypothesis import HealthCheck, settings
 
 import mimobench
-from mimobench.running.supervisor import _KEEP_MEMORY, _ONE_THREAD
+from mimobench.running.processes import KEEP_MEMORY, ONE_THREAD
 from mimobench.scoring.scorer import open_scorer
 
 # Each test has a cache of its own, and all share the compiled kernels.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "numba"))
 # For pytest-xdist's workers and all that they start, as for mimobench's own.
-os.environ.update(_KEEP_MEMORY | _ONE_THREAD)
+os.environ.update(KEEP_MEMORY | ONE_THREAD)
 torch.set_num_threads(1)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries that tests import have millions of objects, which each garbage collection would look through."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session", autouse=True)

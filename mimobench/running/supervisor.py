@@ -1,12 +1,9 @@
 """Run tasks in a process of their own, which may hang, leak or die without taking anything with it."""
 
-import json
 import os
 import pickle
 import queue
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -21,24 +18,11 @@ from mimobench.contract.faults import fault
 from mimobench.errors import MimobenchError
 from mimobench.progress import log
 from mimobench.running.memory import uses_more_than
+from mimobench.running.processes import Fork, WorkerProcess, start_worker
 from mimobench.running.tasks import Task
 
 Answer: TypeAlias = tuple[str, Any]
 _POLL_SECONDS = 0.1
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
-# glibc otherwise hands each large temporary back to the system, and faults it in again.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
-# What dask's nanny sets, for dask's own sake, in its workers and in whoever starts a local cluster.
-_DASK_TRIM_THRESHOLD = "65536"
-# PyTorch then runs on the processor whatever Apple's GPU lacks.
-_MPS_FALLBACK = {"PYTORCH_ENABLE_MPS_FALLBACK": "1"}
-# This process's path goes first, in its own order. Through PYTHONPATH, site-packages would hide the standard library.
-_START = (
-    "import json, os, sys; sys.path[:0] = json.loads(os.environ.pop('MIMOBENCH_PATH')); "
-    "from mimobench.running.worker import main; main(*sys.argv[1:])"
-)
 
 
 @dataclass(frozen=True)
@@ -62,13 +46,13 @@ class Supervisor:
 
     def __init__(self, notices: set[tuple[int, str]]) -> None:
         """`notices` are those shown so far, by this worker or its fellows."""
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: WorkerProcess | None = None
         self._owner: str | None = None
         self._lock = threading.RLock()
         self._closed = False
         self._notices = notices
 
-    def start(self) -> subprocess.Popen[bytes] | None:
+    def start(self) -> WorkerProcess | None:
         """Start the process, unless it runs or this is closed. It is ready some seconds later."""
         with self._lock:
             if self._process is None and not self._closed:
@@ -77,10 +61,7 @@ class Supervisor:
                 self._trace = Path(name)
                 self._owner = None
                 self._worker: psutil.Process | None = None
-                command = [sys.executable, "-P", "-c", _START, name, str(os.getpid())]
-                self._process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_environment()
-                )
+                self._process = start_worker([name, str(os.getpid())])
                 self._answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
                 threading.Thread(target=self._listen, args=(self._process, self._answers), daemon=True).start()
             return self._process
@@ -108,7 +89,7 @@ class Supervisor:
         _send(process, task)
         return self._await(process, worker, limits)
 
-    def _listen(self, process: subprocess.Popen[bytes], answers: "queue.SimpleQueue[Answer | None]") -> None:
+    def _listen(self, process: WorkerProcess, answers: "queue.SimpleQueue[Answer | None]") -> None:
         assert process.stdout is not None
         with process.stdout, suppress(Exception):
             while True:
@@ -120,7 +101,7 @@ class Supervisor:
                     log.log(*value)
         answers.put(None)
 
-    def _await(self, process: subprocess.Popen[bytes], worker: psutil.Process, limits: Limits) -> Answer:
+    def _await(self, process: WorkerProcess, worker: psutil.Process, limits: Limits) -> Answer:
         deadline = time.monotonic() + limits.seconds
         while True:
             answer: Answer | None = ("waiting", None)
@@ -154,7 +135,8 @@ class Supervisor:
             if process is not None:
                 children = []
                 with suppress(psutil.Error):
-                    children = psutil.Process(process.pid).children(recursive=True)
+                    top = self._worker if isinstance(process, Fork) else psutil.Process(process.pid)
+                    children = top.children(recursive=True) if top else []
                 for child in children:
                     with suppress(psutil.Error):
                         child.kill()
@@ -162,6 +144,10 @@ class Supervisor:
                 psutil.wait_procs(children, timeout=1.0)
                 process.kill()
                 process.wait()
+                # A fork outlives that if its template has died.
+                with suppress(psutil.Error):
+                    if self._worker:
+                        self._worker.kill()
                 with suppress(OSError):
                     process.stdin.close()  # type: ignore[union-attr]
                 with suppress(OSError):
@@ -176,16 +162,7 @@ class Supervisor:
         self._stop()
 
 
-def _environment() -> dict[str, str]:
-    """A worker's. It has one thread whatever the user has set; the user's other settings win over ours."""
-    inherited = dict(os.environ)
-    if inherited.get("MALLOC_TRIM_THRESHOLD_") == _DASK_TRIM_THRESHOLD:
-        del inherited["MALLOC_TRIM_THRESHOLD_"]
-    search_path = {"MIMOBENCH_PATH": json.dumps([str(entry) for entry in sys.path])}
-    return _KEEP_MEMORY | _MPS_FALLBACK | inherited | _ONE_THREAD | search_path
-
-
-def _send(process: subprocess.Popen[bytes], message: Any) -> None:
+def _send(process: WorkerProcess, message: Any) -> None:
     assert process.stdin is not None
     # A dead worker is noticed by the listener.
     with suppress(OSError, ValueError):

@@ -24,7 +24,7 @@ def measure(*command, watch=False):
     with psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while watch and process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(part.memory_info().rss for part in [process, *process.children()]))
+                peak = max(peak, sum(part.memory_info().rss for part in [process, *process.children(recursive=True)]))
             time.sleep(0.1)
     assert process.returncode == 0, command
     return time.monotonic() - start, peak

@@ -14,7 +14,7 @@ from unittest.mock import Mock
 import pytest
 
 import mimobench
-from mimobench.running import supervisor
+from mimobench.running import processes
 from mimobench.running.cluster import Cluster
 from support import COMMAND, assert_one_line_error, plugin, run
 
@@ -129,4 +129,4 @@ def test_the_trim_threshold_that_workers_ignore_is_dasks():
     import distributed  # noqa: F401, since it brings these settings
 
     settings = dask.config.get("distributed.nanny.pre-spawn-environ")
-    assert str(settings["MALLOC_TRIM_THRESHOLD_"]) == supervisor._DASK_TRIM_THRESHOLD
+    assert str(settings["MALLOC_TRIM_THRESHOLD_"]) == processes._DASK_TRIM_THRESHOLD

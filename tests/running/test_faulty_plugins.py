@@ -24,6 +24,8 @@ FAULTS = {
 
 @pytest.mark.slow
 def test_each_fault_is_named_and_the_others_finish(small, tmp_path):
+    # Compiling its kernel must not count against the short timeout below.
+    mimobench.evaluate("zf", small, snr=[10], max_vectors=48, debug=True)
     names = {kind: plugin(tmp_path, body, file=f"{kind}.py") for kind, (body, _, _) in FAULTS.items()}
     broken_import = plugin(tmp_path, "pass", preamble="import no_such_module", file="unloadable.py")
     meddler = plugin(
@@ -70,7 +72,7 @@ def test_ctrl_c_ends_the_workers_and_keeps_finished_work(small, tmp_path, empty_
         while process.poll() is None and not (calls.exists() and calls.stat().st_size > 2):
             time.sleep(0.05)
         time.sleep(0.5)
-        workers = psutil.Process(process.pid).children()
+        workers = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGINT)
         assert "interrupted" in process.communicate(timeout=60)[1] and process.returncode == 130
     assert workers and not any(worker.is_running() for worker in workers)

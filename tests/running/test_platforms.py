@@ -18,9 +18,9 @@ import pytest
 import mimobench
 from mimobench import MimobenchError, files, machine
 from mimobench.plugins.spec import Spec, parse_specs
+from mimobench.running import processes
 from mimobench.running.pool import LocalPool
 from mimobench.running.subjects import Subject
-from mimobench.running.supervisor import Supervisor
 from support import ROOT, plugin, run
 
 SMALL_SET = "rayleigh-8x8-qam16"
@@ -129,6 +129,7 @@ def test_a_launcher_as_the_interpreter(small, tmp_path, monkeypatch):
     (launcher := tmp_path / "launcher").write_text(f'#!/bin/sh\n{sys.executable} "$@"\nexit $?\n')
     launcher.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(launcher))
+    monkeypatch.setattr(processes, "CAN_FORK", False)
     body = f"open({str(tmp_path / 'pid')!r}, 'w').write(str(os.getpid()))\nkept = np.ones(150_000_000)\ntime.sleep(600)"
     with pytest.raises(MimobenchError, match="used over 1 GB"):
         mimobench.evaluate(plugin(tmp_path, body), small, jobs=1, max_memory=1, timeout=60)
@@ -254,10 +255,10 @@ def test_a_worker_falls_back_to_the_processor_for_what_apples_gpu_lacks(monkeypa
 
 def environment_of_a_worker(monkeypatch):
     def refuse(command, env, **options):
-        Path(command[-2]).unlink()  # the trace
         raise Started(env)
 
     monkeypatch.setattr(subprocess, "Popen", refuse)
+    processes._template_for.cache_clear()
     with pytest.raises(Started) as started:
-        Supervisor(set()).start()
+        processes.start_worker([])
     return started.value.args[0]
