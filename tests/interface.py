@@ -123,7 +123,7 @@ def written(folder):
     keys["complexity"] = _printed_keys("complexity", "--detector", "amic-net", "--sizes", "8x4")
     if "tune" in cli.commands:
         keys["evaluate soft"] = _printed_keys(*evaluate, "mmse,vblast", "--measure", "bler", "--per-user")
-        keys["tune"] = _printed_keys("tune", "--detector", "oamp", "--dataset", small, "--jobs", 1)
+        keys["tune"] = _printed_keys("tune", "--detector", "mmse-pic", "--dataset", small, "--jobs", 1)
         keys["to_table"] = mimobench.to_table(mimobench.read_result(next(results.rglob("ml.parquet")))).column_names
         keys["training_data"] = sorted(next(iter(mimobench.training_data(small))))
     keys |= _result_keys(results)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -66,10 +67,20 @@ def whole(recipe):
     return joined(blocks)
 
 
+_remembered = lru_cache(maxsize=64)(whole)
+
+
+def _drawn(recipe):
+    """Many tests give the same draws to each detector in turn, so small ones are made only once."""
+    if recipe.file_bytes > 4e6:
+        return whole(recipe)
+    return {name: array.copy() for name, array in _remembered(recipe).items()}
+
+
 def draw(snr_db=14.0, channels=16, vectors=4, **fields):
     """An observation, and the symbols that were sent."""
     recipe = Recipe.from_dict({"snr_db": (snr_db,), "channels": channels, "vectors": vectors, **fields})
-    data = whole(recipe)
+    data = _drawn(recipe)
     return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
 
 
@@ -77,7 +88,7 @@ def findings(make, snr_db, **fields):
     """Of the contract's checks, on the detectors that `make` gives."""
     sizes = {"snr_db": (snr_db, snr_db + 4), "channels": 2 * CHANNELS, "vectors": VECTORS}
     recipe = Recipe.from_dict(sizes | fields)
-    return run_checks(make, recipe, whole(recipe))
+    return run_checks(make, recipe, _drawn(recipe))
 
 
 def observe(H, symbols, qam, noise_var, seed=0):
@@ -117,7 +128,7 @@ def like(name, snr_db, channels, vectors, **changes):
     recipe = replace(
         catalogue()[name].recipe, snr_db=(snr_db,), channels=channels, vectors=vectors, **{"seed": 3} | changes
     )
-    data = whole(recipe)
+    data = _drawn(recipe)
     return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
 
 
@@ -163,7 +174,7 @@ def table(path):
 def plugin(folder, body, name="Mine", preamble="", file="mine.py", method="detect"):
     """Write a one-file plug-in whose `method` is `body`, and return its name."""
     lines = "\n".join(f"        {line}" for line in body.strip().splitlines())
-    imports = "import os, time, torch, numpy as np\nfrom mimobench import *\n"
+    imports = "import os, time, torch, numpy as np\nfrom mimobench import Card, Detector, load_detector\n"
     (folder / file).write_text(f"{imports}{preamble}\nclass {name}(Detector):\n    def {method}(self, obs):\n{lines}\n")
     return f"{folder / file}:{name}"
 
