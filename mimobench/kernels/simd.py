@@ -209,7 +209,7 @@ _power_of_two = _unary(_emit_power_of_two)
 def _define_operator(function: Any, instruction: str) -> None:
     """With `overload`, numba would compile a function for each pair of types, and for each literal number."""
     define = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b))
-    _, generate = define()
+    generate = define()[1]
 
     @type_callable(function)
     def _(context: Any) -> Any:

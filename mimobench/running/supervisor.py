@@ -133,7 +133,7 @@ class Supervisor:
             process = self._process
             self._process = None
             if process is not None:
-                children = []
+                children: list[psutil.Process] = []
                 with suppress(psutil.Error):
                     top = self._worker if isinstance(process, Fork) else psutil.Process(process.pid)
                     children = top.children(recursive=True) if top else []
