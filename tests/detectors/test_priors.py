@@ -128,6 +128,16 @@ def test_in_one_iteration_an_llr_does_not_depend_on_its_own_prior(name):
     assert abs(after - before)[..., 0, :].mean() > 0.1
 
 
+@pytest.mark.parametrize(("iterations", "used"), [(1, 1.0), (4, 0.5)])
+def test_mmse_pic_weighs_its_prior_only_if_it_iterates(iterations, used):
+    # With QPSK a component has one bit, so the prior enters through the iterations alone.
+    obs, _ = draw(5, 8, 4, rx=4, tx=3, qam=4)
+    prior = np.random.default_rng(0).normal(size=(8, 4, 3, 2))
+    weighted = llrs(f"mmse-pic[iterations={iterations},prior_weight=0.5]", with_prior(obs, prior))
+    whole = llrs(f"mmse-pic[iterations={iterations},prior_weight=1]", with_prior(obs, used * prior))
+    np.testing.assert_allclose(weighted, whole, atol=1e-4)
+
+
 @pytest.mark.parametrize("name", [*COMPILED, "map"])
 @pytest.mark.parametrize("noise_var", [0.0, 1e-7, 1e4])
 def test_wrong_certainties_and_a_silent_user_give_finite_llrs(name, noise_var):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Constants(NamedTuple):
     llr_scale: float = 1.0  # on the detector's LLRs
     feedback_scale: float = 1.0  # on the decoder's extrinsic LLRs
-    error_scale: float = 1.5  # on the variance of the estimate's error, which takes the soft symbols for true
+    error_scale: float = 2.2  # on the variance of the estimate's error, which takes the soft symbols for true
     detection_step: float = 0.3  # one less EP's damping, on the way to the decoder
     estimation_step: float = 0.8  # and on the way to the channels
     variance_floor: float = 0.05  # on a posterior variance in EP, over its cavity's
@@ -19,7 +19,7 @@ DECODER_ITERATIONS = 30
 USUAL_WEIGHT = 1.0
 # Steps of conjugate gradients: from the pilots alone, and then from the last pass's estimate.
 FIRST_STEPS = 8
-LATER_STEPS = 3
+LATER_STEPS = 5
 # Rounds of EM on the pilots, which find the interferers before any data are detected.
 INTERFERED_PILOT_ROUNDS = 3
 # An interferer's symbols are known only up to a mixing that may drift over the slot. Spare senders take that up.
