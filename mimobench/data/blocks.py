@@ -11,7 +11,7 @@ import numpy as np
 from mimobench.channels.pairs import Pairs, to_complex64, to_pairs, transmit
 from mimobench.channels.portable import Purpose, uniform_bits
 from mimobench.channels.stages.base import Link
-from mimobench.data.layout import channel_axis
+from mimobench.data.layout import axes_of, channel_axis
 from mimobench.data.recipe import Recipe
 from mimobench.data.slot_blocks import make_slots
 from mimobench.data.slot_channels import SlotBank
@@ -71,6 +71,19 @@ def _matrices(recipe: Recipe, channels: range, bank: Matrices | None) -> Pairs:
 
 def joined(blocks: list[Block]) -> Block:
     return {name: np.concatenate([block[name] for block in blocks], channel_axis(name)) for name in blocks[0]}
+
+
+def at_one_point(block: Block, point: int) -> Block:
+    """A copy of that point alone, which keeps its axis. The arrays that all points share are not copied."""
+    return {name: values[[point]] if "point" in axes_of(name) else values for name, values in block.items()}
+
+
+def at_every_point(block: Block, points: int) -> Block:
+    """A block of one point, repeated at no cost, so that it can be indexed as the whole one is."""
+    return {
+        name: np.broadcast_to(values, (points, *values.shape[1:])) if "point" in axes_of(name) else values
+        for name, values in block.items()
+    }
 
 
 def block_checksum(block: Block) -> bytes:

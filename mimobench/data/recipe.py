@@ -79,7 +79,7 @@ class Recipe:
         for stage in self.stages:
             require_stage_fits(stage, bool(self.slot))
         if self.slot:
-            require_slot_size(*self._slot_bytes)
+            require_slot_size(*self.slot_bytes)
         elif self._channel_bytes > MAX_BLOCK_BYTES:
             raise MimobenchError(
                 f"one channel would hold {self._channel_bytes >> 20} MiB, over the limit of "
@@ -176,16 +176,21 @@ class Recipe:
         return 8 * self.rx * (2 * self.tx + self.vectors * len(self.snr_db)) + 8 * self.vectors * self.tx
 
     @property
-    def _slot_bytes(self) -> tuple[int, int]:
+    def slot_bytes(self) -> tuple[int, int]:
         """Those of one slot's `y` at all its points, and those of its true channels."""
         one_column = 8 * self.transmitter.grid.data.size * self.rx
         return one_column * len(self.snr_db), one_column * (self.tx + self.other_users)
 
     @property
+    def has_wide_slots(self) -> bool:
+        """Whether one slot is far larger than a usual block, so that few should be held at once."""
+        return bool(self.slot) and sum(self.slot_bytes) > 4 * _USUAL_BLOCK_BYTES
+
+    @property
     def block_channels(self) -> int:
         """Channels in a block: the unit of storage, checksums and scoring. Part of the file format."""
         if self.slot:
-            return slots_in_a_block(_USUAL_BLOCK_BYTES // sum(self._slot_bytes))
+            return slots_in_a_block(_USUAL_BLOCK_BYTES // sum(self.slot_bytes))
         return max(1, min(64, 1024 // self.vectors, _USUAL_BLOCK_BYTES // self._channel_bytes))
 
     @property

@@ -97,7 +97,7 @@ def _blocks(recipe: Recipe, bank: Bank | None, jobs: int | None) -> Generator[tu
         block = make_block(recipe, index, bank)
         return block, block_checksum(block)
 
-    jobs = jobs or min(available_cores(), _USEFUL_THREADS)
+    jobs = jobs or (1 if recipe.has_wide_slots else min(available_cores(), _USEFUL_THREADS))
     ahead: deque[Future[tuple[Block, bytes]]] = deque()
     with ThreadPoolExecutor(jobs) as pool:
         for index in range(recipe.blocks):

@@ -11,11 +11,10 @@ from typing import Any
 from msgspec import Struct
 
 from mimobench.contract.cost import is_count
-from mimobench.data.blocks import Block, make_block
+from mimobench.data.blocks import Block, at_one_point, make_block
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SLOT_SET, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
-from mimobench.data.layout import axes_of
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, refuse_overwrite, write_text
@@ -114,8 +113,7 @@ def _first_slots(source: PathLike | Dataset) -> tuple[str, Recipe, Block]:
     if not data.recipe.slot:
         raise MimobenchError(f"{data.name} is a flat set; time its size with --sizes and --qam, and no --dataset")
     block = data.block(0) if isinstance(data, Dataset) else make_block(data.recipe, 0)
-    lowest = {name: values[:1] if "point" in axes_of(name) else values for name, values in block.items()}
-    return data.name, data.recipe, lowest
+    return data.name, data.recipe, at_one_point(block, 0)
 
 
 def _timed(groups: Sequence[Sequence[Time | TimeSlots]], time_key: str) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from mimobench.running.supervisor import Answer, Limits, Supervisor, unwrap
 from mimobench.running.tasks import Task
 
 DEFAULT_TIMEOUT = 3600.0
-_WORKER_GIGABYTES = 0.7
+WORKER_GIGABYTES = 0.7
 _MEMORY_SHARE = 0.7
 
 
@@ -35,7 +35,7 @@ class LocalPool:
         for flag, value in {"jobs": jobs, "timeout": timeout, "max-memory": max_memory}.items():
             if value is not None and not value > 0:
                 raise MimobenchError(f"--{flag} {value} is impossible; give a positive number")
-        self.capacity = jobs or max(1, min(available_cores(), int(usable_gigabytes() / _WORKER_GIGABYTES)))
+        self.capacity = jobs or max(1, min(available_cores(), int(usable_gigabytes() / WORKER_GIGABYTES)))
         self.limits = Limits(timeout, max_memory or default_memory_limit(self.capacity))
         notices: set[tuple[int, str]] = set()
         self._started = False

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from mimobench.data.blocks import Block, block_checksum, make_block
+from mimobench.data.blocks import Block, at_every_point, at_one_point, block_checksum, make_block
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
 from mimobench.data.slot_channels import SlotChannels, slot_channels
@@ -25,19 +25,26 @@ class BlockSource:
     recipe: Recipe
     checksums: dict[int, bytes]
     path: Path | None = None
-    given: dict[int, Block] = field(default_factory=dict)
+    given: dict[Portion, Block] = field(default_factory=dict)  # each at its portion's point alone
 
-    def block(self, index: int) -> Block:
-        if index in self.given:
-            return self.given[index]
+    def block(self, portion: Portion) -> Block:
+        """Of its points, only the portion's may be used."""
+        points = self.recipe.snr_db
+        if portion in self.given:
+            return at_every_point(self.given[portion], len(points))
+        index = portion.block
         if self.path:
-            return _read(self.path, self.path.stat().st_mtime_ns, index, self.checksums[index])
-        return _rebuilt(self.recipe, index, self.checksums[index])
+            whole = _read(self.path, self.path.stat().st_mtime_ns, index, self.checksums[index])
+        else:
+            whole = _rebuilt(self.recipe, index, self.checksums[index])
+        if not self.recipe.has_wide_slots:
+            return whole
+        _read.cache_clear()
+        return at_every_point(at_one_point(whole, points.index(portion.snr_db)), len(points))
 
-    def true_channels(self, index: int) -> SlotChannels:
+    def true_channels(self, index: int, block: Block) -> SlotChannels:
         """Those of a block of slots."""
         if self.recipe.store_channels:
-            block = self.block(index)
             return SlotChannels(block["H"], block.get("H_interferers"))
         return _rebuilt_channels(self.recipe, index)
 

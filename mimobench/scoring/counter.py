@@ -1,5 +1,6 @@
 """One detector's counts on portions of some data, from the journal or from the workers."""
 
+import math
 from concurrent.futures import Future
 from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
@@ -7,11 +8,13 @@ from typing import Self
 
 import numpy as np
 
+from mimobench.data.blocks import at_one_point
 from mimobench.data.dataset import Dataset
 from mimobench.data.held import HeldDraws
 from mimobench.progress import progress_bar
 from mimobench.running.description import Description
 from mimobench.running.journal import Journal
+from mimobench.running.pool import WORKER_GIGABYTES, usable_gigabytes
 from mimobench.running.subjects import Subject
 from mimobench.running.supervisor import Answer
 from mimobench.running.workers import Workers
@@ -68,12 +71,19 @@ class Counter:
     def run(self, plans: list[PointPlan]) -> list[PointPlan]:
         name = self.subject.name
         with progress_bar(f"{name} on {self.data.name}", hidden=self.workers.debugging) as show:
-            scored = run_plans(name, plans, self.journal, self.workers.executor, self._submit, show)
+            scored = run_plans(name, plans, self.journal, self.workers.executor, self._submit, show, self._most_tasks())
         self.journal.require_same(self.description.reads)
         self.scored |= scored
         if isinstance(self.data, Dataset) and self.workers.are_local:
             self.workers.checked.setdefault(self.data.path, set()).update(portion.block for portion in scored)
         return plans
+
+    def _most_tasks(self) -> float:
+        """How many may run at once. A worker on a wide slot holds its true channels and an estimate of them."""
+        recipe = self.data.recipe
+        if not (recipe.has_wide_slots and self.workers.are_local):
+            return math.inf
+        return max(1, usable_gigabytes() // (WORKER_GIGABYTES + 2 * recipe.slot_bytes[1] / 1e9))
 
     def _submit(self, portions: list[Portion]) -> Future[Answer]:
         data = self.data
@@ -83,7 +93,10 @@ class Counter:
             source = replace(source, path=data.path.absolute())
         elif not (isinstance(data, Dataset) and data.official):
             # A frozen set is rebuilt where it is needed. Anything else travels with its task.
-            source = replace(source, given={index: data.block(index) for index in blocks})
+            whole = {index: data.block(index) for index in blocks}
+            points = data.recipe.snr_db
+            given = {each: at_one_point(whole[each.block], points.index(each.snr_db)) for each in portions}
+            source = replace(source, given=given)
         task = Score(
             subject=self.subject,
             identity=self.description.facts.identity,

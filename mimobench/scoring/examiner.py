@@ -59,7 +59,7 @@ class Examiner:
         return Outcome(counts, search is not None, search.multiplications if search else None, mistake)
 
     def _block(self, portion: Portion) -> Block:
-        block = self.source.block(portion.block)
+        block = self.source.block(portion)
         if not self.jitter:
             return block
         signs = np.random.default_rng(portion.block).integers(2, size=block["y"].shape, dtype=np.int8)

@@ -1,6 +1,7 @@
 """The loop that keeps an executor busy until every point has stopped."""
 
 import base64
+import math
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
@@ -82,6 +83,7 @@ def run_plans(
     executor: Executor,
     submit: Callable[[list[Portion]], Future[Answer]],
     show: Callable[[float], None],
+    most_tasks: float = math.inf,
 ) -> set[Portion]:
     """Returns the portions that had to be scored."""
     running: dict[Future[Answer], list[Portion]] = {}
@@ -95,7 +97,8 @@ def run_plans(
                 break
             show(1 - sum(1 - len(plan.taken) / len(plan.portions) for plan in unfinished) / len(plans))
             # One task waits in reserve, so that no worker idles while the next is chosen.
-            while len(running) <= executor.capacity and (portions := _choose(unfinished, journal, together)):
+            room = min(executor.capacity + 1, most_tasks)
+            while len(running) < room and (portions := _choose(unfinished, journal, together)):
                 running[submit(portions)] = portions
             done = wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done
             for future in sorted(done, key=lambda future: future.result()[0] != "done"):

@@ -15,6 +15,7 @@ from mimobench.contract.method import accepted_by, kind_of
 from mimobench.contract.receiver import ChannelEstimate, Estimator
 from mimobench.contract.slot import Slot
 from mimobench.contract.slot_answers import ask_estimator, ask_receiver
+from mimobench.data.blocks import Block
 from mimobench.receivers.pipeline import Detection
 from mimobench.scoring.examiner import Answer, Examiner
 from mimobench.scoring.measures.base import Feedback
@@ -38,16 +39,20 @@ class SlotExaminer(Examiner):
             with self.loader.watching():
                 answer = self._soft_answer(ask_receiver(self.detector, slot))
         else:
-            channels = self.source.true_channels(portion.block)
-            truth = true_estimate(recipe, channels, portion.snr_db, slice(portion.channels), self.device)
-            estimate = truth if kind_of(self.estimator) == Kind.REFERENCE else self._estimate(self.estimator, slot)
-            errors = estimate_errors(estimate.H, truth.H, slot.data)
-            detection = Detection(self.detector, slot, estimate)
-            answer = self._detected(detection)
-            feedback = self._feedback_to(detection)
+            answer, feedback, errors = self._behind(self.estimator, portion, block, slot)
         slots = recipe.block_range(portion.block)[: portion.channels]
         counts = self.tally.count(recipe, slots, block, answer.decided, answer.llrs, None, feedback, errors)
         return Outcome(counts, False, None, self._mistake(portion, block, answer.llrs))
+
+    def _behind(
+        self, estimator: Estimator, portion: Portion, block: Block, slot: Slot
+    ) -> tuple[Answer, Feedback | None, dict[str, np.ndarray]]:
+        """The detector's first answer, how to ask it again, and the errors of the estimate."""
+        channels = self.source.true_channels(portion.block, block)
+        truth = true_estimate(self.source.recipe, channels, portion.snr_db, slice(portion.channels), self.device)
+        estimate = truth if kind_of(estimator) == Kind.REFERENCE else self._estimate(estimator, slot)
+        detection = Detection(self.detector, slot, estimate)
+        return self._detected(detection), self._feedback_to(detection), estimate_errors(estimate.H, truth.H, slot.data)
 
     def _soft_answer(self, llrs: np.ndarray) -> Answer:
         return Answer(Qam(self.source.recipe.qam).symbols_of(llrs > 0), llrs)

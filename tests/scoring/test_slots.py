@@ -12,10 +12,12 @@ from mimobench import Detector, Estimator, MimobenchError, Receiver
 from mimobench.cli import cli
 from mimobench.contract.from_blocks import slot_of
 from mimobench.contract.slot_answers import ask_estimator
+from mimobench.data.recipe import Recipe
 from mimobench.leaderboard.ranking import competes
 from mimobench.receivers.pipeline import Detection
 from mimobench.running.subjects import estimator_subject, subjects_of
 from mimobench.running.tasks import Describe
+from mimobench.scoring import block_source
 from mimobench.signal.qam import Qam
 from support import FIXTURES
 
@@ -248,3 +250,11 @@ def test_an_estimators_code_is_part_of_what_is_scored(slots, tmp_path):
         description = Describe(subject, slots.recipe, watched=False).perform()
         identities.add(description.facts.identity)
     assert len(identities) == 2 and list(description.files) == ["mine.py"] and not subject.built_in
+
+
+def test_wide_slots_are_held_one_point_at_a_time_with_the_same_counts(slots, monkeypatch):
+    usual = run("mmse", slots, estimator="ls")
+    monkeypatch.setattr(Recipe, "has_wide_slots", True)
+    wide = run("mmse", slots, estimator="ls")
+    assert all(np.array_equal(wide.counts[snr_db], counts) for snr_db, counts in usual.counts.items())
+    assert block_source._read.cache_info().currsize == 0
