@@ -17,6 +17,7 @@ from .data.verify import verify as verify
 from .entries.replay import replay as replay
 from .entries.submission import submit as submit
 from .errors import MimobenchError as MimobenchError
+from .experiments.run import run_experiment as run_experiment
 from .importers.importing import import_bank as import_bank
 from .importers.links import import_link as import_link
 from .importers.suggestions import describe_file as describe_file

@@ -19,7 +19,7 @@ from mimobench.version import __version__
 
 _COMMANDS = (
     *("evaluate", "generate", "listing", "download", "verify", "mirror", "importing", "import_link", "simulate"),
-    *("train", "tune", "new", "check", "score", "submit", "replay", "leaderboard", "plot", "complexity"),
+    *("train", "tune", "new", "check", "score", "submit", "replay", "leaderboard", "plot", "complexity", "run"),
 )
 
 

@@ -13,7 +13,7 @@ from mimobench.cli import options
     required=True,
     multiple=True,
     metavar="NAME,...",
-    help="Such as ep, ep[iterations=5] or my.py:MyDetector.",
+    help="Such as ep, ep[iterations=5], the sweep ep[iterations=1:8], or my.py:MyDetector.",
 )
 @click.option(
     "--dataset",
@@ -22,7 +22,11 @@ from mimobench.cli import options
     metavar="NAME|FILE",
     help="Or a comma list, or a suite: paper, hard, coded, adc, wide, slot or all.",
 )
-@click.option("--snr", metavar="LIST", help="Points to score, such as 14,16 or 12:16:2.  [default: all]")
+@click.option(
+    "--snr",
+    metavar="LIST",
+    help="Points to score, such as 14,16 or 12:16:2, or auto for new ones on each waterfall.  [default: all]",
+)
 @options.goal
 @click.option("--full", is_flag=True, help="Score every channel, with no early stop.")
 @options.near_target

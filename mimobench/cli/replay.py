@@ -11,6 +11,7 @@ from mimobench.cli import options
 @click.option("--blocks", type=click.IntRange(1), default=1, show_default=True, help="Of each sampled point.")
 @click.option("--sample", type=click.IntRange(1), metavar="N", help="Replay N of the files, chosen at random.")
 @click.option("--seed", type=int, help="For the random choices.")
+@click.option("--dataset", metavar="FILE", help="A set of your own that its recipe cannot rebuild.")
 @options.jobs
 @options.timeout
 def command(**arguments: Any) -> int:

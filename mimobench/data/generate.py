@@ -22,6 +22,9 @@ from mimobench.slots.settings import SLOT_KEYS, SlotSettings
 
 _FIRST_SLOTS = Recipe(rx=16, tx=8, slot=SlotSettings())
 _FOLLOW_FROM_THE_SLOT = {"channels": "--slots", "vectors": "--prbs", "qam": "--mcs"}
+# The arguments that set a field of the recipe as they are.
+_FIELDS = {name: name for name in ("rx", "tx", "qam", "channels", "vectors", "seed", "noise")}
+_FIELDS |= {"snr": "snr_db", "power_spread": "power_spread_db"}
 
 
 def generate(
@@ -54,15 +57,11 @@ def generate(
     the models and the stages, such as `k_factor` and `array`, are arguments too. `slots` makes so many whole 5G
     slots, which the arguments `prbs`, `mcs`, `mcs_table` and `dmrs` lay out.
     """
-    given: dict[str, Any] = {"rx": rx, "tx": tx, "qam": qam, "snr_db": snr, "channels": channels, "vectors": vectors}
-    given |= {"seed": seed, "power_spread_db": power_spread, "noise": noise}
-    changes = {key: value for key, value in given.items() if value is not None}
-    parameters = {key: value for key, value in (model | {"rho": rho, "csi_snr": csi_snr}).items() if value is not None}
-    stages = take_stage_values(parameters)
-    layout = {key: parameters.pop(key) for key in SLOT_KEYS if key in parameters}
-    base = frozen_set(name).recipe if name else Recipe() if slots is None else _FIRST_SLOTS
-    changes |= slot_fields(base, slots, layout, store_channels, changes)
-    if not (changes or parameters or stages or channel or ebn0 is not None):
+    given: dict[str, Any] = {"channel": channel, "rx": rx, "tx": tx, "qam": qam, "snr": snr, "ebn0": ebn0}
+    given |= {"channels": channels, "vectors": vectors, "seed": seed, "rho": rho, "power_spread": power_spread}
+    given |= {"csi_snr": csi_snr, "noise": noise, "slots": slots, "store_channels": store_channels}
+    own = own_recipe(name, given | model)
+    if own is None:
         entry = frozen_set(name or DEFAULT_SET)
         if output is None:
             return open_dataset(entry.name)
@@ -70,15 +69,7 @@ def generate(
         refuse_overwrite(path, force)
         write_frozen(entry, path, jobs)
         return Dataset(path)
-    recipe, bank = _changed(base, channel, parameters, changes)
-    recipe = recipe.with_stages(stages)
-    if bank and recipe.slot:
-        recipe = replace(recipe, bank_power=slot_power_of(bank, recipe))
-    if ebn0 is not None:
-        if snr is not None:
-            raise MimobenchError("--snr and --ebn0 both give the points; keep one")
-        offset = snr_over_ebn0_db(recipe.rx, recipe.tx, Qam(recipe.qam).bits)
-        recipe = replace(recipe, snr_db=tuple(round(point + offset, 4) for point in parse_snr(ebn0)))
+    recipe, bank = own
     if output is None:
         raise MimobenchError("a dataset of your own needs a file; add -o FILE.h5, FILE.zarr or FILE.mat")
     path = local_path(output)
@@ -94,6 +85,32 @@ def generate(
             *(path, dataset.test_channels_of, "a training bank" if bank else "another --seed"),
         )
     return dataset
+
+
+def own_recipe(name: str | None, arguments: dict[str, Any]) -> tuple[Recipe, Bank | None] | None:
+    """The recipe that these arguments of `generate` ask for, and its bank. None if they change nothing."""
+    parameters = {key: value for key, value in arguments.items() if value is not None}
+    channel = parameters.pop("channel", None)
+    ebn0 = parameters.pop("ebn0", None)
+    slots = parameters.pop("slots", None)
+    store_channels = parameters.pop("store_channels", False)
+    changes = {field: parameters.pop(key) for key, field in _FIELDS.items() if key in parameters}
+    stages = take_stage_values(parameters)
+    layout = {key: parameters.pop(key) for key in SLOT_KEYS if key in parameters}
+    base = frozen_set(name).recipe if name else Recipe() if slots is None else _FIRST_SLOTS
+    changes |= slot_fields(base, slots, layout, store_channels, changes)
+    if not (changes or parameters or stages or channel or ebn0 is not None):
+        return None
+    recipe, bank = _changed(base, channel, parameters, changes)
+    recipe = recipe.with_stages(stages)
+    if bank and recipe.slot:
+        recipe = replace(recipe, bank_power=slot_power_of(bank, recipe))
+    if ebn0 is not None:
+        if "snr_db" in changes:
+            raise MimobenchError("--snr and --ebn0 both give the points; keep one")
+        offset = snr_over_ebn0_db(recipe.rx, recipe.tx, Qam(recipe.qam).bits)
+        recipe = replace(recipe, snr_db=tuple(round(point + offset, 4) for point in parse_snr(ebn0)))
+    return recipe, bank
 
 
 def slot_fields(

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from mimobench.contract.kinds import Role
 from mimobench.data.cache import open_dataset
+from mimobench.data.dataset import Dataset
+from mimobench.data.rebuild import rebuilt, why_not_rebuildable
 from mimobench.entries.same_counts import Counts, judge
 from mimobench.entries.same_record import record_difference
 from mimobench.entries.twin import TwinTest, deciding_points, pooled_flag, run_twin_test
@@ -43,6 +45,7 @@ def replay(
     seed: int | None = None,
     jobs: int | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    dataset: PathLike | None = None,
 ) -> dict[Path, str | None]:
     """Map each result file, or a random `sample` of them, to None if it replays, or else to what differs.
 
@@ -50,7 +53,9 @@ def replay(
     gets its first `blocks`, and one of them a later block at random; with `quick`, that is all that any point gets.
     The file's record must be what its detector says of itself today. This runs the detector that the file names.
     A self-reported result or a skip has nothing to replay, and gets a notice.
+    A set of one's own is rebuilt from the recipe in the result, unless `dataset` is its file.
     """
+    given = None if dataset is None else open_dataset(dataset)
     sources = [results] if isinstance(results, str | Path) else results
     paths = [path for source in sources for path in result_files(local_path(source))]  # type: ignore[union-attr]
     stored = [result for result in map(read_result, paths) if _has_counts_to_replay(result)]
@@ -66,7 +71,7 @@ def replay(
     if sample and sample < len(stored):
         stored = chance.sample(stored, sample)
     with open_scorer(jobs, timeout=timeout) as scorer:
-        run = Replay(scorer, quick, blocks, chance)
+        run = Replay(scorer, quick, blocks, chance, given)
         for result in stored:
             assert result.path is not None
             findings[result.path] = run.finding(result)
@@ -102,8 +107,9 @@ def _why_not_replayable(result: Result) -> str | None:
         return f"it goes by the name {result.detector}, and its counts are those of {spec}; score it again"
     if not result.can_be_run_again:
         return "it names no estimator to run, so it has no rank; give one by its name or as my.py:MyEstimator"
-    if not result.metadata.dataset.official:
-        return f"{result.dataset} is not a frozen set; repeat its command instead: {result.metadata.command}"
+    folders = result.path.parents if result.path else ()
+    if not result.metadata.dataset.official and any((folder / ENTRY_FILE).exists() for folder in folders):
+        return f"{result.dataset} is not a frozen set, and entries are scored on those alone; submit again"
     return None
 
 
@@ -113,10 +119,11 @@ class Replay:
     quick: bool
     blocks: int
     chance: random.Random
+    given: Dataset | None = None
     _tests: dict[Path, TwinTest] = field(default_factory=dict)
 
     def finding(self, result: Result) -> str | None:
-        """What differs, if anything. `result` names a detector and a frozen set."""
+        """What differs, if anything. `result` names a detector."""
         try:
             job = self._job_for(result)
             if job.description.declined:
@@ -134,10 +141,25 @@ class Replay:
                 findings |= dict.fromkeys(tests, f"it does better on the frozen sets than on new twins ({flag})")
         return findings
 
+    def _dataset_of(self, result: Result) -> Dataset:
+        if result.metadata.dataset.official:
+            return open_dataset(result.dataset)
+        if self.given is not None and (self.given.digest, self.given.recipe) == (result.digest, result.recipe):
+            return self.given
+        if reason := why_not_rebuildable(result.recipe):
+            raise MimobenchError(f"{result.dataset} cannot be rebuilt, since {reason}; give its file with --dataset")
+        dataset = rebuilt(result.recipe, result.dataset)
+        if dataset.digest != result.digest:
+            raise MimobenchError(
+                f"its recipe gives a set with digest {dataset.digest[:12]}, and it was scored on {result.digest[:12]}; "
+                "score it again"
+            )
+        return dataset
+
     def _job_for(self, result: Result) -> Job:
         """With the detector as it was then: a later release may have other weights for the set, or a new revision."""
         assert result.path is not None
-        dataset = open_dataset(result.dataset)
+        dataset = self._dataset_of(result)
         ahead = Subject(result.estimator, Spec.parse(result.estimator, Role.ESTIMATOR)) if result.estimator else None
         subject = Subject(result.detector, Spec.parse(result.detector), estimator=ahead).found_in(result.path.parent)
         assert subject.spec is not None
@@ -187,7 +209,8 @@ class Replay:
                 return f"its LLR scale is {stated.value:g} on file, and {fitted.value:g} in the replay"
         if objection := entry_objection(result):
             return f"{objection}; submit again"
-        if result.metadata.flagged:
+        # A set of one's own has no board, and so no rank to earn.
+        if result.metadata.flagged or not result.metadata.dataset.official:
             return None
         if objection := impossibility(result, published_results(result.dataset)):
             return f"it has {objection}, which no detector can have on fresh draws"

@@ -25,6 +25,7 @@ from mimobench.plugins.spec import Spec
 from mimobench.progress import progress_bar
 from mimobench.running.pool import LocalPool
 from mimobench.running.subjects import Subject, estimator_subject, subjects_of
+from mimobench.running.sweeps import expand_sweeps
 from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.signal.qam import parse_order
 
@@ -82,6 +83,8 @@ def complexity(
     subjects = subjects_of(detector) if detector else [Subject(name, Spec(name)) for name in registered()]
     if output:
         refuse_overwrite(local_path(output), force)
+    with LocalPool(1) as pool:
+        subjects = expand_sweeps(subjects, pool.call)
     if dataset is not None:
         ahead = None if estimator is None else estimator_subject(estimator)
         count = Protocol.from_arguments({"passes": passes}).passes

@@ -15,6 +15,7 @@ from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import local_path
 from mimobench.plugins.registry import entry_point, notice_new_packages
 from mimobench.plugins.spec import Spec, require_findable
+from mimobench.plugins.sweeps import may_be_swept
 
 _WORDS = {int: "a whole number", float: "a number", bool: "true or false"}
 
@@ -34,6 +35,19 @@ def load_method(spec: Spec) -> Method:
             raise MimobenchError(f"{spec.name} needs its parameter '{name}'; write {spec.name}[{name}=VALUE]")
     hints = typing.get_type_hints(cls) if spec.parameters else {}
     return cls(**{name: _convert(name, text, hints[name]) for name, text in spec.parameters.items()})
+
+
+def swept_parameters(spec: Spec) -> list[str]:
+    """Those that are given a range or a list. Text and paths may hold colons and commas, and are never swept."""
+    hints = typing.get_type_hints(_load_class(spec))
+    keys = []
+    for name in may_be_swept(spec):
+        if name in hints:
+            try:
+                _convert(name, spec.parameters[name], hints[name])
+            except MimobenchError:
+                keys.append(name)
+    return keys
 
 
 def _load_class(spec: Spec) -> type[Method]:

@@ -1,5 +1,8 @@
 """How curves are told apart: by colour, dash and marker together, so that colour is never needed."""
 
+import colorsys
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, product
 from typing import NamedTuple
 
 from mimobench.leaderboard.ranking import base_name, competes, family, tightest_bound
@@ -54,6 +57,11 @@ MOST_CURVES = 8
 LANDMARKS = ("bound", "mmse", "ep", "channelnet-mlp", "channelnet-conv")
 _COLOURS = (_PURPLE, _BLUE, _VERMILION, _GREEN, _ORANGE, _SKY, _BLACK)
 _OTHER_MARKERS = "sDvPo^X"  # no built-in detector has one of these in the colour at its place
+_OWN_COLOURS = (_VERMILION, "#882255", "#661100", "#EE3377")
+# Paul Tol's, for a figure that has used up the others.
+_SPARE_COLOURS = ("#332288", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677", "#997700", "#6699CC")
+_DASH_DOTTED = (6, 2, 1.2, 2)
+_ALL_MARKERS = "osD^vPX<>ph*d"
 
 
 def styles_for(results: list[Result]) -> list[Style]:
@@ -63,10 +71,46 @@ def styles_for(results: list[Result]) -> list[Style]:
     for result in results:
         style = _KNOWN.get(family(result))
         if style is None or style in styles or not result.is_plain:
-            style = Style(_COLOURS[others % 7], (6, 2, 1.2, 2), _OTHER_MARKERS[(others + others // 7) % 7])
+            style = Style(_COLOURS[others % 7], _DASH_DOTTED, _OTHER_MARKERS[(others + others // 7) % 7])
             others = others + 1
         styles.append(style)
     return styles
+
+
+def distinct_styles(results: list[Result], prominent: Sequence[bool]) -> list[Style]:
+    """No two share a colour, or a dash and a marker. The prominent ones are solid, and choose first.
+
+    A built-in detector keeps as much of its usual look as is free, and all its curves have one dash.
+    """
+    usual = [_KNOWN.get(family(result)) or _KNOWN.get(base_name(result)) for result in results]
+    order = sorted(range(len(results)), key=lambda index: (not prominent[index], not usual[index]))
+    colours: dict[int, str] = {}
+    for index in order:
+        known = usual[index]
+        wishes = _OWN_COLOURS if prominent[index] else [known.colour] if known else []
+        if free := [colour for colour in wishes if colour not in colours.values()]:
+            colours[index] = free[0]
+    styles: dict[int, Style] = {}
+    for index in order:
+        if index not in colours:
+            colours[index] = next(colour for colour in _every_colour() if colour not in colours.values())
+        known = usual[index]
+        dashes = _SOLID if prominent[index] else known.dashes if known else _DASH_DOTTED
+        wish = [(dashes, known.marker)] if known and not prominent[index] else []
+        taken = {(style.dashes, style.marker) for style in styles.values()}
+        # A marker that no curve has yet is the easiest to follow in grey.
+        fresh = [(dashes, marker) for marker in _ALL_MARKERS if all(marker != other for _, other in taken)]
+        looks = chain(wish, fresh, product((dashes, _DASH_DOTTED, _DOTTED, _DASHED), _ALL_MARKERS))
+        styles[index] = Style(colours[index], *next((look for look in looks if look not in taken), (dashes, "o")))
+    return [styles[index] for index in range(len(results))]
+
+
+def _every_colour() -> Iterator[str]:
+    yield from (_BLUE, _GREEN, _PURPLE, _ORANGE, _SKY, _BLACK, _VERMILION, *_SPARE_COLOURS)
+    for index in count():
+        # Steps of the golden ratio never come back to a hue.
+        channels = colorsys.hsv_to_rgb(index * 0.618034 % 1, 0.8, 0.5 + 0.15 * (index % 3))
+        yield "#" + "".join(f"{round(255 * channel):02X}" for channel in channels)
 
 
 def quoted_style(index: int) -> Style:

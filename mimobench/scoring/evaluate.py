@@ -15,12 +15,14 @@ from mimobench.plugins.facts import DetectorFacts
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, estimator_subject, subjects_of
+from mimobench.running.sweeps import expand_sweeps
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.files import store_result
 from mimobench.scoring.results.record import Record
 from mimobench.scoring.results.result import Result, Results
 from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.scoring.waterfall import at_points, find_points, is_auto, require_movable_points, with_own_goal
 from mimobench.signal.snr import SnrList, parse_snr
 
 Datasets = PathLike | Dataset | Sequence[PathLike | Dataset]
@@ -79,13 +81,14 @@ def evaluate(
     declines or fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an
     error. `dataset` is a frozen set, a suite, a file, or a list of these. On slots, `estimator` goes ahead of each
     detector: a name, an `Estimator` or its class. `protocol` takes the command's other options that change a result,
-    such as `llr_scale` and `passes`.
+    such as `llr_scale` and `passes`. A range or a list in a name's brackets, as in "ep[iterations=1:8]", gives a result
+    for each value. `snr="auto"` makes the set again with points on each detector's waterfall.
     """
     ahead = None if estimator is None else estimator_subject(estimator)
     subjects = [replace(subject, estimator=ahead) for subject in subjects_of(detector)]
     sources = dataset_sources(dataset)
     results = Results()
-    points = None if snr is None else parse_snr(snr)
+    points = None if snr is None or is_auto(snr) else parse_snr(snr)
     request = Request(
         points,
         full=full,
@@ -101,8 +104,10 @@ def evaluate(
     request.require_sensible()
     errors: dict[str, MimobenchError] = {}
     with open_scorer(jobs, scheduler, device, timeout, max_memory, debug) as scorer:
+        subjects = expand_sweeps(subjects, scorer.pool.call)
+        score_all = _on_waterfalls if is_auto(snr) else _on_dataset
         for source in sources:
-            for result in _on_dataset(scorer, subjects, source, request, errors):
+            for result in score_all(scorer, subjects, source, request, errors):
                 if not result.failure:
                     store_result(result, output, force)
                 if mistake := result.metadata.llr_mistake:
@@ -119,21 +124,53 @@ def evaluate(
     return results
 
 
+def _attempt(
+    scorer: Scorer, subject: Subject, dataset: Dataset, request: Request, errors: dict[str, MimobenchError]
+) -> Result:
+    try:
+        return scorer.score(subject, dataset, request)
+    except MimobenchError as error:
+        return _failed(error, subject, dataset, request, errors)
+
+
+def _failed(
+    error: MimobenchError, subject: Subject, dataset: Dataset, request: Request, errors: dict[str, MimobenchError]
+) -> Result:
+    error.args = (str(error) if subject.name in str(error) else f"{subject.name}: {error}",)
+    errors[str(error)] = error
+    record = Record.of(dataset, DetectorFacts(name=subject.name), request.goal(dataset), request.protocol)
+    return Result(record.as_dict(), failure=str(error))
+
+
+def _on_waterfalls(
+    scorer: Scorer, subjects: list[Subject], source: str | Dataset, request: Request, errors: dict[str, MimobenchError]
+) -> list[Result]:
+    """Each detector at its own points of one new set, so that all can be compared in pairs."""
+    original = open_dataset(source)
+    require_movable_points(original)
+    request.require_possible(original)
+    points = {}
+    results = {}
+    for subject in subjects:
+        try:
+            points[subject.name] = find_points(scorer, subject, original, request)
+        except MimobenchError as error:
+            results[subject.name] = _failed(error, subject, original, request, errors)
+    if points:
+        dataset = at_points(original, sorted(set().union(*points.values())))
+        for subject in subjects:
+            if subject.name in points:
+                own_request = replace(with_own_goal(request, original), snr=points[subject.name])
+                results[subject.name] = _attempt(scorer, subject, dataset, own_request, errors)
+    return [results[subject.name] for subject in subjects]
+
+
 def _on_dataset(
     scorer: Scorer, subjects: list[Subject], source: str | Dataset, request: Request, errors: dict[str, MimobenchError]
 ) -> list[Result]:
-    def attempt(subject: Subject, dataset: Dataset) -> Result:
-        try:
-            return scorer.score(subject, dataset, request)
-        except MimobenchError as error:
-            error.args = (str(error) if subject.name in str(error) else f"{subject.name}: {error}",)
-            errors[str(error)] = error
-            record = Record.of(dataset, DetectorFacts(name=subject.name), request.goal(dataset), request.protocol)
-            return Result(record.as_dict(), failure=str(error))
-
     if dataset := open_unchecked(source):
         request.require_possible(dataset)
-        results = [attempt(subject, dataset) for subject in subjects]
+        results = [_attempt(scorer, subject, dataset, request, errors) for subject in subjects]
         try:
             # Workers check what they read, and this is the rest: a damaged file must never look good.
             dataset.verify(scorer.checked.pop(dataset.path, ()))
@@ -144,4 +181,4 @@ def _on_dataset(
     scorer.pool.start()
     dataset = open_dataset(source)
     request.require_possible(dataset)
-    return [attempt(subject, dataset) for subject in subjects]
+    return [_attempt(scorer, subject, dataset, request, errors) for subject in subjects]

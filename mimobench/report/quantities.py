@@ -1,0 +1,139 @@
+"""What a figure's x axis can show besides the SNR, and where a result lies on it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from mimobench.channels.models.ray_options import parse_speeds
+from mimobench.contract.cost import is_count
+from mimobench.data.recipe import Recipe
+from mimobench.errors import MimobenchError, unknown_name
+from mimobench.progress import log
+from mimobench.scoring.results.result import Result
+
+SNR_AXES = {"snr": "SNR, dB", "ebn0": "Eb/N0, dB"}
+AXES_OF_ANY_RESULT = (*SNR_AXES, "dataset", "passes", "code_rate", "multiplications", "time")
+_FIELDS = {
+    "tx": "Users",
+    "rx": "Receive antennas",
+    "qam": "QAM order",
+    "csi_snr_db": "CSI SNR, dB",
+    "power_spread_db": "Power spread, dB",
+    "k_factor": "K factor, dB",
+    "mcs": "MCS index",
+    "adc_bits": "ADC bits",
+    "speed": "Speed, m/s",
+    "prbs": "PRBs",
+    "inr": "INR, dB",
+    "interferers": "Interferers",
+    "delay_spread": "Delay spread, ns",
+}
+_SPELLINGS = {
+    "users": "tx",
+    "csi_snr": "csi_snr_db",
+    "power_spread": "power_spread_db",
+    "snr_db": "snr",
+    "ebn0_db": "ebn0",
+}
+
+Times = Mapping[Result, float]  # in milliseconds
+
+
+@dataclass(frozen=True)
+class Quantity:
+    key: str
+    title: str
+    owner: Literal["dataset", "detector", "run", "cost"]
+    place: Callable[[Result], float | None]  # None for a detector that has no such parameter, or no known cost
+    ticks: tuple[str, ...] = ()  # the names of the places 0, 1, and so on
+
+
+def axis_name(x: str) -> str:
+    name = x.lower().replace("-", "_")
+    return _SPELLINGS.get(name, name)
+
+
+def numeric_fields(recipe: Recipe) -> dict[str, float]:
+    """A range or a list of speeds stands at its highest."""
+    values = recipe.as_dict()
+    if "speed" in values:
+        values["speed"] = max(fastest for _, fastest in parse_speeds(values["speed"]))
+    return _numbers(values)
+
+
+def _numbers(values: Mapping[str, Any]) -> dict[str, float]:
+    return {name: value for name, value in values.items() if isinstance(value, int | float)}
+
+
+def quantity_of(x: str, results: Sequence[Result], snr: float | None, times: Times | None) -> Quantity:
+    name = axis_name(x)
+    if name == "dataset":
+        names = tuple(dict.fromkeys(result.dataset for result in results))
+        return Quantity(name, "Dataset", "dataset", lambda result: names.index(result.dataset), names)
+    if name == "passes":
+        return Quantity(name, "Passes", "run", lambda result: result.passes)
+    if name == "code_rate":
+        if not all(result.goal.code_rate for result in results):
+            raise MimobenchError("--x code_rate needs coded results; score them with --measure bler --code-rate RATE")
+        return Quantity(name, "Code rate", "run", lambda result: result.goal.code_rate)
+    if name == "multiplications":
+        unit = "data element" if results[0].recipe.slot else "vector"
+        return _cost(name, f"Real multiplications per {unit}", {one: _multiplications(one, snr) for one in results})
+    if name == "time":
+        if times is None:
+            raise MimobenchError("--x time needs times; give the file of `mimobench complexity -o` as --timings")
+        title = "Time for one slot, ms" if results[0].recipe.slot else "Time to decide 256 vectors, ms"
+        return _cost("time_ms", title, {result: times.get(result) for result in results})
+    lacking = [result for result in results if name not in numeric_fields(result.recipe)]
+    if not lacking:
+        return Quantity(name, _field_title(name, results), "dataset", lambda one: numeric_fields(one.recipe)[name])
+    parameters = {result: _numbers(result.metadata.detector.parameters) for result in results}
+    known = {key for values in parameters.values() for key in values}
+    for key in (x, name):
+        if key in known:
+            places = {result: values.get(key) for result, values in parameters.items()}
+            title = key.replace("_", " ").capitalize() if len(key) > 1 else key
+            return Quantity(key, title, "detector", places.get)
+    axes = [*AXES_OF_ANY_RESULT, *numeric_fields(lacking[0].recipe), *known]
+    raise unknown_name(f"axis for {lacking[0].dataset}", x, axes)
+
+
+def _field_title(name: str, results: Sequence[Result]) -> str:
+    if name == "speed" and any({":", ","} & set(str(result.recipe.parameters[name])) for result in results):
+        return "Highest speed, m/s"
+    return _FIELDS.get(name, name)
+
+
+def _cost(key: str, title: str, costs: dict[Result, float | None]) -> Quantity:
+    for label in dict.fromkeys(result.label for result, cost in costs.items() if not cost):
+        log.warning("Note: %s has no figure for %s, so it is left out.", label, key)
+    return Quantity(key, title, "cost", lambda result: costs[result] or None)
+
+
+def _multiplications(result: Result, snr: float | None) -> float | None:
+    """A search's cost is the one that was measured nearest to the point that is shown."""
+    count = result.metadata.detector.multiplications
+    if measured := result.metadata.measured_multiplications:
+        if snr is None:
+            snr = result.crossing.snr_db if result.crossing else math.inf
+        shown = min(max(snr, min(result.counts)), max(result.counts))
+        count = measured[min(measured, key=lambda point: abs(float(point) - shown))]
+    return count if is_count(count) else None
+
+
+def times_in(rows: Sequence[Mapping[str, Any]], results: Sequence[Result]) -> dict[Result, float]:
+    """The time of each result that has one among the `rows` of a complexity table."""
+    times = {}
+    for result in results:
+        recipe = result.recipe
+        wanted = {"detector": result.detector, "rx": recipe.rx, "tx": recipe.tx, "qam": recipe.qam}
+        if recipe.slot:
+            wanted["estimator"] = result.estimator
+        for row in rows:
+            time = row.get("slot_ms" if recipe.slot else "inference_ms")
+            same_set = not recipe.slot or result.dataset in (row.get("dataset"), f"{row.get('dataset')}-auto")
+            same_run = same_set and row.get("passes", 1) == result.passes
+            if time and is_count(time) and same_run and all(row.get(key) == value for key, value in wanted.items()):
+                times[result] = time
+    return times
