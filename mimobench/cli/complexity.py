@@ -15,6 +15,8 @@ _BASIS = "Multiplications are stated for a detector's ideal form, counted as a n
 @click.option("--qam", default="64", metavar="ORDER", show_default=True)
 @click.option("--dataset", metavar="NAME|FILE", help="Time whole slots of this set, in place of --sizes and --qam.")
 @options.receiver_chain
+@click.option("--plain", is_flag=True, help="Time the PyTorch form of each compiled detector too.")
+@click.option("--soft", is_flag=True, help="Time the LLRs too. On slots, they always are.")
 @options.as_json
 @click.option(
     "-o", "--output", metavar="FILE", help="Also write the table as JSON; name it complexity*.json for `leaderboard`."
@@ -35,6 +37,8 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
         return
     on_slots = arguments["dataset"] is not None
     times = {"slot_ms": "A slot, ms"} if on_slots else {"inference_ms": "Inference, ms", "training_ms": "Training, ms"}
+    if arguments["soft"] and not on_slots:
+        times["soft_ms"] = "LLRs, ms"
     table = [["Detector", "Size", "Multiplications", *times.values(), "Speed / mmse", "Compiled"]]
     for row in rows:
         figures = [ratio(row.get(key)) for key in (*times, "speed")]

@@ -15,6 +15,9 @@ from mimobench.plugins.spec import Spec
 @options.stages
 @click.option("--snr", metavar="LOW:HIGH", help="Each vector's SNR is uniform over this range, in dB.")
 @click.option(
+    "--vary", multiple=True, metavar="OPTION=VALUES", help="Train over these, as in tx=4:12. May be repeated."
+)
+@click.option(
     "--recipe",
     default="default",
     show_default=True,
@@ -31,7 +34,7 @@ from mimobench.plugins.spec import Spec
 @options.device
 @click.option("-o", "--output", metavar="FILE", help="[default: NAME.safetensors]")
 @options.force
-def command(detector: str, **arguments: Any) -> None:
+def command(detector: str, vary: tuple[str, ...], **arguments: Any) -> None:
     """Train a learned detector or receiver on fresh draws.
 
     Repeat the command to resume a run that was cut short.
@@ -39,8 +42,10 @@ def command(detector: str, **arguments: Any) -> None:
     from mimobench.contract.faults import blaming
     from mimobench.training.train import train
 
+    if not all("=" in text for text in vary):
+        raise click.UsageError("Write each --vary as OPTION=VALUES, such as tx=4:12.")
     with blaming(detector):
-        path = train(detector, **arguments)
+        path = train(detector, vary=dict(text.split("=", 1) for text in vary), **arguments)
     spec = Spec.parse(detector)
     trained = replace(spec, parameters=spec.parameters | {"weights": str(path)})
     click.echo(f"Wrote {path}. Score it with --detector '{trained}'")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from mimobench.files import file_digest
 from mimobench.plugins.reads import state_of
 from mimobench.running.journal import Journal
 from mimobench.scoring.installation import scoring_fingerprint
@@ -28,8 +29,10 @@ class Memory:
     def __init__(self, enabled: bool) -> None:
         self._enabled = enabled
         weights = [(path.name, path.stat().st_mtime_ns) for path in sorted(_PACKAGE.rglob("*.safetensors"))]
+        # This package's own code decides what is kept, and in which form.
+        own = [file_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
         # Names of files are relative to the working folder.
-        self._installation = [__version__, scoring_fingerprint(built_in=False), weights, str(Path.cwd())]
+        self._installation = [__version__, scoring_fingerprint(built_in=False), weights, own, str(Path.cwd())]
 
     def name_of(self, key: object) -> str:
         return digest_of([self._installation, key])[:32]

@@ -27,7 +27,7 @@ class Row:
     def result(self, scorer: Scorer, memory: Memory) -> Result:
         """Its file is in the cache."""
         dataset = self.dataset
-        key = ["row", self.subject.name, dataset.name, dataset.digest, dataset.recipe.as_dict()]
+        key: list[object] = ["row", self.subject.name, dataset.name, dataset.digest, dataset.recipe.as_dict()]
         key += [asdict(self.request), self.auto, scorer.device]
         path = scratch("experiments") / f"{memory.name_of(key)}.parquet"
         if memory.recall(key):

@@ -13,10 +13,10 @@ from mimobench.scoring.results.result import Result
 
 def times_of(sets: dict[Result, PlannedSet], memory: Memory) -> dict[Result, float]:
     """In milliseconds, for the results that can be timed. `sets` has the dataset of each."""
-    times = {}
+    times: dict[Result, float] = {}
     for dataset in dict.fromkeys(sets.values()):
         results = [result for result in sets if sets[result] is dataset]
-        key = ["times", dataset.name, dataset.recipe.as_dict()]
+        key: list[object] = ["times", dataset.name, dataset.recipe.as_dict(), results[0].measure]
         key += [[result.detector, result.metadata.detector.identity, result.passes] for result in results]
         rows = memory.recall(key)
         if rows is None:
@@ -29,7 +29,8 @@ def times_of(sets: dict[Result, PlannedSet], memory: Memory) -> dict[Result, flo
 def _timed(results: list[Result], dataset: PlannedSet) -> list[dict[str, Any]]:
     recipe = dataset.recipe
     if not recipe.slot:
-        return complexity([result.detector for result in results], sizes=[f"{recipe.rx}x{recipe.tx}"], qam=recipe.qam)
+        names = [result.detector for result in results]
+        return complexity(names, sizes=[f"{recipe.rx}x{recipe.tx}"], qam=recipe.qam, soft=results[0].goal.measure.soft)
     chains = []
     for result in results:
         (subject,) = subjects_of(result.detector)

@@ -15,7 +15,7 @@ from mimobench.plugins.reads import state_of
 from mimobench.plugins.spec import Spec
 
 _SIZE_KINDS: dict[str, type] = {"steps": int, "minutes": float, "channels": int, "vectors": int, "rate": float}
-_KINDS = CONDITION_KINDS | _SIZE_KINDS | {"snr": Text, "recipe": str, "binary_places": int, "seed": int}
+_KINDS = CONDITION_KINDS | _SIZE_KINDS | {"snr": Text, "recipe": str, "binary_places": int, "seed": int, "vary": dict}
 TRAINING_KEYS = ("detector", "dataset", *_KINDS)
 
 
@@ -38,10 +38,17 @@ class TrainingRun:
         if self.weights.exists():
             return
         from mimobench.training.conditions import condition_for
+        from mimobench.training.ranges import read_ranges, require_free_weights, varied_draws
 
-        condition = {key: value for key, value in self.arguments.items() if key in (*CONDITION_KINDS, "snr")}
+        options = {key: value for key, value in self.arguments.items() if key in CONDITION_KINDS}
+        channel = options.pop("channel", None)
+        of_slots = self.variant.role == Role.RECEIVER
         with self.section.naming():
-            condition_for(self._source, of_slots=self.variant.role == Role.RECEIVER, **condition)
+            condition = condition_for(self._source, channel, self.arguments.get("snr"), of_slots=of_slots, **options)
+        with self.section.naming("vary"):
+            if ranges := read_ranges(self.arguments.get("vary", {})):
+                require_free_weights(ranges, self.variant.tied_to_size, self.variant.tied_to_modulation)
+                varied_draws(condition.training, ranges, self._source, channel, options)
 
     def finish(self, threads: int, device: str) -> None:
         """Train, or go on from the checkpoint, unless the weights are there."""

@@ -25,6 +25,8 @@ class Variant(msgspec.Struct, frozen=True):
     role: Role
     numbers: list[str]  # the names of its numeric parameters
     recipes: list[str]  # of training; none if it has no weights
+    tied_to_size: bool
+    tied_to_modulation: bool
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class ListVariants:
         assert self.subject.spec is not None
         keys = swept_parameters(self.subject.spec)
         variants = []
-        states = {}
+        states: dict[str, str] = {}
         for spec in swept(self.subject.spec, keys):
             method = load_method(spec)
             description = describe(Subject(str(spec), spec), Chain(method), None)
@@ -55,7 +57,8 @@ class ListVariants:
                     weights_for(method, Scenario(rx=1, tx=1, qam=4), method._adaptable)
             numbers = [name for name, value in facts.parameters.items() if isinstance(value, int | float)]
             values = {key: spec.parameters[key] for key in keys}
-            variants.append(Variant(values, facts.identity, facts.role, numbers, recipes))
+            ties = [bool(getattr(method, name, False)) for name in ("tied_to_size", "tied_to_modulation")]
+            variants.append(Variant(values, facts.identity, facts.role, numbers, recipes, *ties))
             states |= states_of([*source_files(method), *description.files.values()])
         return msgspec.to_builtins(variants), states
 

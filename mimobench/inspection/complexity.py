@@ -3,7 +3,7 @@
 import json
 import platform
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from mimobench.progress import progress_bar
 from mimobench.running.pool import LocalPool
 from mimobench.running.subjects import Subject, estimator_subject, subjects_of
 from mimobench.running.sweeps import expand_sweeps
+from mimobench.running.tasks import Describe, Task
 from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.signal.qam import parse_order
 
@@ -40,12 +41,13 @@ _SNR_DB = {4: 9.0, 16: 16.0, 64: 22.0, 256: 28.0}
 class Time:
     subject: Subject
     recipe: Recipe
+    soft: bool = False
 
     def perform(self) -> dict[str, Any]:
         from mimobench.inspection.timing import count_and_time
         from mimobench.running.inside.introspection import instantiate
 
-        return count_and_time(instantiate(self.subject), self.recipe)
+        return count_and_time(instantiate(self.subject), self.recipe, self.soft)
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,14 @@ def complexity(
     passes: int | None = None,
     output: PathLike | None = None,
     force: bool = False,
+    plain: bool = False,
+    soft: bool = False,
 ) -> list[dict[str, Any]]:
     """One row for each detector (by default all installed) and size, with a new Rayleigh channel for every vector.
 
     Times are milliseconds of one thread for 256 vectors. `speed` is relative to `mmse` in the same run.
+    `plain` adds the PyTorch form of each compiled detector, which is the fair rival of one's own PyTorch code.
+    `soft` adds `soft_ms`, the time of the LLRs.
 
     With a `dataset` of slots, each row has `slot_ms` instead: the time of one slot, from its samples to its decoded
     messages, at the set's lowest SNR, where loops run longest. `estimator` and `passes` are those of `evaluate`, and
@@ -85,6 +91,8 @@ def complexity(
         refuse_overwrite(local_path(output), force)
     with LocalPool(1) as pool:
         subjects = expand_sweeps(subjects, pool.call)
+        if plain:
+            subjects = with_plain_forms(subjects, pool.call)
     if dataset is not None:
         ahead = None if estimator is None else estimator_subject(estimator)
         count = Protocol.from_arguments({"passes": passes}).passes
@@ -94,10 +102,21 @@ def complexity(
     else:
         subjects = subjects_of("mmse") + [subject for subject in subjects if subject.name != "mmse"]
         recipes = [_sized(size, parse_order(qam)) for size in sizes]
-        rows = _timed([[Time(subject, recipe) for subject in subjects] for recipe in recipes], "inference_ms")
+        rows = _timed([[Time(subject, recipe, soft) for subject in subjects] for recipe in recipes], "inference_ms")
     if output:
         write_complexity(rows, local_path(output))
     return rows
+
+
+def with_plain_forms(subjects: list[Subject], call: Callable[[Task], Any]) -> list[Subject]:
+    """Each compiled one is followed by its form in PyTorch."""
+    forms = {}
+    for subject in subjects:
+        forms[subject.name] = subject
+        if subject.spec and subject.built_in and call(Describe(subject)).facts.compiled:
+            spec = replace(subject.spec, parameters=subject.spec.parameters | {"kernel": "false"})
+            forms[str(spec)] = Subject(str(spec), spec)
+    return list(forms.values())
 
 
 def time_on_slots(chains: list[tuple[Subject, int]], source: PathLike | Dataset) -> list[dict[str, Any]]:

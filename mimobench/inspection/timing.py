@@ -7,8 +7,8 @@ from typing import Any
 
 import torch
 
-from mimobench.contract.answers import ask
-from mimobench.contract.detector import Detector
+from mimobench.contract.answers import ask, ask_soft
+from mimobench.contract.detector import Detector, gives_llrs
 from mimobench.contract.from_blocks import observation
 from mimobench.contract.kinds import Kind
 from mimobench.contract.method import Method, kind_of
@@ -28,7 +28,7 @@ _LONGEST_SECONDS = 7.0
 _LOOP_SECONDS = 0.1
 
 
-def count_and_time(detector: Method, recipe: Recipe) -> dict[str, Any]:
+def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict[str, Any]:
     scenario = scenario_of(recipe)
     if not isinstance(detector, Detector):
         return {"note": f"it needs whole slots; add --dataset {DEFAULT_SLOT_SET}"}
@@ -63,6 +63,13 @@ def count_and_time(detector: Method, recipe: Recipe) -> dict[str, Any]:
         return run
 
     row["inference_ms"] = _milliseconds_a_batch(inference)
+    if soft and gives_llrs(detector):
+
+        def llrs(count: int) -> Callable[[], Any]:
+            obs = observation(recipe, data, recipe.snr_db[0], slice(count))
+            return lambda: ask_soft(detector, obs)
+
+        row["soft_ms"] = _milliseconds_a_batch(llrs)
     if isinstance(detector, TrainableDetector):
 
         def training(count: int) -> Callable[[], Any]:

@@ -25,6 +25,20 @@ def latex(text: object) -> str:
     return "".join(_LATEX.get(letter, letter) for letter in printable(text))
 
 
+def powers_of_ten(title: str) -> str:
+    r"""For LaTeX and for matplotlib.
+
+    >>> print(powers_of_ten("SER 1e-3 or 2.5e-4"))
+    SER $10^{-3}$ or $2.5{\times}10^{-4}$
+    """
+
+    def typeset(match: re.Match[str]) -> str:
+        factor = "" if match[1] == "1" else match[1] + r"{\times}"
+        return f"${factor}10^{{{match[2]}}}$"
+
+    return re.sub(r"\b(\d(?:\.\d+)?)e(-\d+)\b", typeset, title)
+
+
 def spreadsheet(text: object) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     text = printable(text)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from mimobench.report.curves import Curve, Panel
+from mimobench.report.escaping import powers_of_ten
 from mimobench.report.fonts import families_for, without_glyph_warnings
 from mimobench.scoring.results import wording
 from mimobench.text import printable
@@ -130,7 +131,7 @@ def _panel(axes: Any, panel: Panel, size: str, columns: int, marks: Marks, title
             )
     if panel.target and marks.target_line:
         axes.axhline(panel.target, color="k", lw=0.7 * scale, alpha=0.5)
-    axes.set(xlabel=panel.x_title, ylabel=panel.y_title)
+    axes.set(xlabel=panel.x_title, ylabel=powers_of_ten(panel.y_title))
     _scale_x(axes, panel)
     # Only its maker's words say what a link of one's own is, so they stand at every size.
     title = "; ".join(panel.descriptions)
@@ -174,7 +175,9 @@ def _curve(axes: Any, curve: Curve, logarithmic: bool, scale: float, marks: Mark
     style = curve.style
     seen = {x: estimate for x, estimate in curve.points.items() if estimate.value or not logarithmic}
     values, lows, highs = zip(*seen.values(), strict=True) if seen else ((), (), ())
-    if marks.bands:
+    if marks.bands and len(seen) == 1:
+        axes.vlines(list(seen), lows, highs, color=style.colour, alpha=0.3, lw=3 * scale)
+    elif marks.bands:
         axes.fill_between(list(seen), lows, highs, color=style.colour, alpha=0.13, lw=0)
     (line,) = axes.plot(
         list(seen),

@@ -29,11 +29,8 @@ def latex_tables(panels: Sequence[Panel], name: str, size: str, cite: bool, capt
 
 def _table(panel: Panel, label: str, size: str, cite: bool, caption: str | None) -> list[str]:
     head, *rows = _cells(panel, _MOST_IN_A_COLUMN if size == "column" else _MOST_IN_A_PAGE)
-    if caption is None:
-        caption = "; ".join([panel.y_title, *panel.descriptions])
-        if panel.title:
-            caption = f"{panel.y_title} on {panel.title}: {wording.condition(panel.results[0].recipe)}"
     cited = dict.fromkeys(map(wording.citation, panel.results)) if cite else ()
+    sentences = [escaping.latex(caption.rstrip(".")) if caption else _caption(panel), *map(escaping.latex, cited)]
     kind = "table" if size == "column" and len(head) <= 1 + _MOST_IN_A_COLUMN else "table*"
     width = r"\dimexpr\linewidth/" + str(len(head)) + r"-2\tabcolsep\relax"
     first = rf">{{\raggedright\arraybackslash}}b{{{width}}}"
@@ -41,7 +38,7 @@ def _table(panel: Panel, label: str, size: str, cite: bool, caption: str | None)
     return [
         rf"\begin{{{kind}}}",
         r"\centering\footnotesize\setlength{\tabcolsep}{2pt}",
-        rf"\caption{{{escaping.latex('. '.join([caption.rstrip('.'), *cited]))}.}}",
+        rf"\caption{{{'. '.join(sentences)}.}}",
         rf"\label{{{label}}}",
         rf"\begin{{tabular}}{{{first}{others}}}",
         r"\toprule",
@@ -54,20 +51,30 @@ def _table(panel: Panel, label: str, size: str, cite: bool, caption: str | None)
     ]
 
 
+def _y_title(panel: Panel) -> str:
+    return escaping.powers_of_ten(escaping.latex(panel.y_title))
+
+
+def _caption(panel: Panel) -> str:
+    if panel.title:
+        return _y_title(panel) + escaping.latex(f" on {panel.title}: {wording.condition(panel.results[0].recipe)}")
+    return "; ".join([_y_title(panel), *map(escaping.latex, panel.descriptions)])
+
+
 def _cells(panel: Panel, most_columns: int) -> list[list[str]]:
     """A column for each curve, or a row for each where that fits better. The first row is the head."""
     if panel.quantity and panel.quantity.owner == "cost":
         # No two detectors share a cost, so each point gets a row.
-        rows = [["Detector", escaping.latex(panel.x_title), escaping.latex(panel.y_title)]]
+        rows = [["Detector", escaping.latex(panel.x_title), _y_title(panel)]]
         for curve in panel.curves:
             rows += [
                 [_name_of_point(curve, x), amount(x), _figure(estimate, panel.measure)]
                 for x, estimate in curve.points.items()
             ]
         return rows
-    rows = [[escaping.latex(panel.x_title), *(escaping.latex(curve.label) for curve in panel.curves)]]
+    rows = [[escaping.latex(panel.x_title), *(_breakable(curve.label) for curve in panel.curves)]]
     for x in panel.places:
-        place = escaping.latex(panel.name_of_place(x)) if panel.quantity and panel.quantity.ticks else _number(x)
+        place = _breakable(panel.name_of_place(x)) if panel.quantity and panel.quantity.ticks else _number(x)
         rows.append([place, *(_figure(curve.points.get(x), panel.measure) for curve in panel.curves)])
     if len(panel.curves) > max(most_columns, len(panel.places)):
         return [list(column) for column in zip(*rows, strict=True)]
@@ -76,7 +83,15 @@ def _cells(panel: Panel, most_columns: int) -> list[list[str]]:
 
 def _name_of_point(curve: Curve, x: float) -> str:
     settings = curve.sources[x].detector.partition("[")[2].removesuffix("]")
-    return escaping.latex(f"{curve.label}, {settings}" if settings and len(curve.sources) > 1 else curve.label)
+    return _breakable(f"{curve.label}, {settings}" if settings and len(curve.sources) > 1 else curve.label)
+
+
+def _breakable(name: str) -> str:
+    """A name with parameters has no spaces, and would run into the next column."""
+    escaped = escaping.latex(name)
+    if "[" not in name:
+        return escaped
+    return re.sub(r"(?=\{\[\})|(?<=[,=])(?! )", lambda match: r"\allowbreak{}", escaped)
 
 
 def _number(value: float) -> str:

@@ -29,6 +29,11 @@ _FIELDS = {
     "interferers": "Interferers",
     "delay_spread": "Delay spread, ns",
 }
+_TIMES = {
+    "slot_ms": "Time for one slot, ms",
+    "inference_ms": "Time to decide 256 vectors, ms",
+    "soft_ms": "Time for the LLRs of 256 vectors, ms",
+}
 _SPELLINGS = {
     "users": "tx",
     "csi_snr": "csi_snr_db",
@@ -83,8 +88,11 @@ def quantity_of(x: str, results: Sequence[Result], snr: float | None, times: Tim
     if name == "time":
         if times is None:
             raise MimobenchError("--x time needs times; give the file of `mimobench complexity -o` as --timings")
-        title = "Time for one slot, ms" if results[0].recipe.slot else "Time to decide 256 vectors, ms"
-        return _cost("time_ms", title, {result: times.get(result) for result in results})
+        keys = {_time_key(result) for result in results}
+        if len(keys) > 1:
+            raise MimobenchError("--x time cannot mix slots, decisions and LLRs; give results of one kind")
+        key = keys.pop()
+        return _cost(key, _TIMES[key], {result: times.get(result) for result in results})
     lacking = [result for result in results if name not in numeric_fields(result.recipe)]
     if not lacking:
         return Quantity(name, _field_title(name, results), "dataset", lambda one: numeric_fields(one.recipe)[name])
@@ -122,6 +130,12 @@ def _multiplications(result: Result, snr: float | None) -> float | None:
     return count if is_count(count) else None
 
 
+def _time_key(result: Result) -> str:
+    if result.recipe.slot:
+        return "slot_ms"
+    return "soft_ms" if result.goal.measure.soft else "inference_ms"
+
+
 def times_in(rows: Sequence[Mapping[str, Any]], results: Sequence[Result]) -> dict[Result, float]:
     """The time of each result that has one among the `rows` of a complexity table."""
     times = {}
@@ -131,7 +145,7 @@ def times_in(rows: Sequence[Mapping[str, Any]], results: Sequence[Result]) -> di
         if recipe.slot:
             wanted["estimator"] = result.estimator
         for row in rows:
-            time = row.get("slot_ms" if recipe.slot else "inference_ms")
+            time = row.get(_time_key(result))
             same_set = not recipe.slot or result.dataset in (row.get("dataset"), f"{row.get('dataset')}-auto")
             same_run = same_set and row.get("passes", 1) == result.passes
             if time and is_count(time) and same_run and all(row.get(key) == value for key, value in wanted.items()):

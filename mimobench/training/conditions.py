@@ -33,6 +33,7 @@ class Condition:
     training: Any  # Draws, or for a receiver SlotDraws
     validation: Any
     bank_digest: str | None = None
+    varied: tuple[Draws, ...] = ()  # if there are any, each step draws from one of them, and none from `training`
 
 
 def condition_for(

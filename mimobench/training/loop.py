@@ -15,6 +15,7 @@ from mimobench.progress import log, progress_bar
 from mimobench.training.checkpoint import load_checkpoint, save_checkpoint
 from mimobench.training.conditions import Condition
 from mimobench.training.draws import stream, stream_seed
+from mimobench.training.ranges import sharing_weights
 from mimobench.training.slot_draws import SlotDraws
 from mimobench.training.soap import Soap
 from mimobench.weights.base import Trainable, TrainingRecipe
@@ -53,6 +54,9 @@ class Run:
         self.record.update(steps=0, vectors=0, processor_seconds=0.0, elapsed_seconds=0.0, validation=[])
         self.record["device"] = self.device
         self._accelerator = accelerator_name(self.device)
+        self._varied_networks = [
+            sharing_weights(self.detector, self.network, draws.scenario, self.device) for draws in self.condition.varied
+        ]
 
     def resume(self, checkpoint: Weights) -> None:
         load_checkpoint(checkpoint, self.network, self._optimizer)
@@ -101,10 +105,10 @@ class Run:
         step = self.record["steps"]
         recipe = self.recipe
         torch.manual_seed(stream_seed(self.record["seed"], "network", step))
-        batch = self._training_batch(step)
+        network, batch = self._network_and_batch(step)
         self._optimizer.param_groups[0]["lr"] = learning_rate(recipe, step, self.progress)
         self._optimizer.zero_grad()
-        loss = recipe.differentiate(self.detector, self.network.train(), batch)
+        loss = recipe.differentiate(self.detector, network.train(), batch)
         norm = nn.utils.clip_grad_norm_(self._optimizer.param_groups[0]["params"], recipe.max_gradient_norm or math.inf)
         if not math.isfinite(loss.item() + norm.item()):
             raise self._diverged()
@@ -116,6 +120,15 @@ class Run:
             f"the loss went to NaN or infinity at step {self.record['steps']}, and {kept}; "
             "start again with a lower --rate and --force"
         )
+
+    def _network_and_batch(self, step: int) -> tuple[nn.Module, Batch | SlotBatch]:
+        varied = self.condition.varied
+        if not varied:
+            return self.network, self._training_batch(step)
+        generator = stream(self.record["seed"], "training", step)
+        index = int(torch.randint(len(varied), (), generator=generator))
+        batch = varied[index].batch(self.recipe.channels, self.recipe.vectors, generator)
+        return self._varied_networks[index], self._on_device(batch)
 
     def _training_batch(self, step: int) -> Batch | SlotBatch:
         draws = self.condition.training

@@ -3,7 +3,7 @@
 import json
 import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -26,6 +26,7 @@ from mimobench.signal.snr import SnrList
 from mimobench.training.conditions import condition_for
 from mimobench.training.draws import require_batch_size, stream_seed
 from mimobench.training.loop import Run
+from mimobench.training.ranges import ranges_as_texts, read_ranges, require_free_weights, varied_draws
 from mimobench.version import __version__
 from mimobench.weights.base import Trainable
 from mimobench.weights.files import read_weights, write_weights
@@ -55,6 +56,7 @@ def train(
     device: str = "cpu",
     jobs: int = 1,
     force: bool = False,
+    vary: Mapping[str, Any] | None = None,
     **model: Any,
 ) -> Path:
     """Train on fresh draws of the condition of `dataset`, and return the path of the weights.
@@ -63,6 +65,7 @@ def train(
     on slots, `channels` of them in a batch. A detector that is given a set of slots trains on flat channels of their
     model.
     With `binary_places`, the finished weights are rounded to so many and stored in 16 bits, which compresses well.
+    With `vary`, such as {"tx": "4:12", "qam": [4, 16]}, each step takes one combination of those options at random.
     """
     subject = load_detector(detector) if isinstance(detector, str) else detector
     name = Spec.parse(detector).class_name if isinstance(detector, str) else type(subject).__name__
@@ -88,6 +91,10 @@ def train(
     if of_slots:
         condition.training.require_batch_size(plan.channels)
         plan = replace(plan, vectors=condition.training.recipe.vectors)
+    ranges = read_ranges(vary or {})
+    if ranges:
+        require_free_weights(ranges, subject.tied_to_size, subject.tied_to_modulation)
+        condition = replace(condition, varied=varied_draws(condition.training, ranges, dataset, channel, model))
     scenario = condition.training.scenario
     start = weights_for(subject, scenario, subject._adaptable) if subject.weights else None
     subject = subject._settled(start)
@@ -106,6 +113,9 @@ def train(
     }
     if unknown_stages := stage_values(stage for stage in condition.training.stages if not stage.is_known):
         settings["stages"] = unknown_stages
+    if ranges:
+        settings["varied"] = ranges_as_texts(ranges)
+        settings["varied_scenarios"] = [scenario_record(draws.scenario) for draws in condition.varied]
     record = json.loads(json.dumps(settings, default=str))
     with _own_torch_state(jobs):
         torch.manual_seed(stream_seed(seed, "start"))
@@ -117,7 +127,7 @@ def train(
         checkpoint = path.with_name(path.name + ".checkpoint")
         run = Run(subject, network.to(device), condition, plan, record, checkpoint, device)
         if checkpoint.exists():
-            _resume(run, [*settings, "stages"], force)
+            _resume(run, [*settings, "stages", "varied"], force)
         log.info("Training %s on %s", name, scenario)
         run.finish()
     record["versions"] = {"mimobench": __version__, "torch": torch.__version__}
@@ -202,4 +212,5 @@ def _command(detector: str, scenario: Scenario, record: dict[str, Any], path: Pa
         "device": None if record["device"] == "cpu" else record["device"],
         "output": path.name,
     }
-    return shlex.join(["mimobench", "train", *map(str, as_flags(options))])
+    varied = [word for text in record.get("varied", []) for word in ("--vary", text)]
+    return shlex.join(["mimobench", "train", *map(str, as_flags(options)), *varied])

@@ -99,12 +99,15 @@ class Trainable(Method):
         weights = weights_for(self, scenario)
         if weights is None:
             return None
+        trained_for = str(weights.scenario)
+        if weights.varied_scenarios:
+            trained_for += f", over {' and '.join(weights.record['varied'])}"
         return {
             "name": self.weights or weights.path.stem,
             "digest": file_digest(weights.path),
             "trained_on": weights.describe(),
             "vectors": weights.total("vectors"),
             "count": sum(tensor.numel() for tensor in weights.network_tensors().values()),
-            **({} if known_to_work(weights, scenario) else {"trained_for": str(weights.scenario)}),
+            **({} if known_to_work(weights, scenario) else {"trained_for": trained_for}),
             **({"study": True} if index_entry(weights).get("study") else {}),
         }

@@ -39,6 +39,11 @@ class Weights:
     def scenario(self) -> Scenario:
         return Scenario(**self.record["scenario"])
 
+    @property
+    def varied_scenarios(self) -> list[Scenario]:
+        """Those of a run over ranges."""
+        return [Scenario(**fields) for fields in self.record.get("varied_scenarios", [])]
+
     def tensors(self) -> dict[str, "Tensor"]:
         import safetensors.torch
 
@@ -64,7 +69,8 @@ class Weights:
     def describe(self) -> str:
         low, high = self.record["snr_db"]
         condition = ", ".join(map(str, [self.scenario, *stages_from(self.record.get("stages", {}))]))
-        return f"{condition} at {low:g} to {high:g} dB, {self.total('vectors'):,} vectors, {self._time_taken()}"
+        varied = f", over {' and '.join(self.record['varied'])}" if self.varied_scenarios else ""
+        return f"{condition} at {low:g} to {high:g} dB{varied}, {self.total('vectors'):,} vectors, {self._time_taken()}"
 
     def _time_taken(self) -> str:
         accelerators: Counter[str] = Counter()

@@ -68,9 +68,9 @@ def _read_index(path: Path, changed: int) -> dict[str, dict[str, Any]]:
 
 
 def known_scenarios(weights: Weights) -> list[Scenario]:
-    """The training scenario, then those of the index."""
+    """The training scenarios, then those of the index."""
     return [
-        weights.scenario,
+        *(weights.varied_scenarios or [weights.scenario]),
         *(replace(weights.scenario, **other) for other in index_entry(weights).get("works_on", [])),
     ]
 

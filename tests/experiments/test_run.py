@@ -188,6 +188,7 @@ def test_other_encodings_with_windows_line_ends(paper, encoding):
         ('FIGURE "ours"\nformat = "jpg"', "figures.b.format: unknown format"),
         ('[training.b]\ndetector = "mine.py:Invert"', "training.b.detector: .* has no weights to train"),
         ('[training.b]\ndetector = "mine.py:Learned"\nsteps = 0', "training.b.steps: 0 is impossible"),
+        ('[training.b]\ndetector = "mine.py:Learned"\nvary = { qam = [4, 16] }', "training.b.vary: .* cannot vary"),
         ('[training.b]\ndetector = "mine.py:Learned"\nqam = 4', "training.b: the training SNR depends"),
     ],
 )
