@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from mimobench.report import escaping
+from mimobench.report.conditions import differing, spec_of
 from mimobench.report.curves import Curve, Panel
 from mimobench.scoring.measures.base import Estimate, Measure
 from mimobench.scoring.results import wording
@@ -82,8 +83,9 @@ def _cells(panel: Panel, most_columns: int) -> list[list[str]]:
 
 
 def _name_of_point(curve: Curve, x: float) -> str:
-    settings = curve.sources[x].detector.partition("[")[2].removesuffix("]")
-    return _breakable(f"{curve.label}, {settings}" if settings and len(curve.sources) > 1 else curve.label)
+    varying = differing([spec_of(result).parameters for result in curve.sources.values()])
+    own = spec_of(curve.sources[x]).parameters
+    return _breakable(", ".join([curve.label, *(f"{key} = {own[key]}" for key in varying if key in own)]))
 
 
 def _breakable(name: str) -> str:

@@ -82,6 +82,8 @@ def test_cost_joins_a_detectors_settings_and_takes_a_searchs_measured_one():
         "a": {1e4: needed(few), 1e6: needed(many)},
         "search": {500: needed(search)},
     }
+    rows = latex_tables(panels_of([few, many], {}, None, "multiplications", None), "cost", "column", False)
+    assert f"a, k = 8 & 1 M & {needed(many):.2f} " in rows and "SER $10^{-3}$" in rows
     size = {"rx": 64, "tx": 32, "qam": 16}
     rows = [size | {"detector": "a[k=1]", "inference_ms": 2}, size | {"detector": "b", "inference_ms": 9, "tx": 8}]
     assert drawn([few, unknown], "time", times=times_in(rows, [few, unknown])) == {"a[k=1]": {2: needed(few)}}
