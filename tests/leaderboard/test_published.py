@@ -1,9 +1,12 @@
 """The committed results."""
 
+from dataclasses import replace
+
 import pytest
 
 import mimobench
-from mimobench.data.catalogue import expand_suites
+from mimobench.contract.scenario import scenario_of
+from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.claims import claim_comparisons
@@ -11,6 +14,7 @@ from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.registry import registered
 from mimobench.weights.lookup import index_entry, shipped_weights
+from support import RECEIVERS
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +39,8 @@ def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection, 
     names = {name for name, points in registered().items() if points[0].dist.name == "mimobench"} - {"ml-gurobi"}
     # Those for ADCs belong on the sets that have one.
     names -= {row["name"] for row in mimobench.list_detectors() if "adc" in row.get("accepts", ())}
+    # Receivers belong on the sets of slots.
+    names -= set(RECEIVERS)
     present = {(base_name(result), result.dataset) for result in collection.results}
     assert {(name, dataset) for name in names for dataset in sets_with_a_board} <= present
     assert all(base_name(result) != "ml-gurobi" for result in collection.results)
@@ -54,9 +60,12 @@ def test_rows_were_scored_with_the_weights_that_ship(collection):
     assert {entry for entry in used if entry[0] in shipped_weights()} <= shipped
 
 
-def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection):
+def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection, sets_with_a_board):
     current = {name for name, weights in shipped_weights().items() if not index_entry(weights).get("replaced")}
     current -= {"channelnet-mlp-rayleigh-qam4", "channelnet-mlp-rayleigh-qam256"}  # no frozen set has their conditions
+    awaiting = [entry.recipe for name, entry in catalogue().items() if name not in sets_with_a_board]
+    conditions = [replace(scenario_of(recipe), snr_db=None) for recipe in awaiting]
+    current -= {name for name in current if shipped_weights()[name].scenario in conditions}
     assert {result.weights.get("name") for result in collection.results} & shipped_weights().keys() == current
 
 
