@@ -10,17 +10,18 @@ import os
 import statistics
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import click
 import psutil
-from speeds import time_rows, time_together
+from speeds import time_rows, time_slots, time_together
 
 import mimobench
 from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import write_text
 from mimobench.leaderboard.ranking import base_name
+from mimobench.options import as_flags
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log, show_notices
 from mimobench.running.description import Description
@@ -67,7 +68,12 @@ LARGER_BOUNDS = {
     ),
 }
 
-BUILT_IN = {row["name"]: row for row in mimobench.list_detectors() if row["package"] == "mimobench"}
+OURS = [row for row in mimobench.list_detectors() if row["package"] == "mimobench"]
+BUILT_IN = {row["name"]: row for row in OURS if row["role"] == "detector"}
+RECEIVERS = [row["name"] for row in OURS if row["role"] == "receiver"]
+ON_SLOTS = ("mmse", "ep", "kbest", "list-ep", "channelnet-mlp", "channelnet-conv", "channelnet-white", "oampnet")
+WITH_FEEDBACK = ("mmse-pic", "ep", "kbest", "list-ep")
+PASSES = 4
 TUNED = [*(name for name, row in BUILT_IN.items() if row["tuning"]), "kbest[k=8]", "kbest[k=512]"]
 # A detector that is tuned has a row at its defaults too only if that row has been published.
 PLAIN = [
@@ -87,10 +93,11 @@ CHANNELNETS = {"ChannelNetMLP": "channelnet-mlp", "ChannelNetConv": "channelnet-
 class Row:
     detector: str
     tuned: bool = False
-    csi_aware: bool = False
+    protocol: Protocol = field(default_factory=Protocol)
 
     def __str__(self) -> str:
-        return self.detector + (" tuned" if self.tuned else "") + (" csi-aware" if self.csi_aware else "")
+        flags = [str(word).lstrip("-") for word in as_flags(self.protocol.flags)]
+        return " ".join([self.detector, *(["tuned"] if self.tuned else []), *flags])
 
 
 def other_channelnets(name: str) -> Iterator[str]:
@@ -111,7 +118,18 @@ def tight_bounds(name: str) -> list[str]:
     return list((TIGHT_BOUNDS | larger).values())
 
 
+def rows_on_slots() -> list[Row]:
+    return [
+        *map(Row, (*ON_SLOTS, *RECEIVERS)),
+        Row("mmse", protocol=Protocol(estimator="ls")),
+        *(Row(detector, protocol=Protocol(passes=PASSES)) for detector in WITH_FEEDBACK),
+        *(Row("list-ep", protocol=Protocol(estimator="true", passes=passes)) for passes in (1, PASSES)),
+    ]
+
+
 def rows_of(name: str) -> list[Row]:
+    if catalogue()[name].recipe.slot:
+        return rows_on_slots()
     told = TOLD_THE_CSI_ERROR if catalogue()[name].recipe.csi_snr_db else ()
     # With no ADC, the detectors for one are others under new names.
     has_adc = any(stage.told_as == "adc" for stage in catalogue()[name].recipe.stages)
@@ -119,7 +137,7 @@ def rows_of(name: str) -> list[Row]:
     return [
         *(Row(detector) for detector in dict.fromkeys([*PLAIN, *other_channelnets(name)]) if detector not in idle),
         *(Row(detector, tuned=True) for detector in TUNED if detector not in idle),
-        *(Row(detector, csi_aware=True) for detector in told),
+        *(Row(detector, protocol=Protocol(csi_aware=True)) for detector in told),
         *map(Row, tight_bounds(name)),
         Row("ml"),
     ]
@@ -215,7 +233,7 @@ class Board:
                 return result
 
     def result(self, row: Row) -> Result:
-        request = Request(protocol=Protocol(csi_aware=row.csi_aware))
+        request = Request(protocol=row.protocol)
         if self.describe(row.detector).declined:
             return self.score(row.detector, request)
         if row.detector == "ml":
@@ -223,7 +241,8 @@ class Board:
         if Spec.parse(row.detector).name in TIGHT_BOUNDS:
             return self.score(row.detector, replace(request, near_target=True))
         name = self.tuned(row.detector) if row.tuned else row.detector
-        return self.score(name, self.affordable(name, self.minutes_a_channel(name), request))
+        cost = row.protocol.passes * self.minutes_a_channel(name)
+        return self.score(name, self.affordable(name, cost, request))
 
     def is_current(self, path: Path) -> bool:
         """Whether the file has the weights or the refusal, the revision and the rule that it would get today."""
@@ -279,7 +298,7 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
     if (files := files_of(name)).keys() >= set(map(str, rows)):
         for path in set((RESULTS / name).glob("*.parquet")) - {RESULTS / name / files[str(row)] for row in rows}:
             path.unlink()
-    if not wanted or "langevin" in wanted:
+    if (not wanted or "langevin" in wanted) and not board.dataset.recipe.slot:
         board.enter_langevin()
 
 
@@ -305,6 +324,7 @@ def main(dataset: str, detector: str, again: bool, jobs: int | None) -> None:
     if (dataset, detector) == ("all", ""):
         time_together(RESULTS / "complexity-qam64.json", papers_table())
         time_rows(RESULTS, BUILT_IN)
+        time_slots(RESULTS, [*BUILT_IN, *RECEIVERS])
         mimobench.build_leaderboard(output="leaderboards", force=True)
     else:
         log.info("Rebuild the pages with `mimobench leaderboard -o leaderboards --force`.")

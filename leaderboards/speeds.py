@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mimobench
-from mimobench.inspection.complexity import read_complexity
+from mimobench.inspection.complexity import read_complexity, time_on_slots, write_complexity
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.ranking import base_name, competes
 from mimobench.progress import log
+from mimobench.running.subjects import estimator_subject, subjects_of
 
 
 def time_together(path: Path, names: set[str], **options: Any) -> None:
@@ -23,7 +25,25 @@ def time_rows(folder: Path, built_in: Collection[str]) -> None:
     """One table for each size and modulation."""
     wanted = defaultdict[tuple[int, str], set[str]](set)
     for result in published_results():
-        if competes(result) and base_name(result) in built_in:
+        if competes(result) and base_name(result) in built_in and not result.recipe.slot:
             wanted[result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"].add(result.detector)
     for (qam, size), names in sorted(wanted.items()):
         time_together(folder / f"complexity-{size}-qam{qam}.json", names, sizes=[size], qam=qam)
+
+
+def time_slots(folder: Path, built_in: Collection[str]) -> None:
+    """One table for each set of slots."""
+    wanted = defaultdict[str, set[tuple[str, str | None, int]]](set)
+    for result in published_results():
+        if competes(result) and base_name(result) in built_in and result.recipe.slot:
+            wanted[result.dataset].add((result.detector, result.estimator, result.passes))
+    for dataset, rows in sorted(wanted.items()):
+        path = folder / f"complexity-{dataset}.json"
+        timed = read_complexity(path)["rows"] if path.exists() else []
+        if not rows <= {(row["detector"], row.get("estimator"), row.get("passes")) for row in timed}:
+            log.info("Timing %d rows for %s.", len(rows), path)
+            chains = [
+                (replace(subjects_of(name)[0], estimator=estimator_subject(ahead) if ahead else None), passes)
+                for name, ahead, passes in sorted(rows, key=str)
+            ]
+            write_complexity(time_on_slots(chains, dataset), path)
