@@ -1,7 +1,10 @@
 from .contract.card import Card as Card
 from .contract.detector import Detector as Detector
 from .contract.observation import Observation as Observation
+from .contract.receiver import Estimator as Estimator
+from .contract.receiver import Receiver as Receiver
 from .contract.scenario import Scenario as Scenario
+from .contract.slot import Slot as Slot
 from .data.bank import Bank as Bank
 from .data.cache import open_dataset as open_dataset
 from .data.dataset import Dataset as Dataset
@@ -14,6 +17,7 @@ from .data.verify import verify as verify
 from .entries.replay import replay as replay
 from .entries.submission import submit as submit
 from .errors import MimobenchError as MimobenchError
+from .experiments.run import run_experiment as run_experiment
 from .importers.importing import import_bank as import_bank
 from .importers.links import import_link as import_link
 from .importers.suggestions import describe_file as describe_file
@@ -22,6 +26,7 @@ from .inspection.complexity import complexity as complexity
 from .inspection.listing import list_banks as list_banks
 from .inspection.listing import list_datasets as list_datasets
 from .inspection.listing import list_detectors as list_detectors
+from .inspection.listing import list_estimators as list_estimators
 from .inspection.listing import list_weights as list_weights
 from .plugins.loading import load_detector as load_detector
 from .plugins.scaffold import new_plugin as new_plugin
@@ -41,6 +46,8 @@ from .training.public_data import training_data as training_data
 from .training.train import train as train
 from .training.tuning import tune as tune
 from .version import __version__ as __version__
+from .weights.base import TrainingRecipe as TrainingRecipe
 from .weights.trainable import Batch as Batch
 from .weights.trainable import TrainableDetector as TrainableDetector
-from .weights.trainable import TrainingRecipe as TrainingRecipe
+from .weights.trainable_receiver import SlotBatch as SlotBatch
+from .weights.trainable_receiver import TrainableReceiver as TrainableReceiver

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,9 @@ from mimobench.signal.qam import Qam
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 COMMAND = [sys.executable, "-m", "mimobench"]
+
+REFERENCES = ("bound", "bound-gibbs", "bound-list")  # they answer only when they are told the truth
+RECEIVERS = ("joint", "learned-rx")  # they take whole slots
 
 
 def run(*arguments, env=None, **options):
@@ -66,10 +70,26 @@ def whole(recipe):
     return joined(blocks)
 
 
+def slot_recipe(**fields):
+    """A few small slots."""
+    usual = {"rx": 4, "tx": 2, "channels": 4, "snr_db": (10,), "prbs": 4}
+    return Recipe.from_dict(usual | fields)
+
+
+_remembered = lru_cache(maxsize=64)(whole)
+
+
+def _drawn(recipe):
+    """Many tests give the same draws to each detector in turn, so small ones are made only once."""
+    if recipe.file_bytes > 4e6:
+        return whole(recipe)
+    return {name: array.copy() for name, array in _remembered(recipe).items()}
+
+
 def draw(snr_db=14.0, channels=16, vectors=4, **fields):
     """An observation, and the symbols that were sent."""
     recipe = Recipe.from_dict({"snr_db": (snr_db,), "channels": channels, "vectors": vectors, **fields})
-    data = whole(recipe)
+    data = _drawn(recipe)
     return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
 
 
@@ -77,7 +97,7 @@ def findings(make, snr_db, **fields):
     """Of the contract's checks, on the detectors that `make` gives."""
     sizes = {"snr_db": (snr_db, snr_db + 4), "channels": 2 * CHANNELS, "vectors": VECTORS}
     recipe = Recipe.from_dict(sizes | fields)
-    return run_checks(make, recipe, whole(recipe))
+    return run_checks(make, recipe, _drawn(recipe))
 
 
 def observe(H, symbols, qam, noise_var, seed=0):
@@ -117,7 +137,7 @@ def like(name, snr_db, channels, vectors, **changes):
     recipe = replace(
         catalogue()[name].recipe, snr_db=(snr_db,), channels=channels, vectors=vectors, **{"seed": 3} | changes
     )
-    data = whole(recipe)
+    data = _drawn(recipe)
     return observation(recipe, data, recipe.snr_db[0], slice(None)), data["symbols"]
 
 
@@ -163,7 +183,7 @@ def table(path):
 def plugin(folder, body, name="Mine", preamble="", file="mine.py", method="detect"):
     """Write a one-file plug-in whose `method` is `body`, and return its name."""
     lines = "\n".join(f"        {line}" for line in body.strip().splitlines())
-    imports = "import os, time, torch, numpy as np\nfrom mimobench import *\n"
+    imports = "import os, time, torch, numpy as np\nfrom mimobench import Card, Detector, load_detector\n"
     (folder / file).write_text(f"{imports}{preamble}\nclass {name}(Detector):\n    def {method}(self, obs):\n{lines}\n")
     return f"{folder / file}:{name}"
 

@@ -11,6 +11,7 @@ from mimobench.channels.models import MODELS, PARAMETERS
 from mimobench.channels.stages import stage_fields
 from mimobench.options import argument_of, flag_of
 from mimobench.scoring.protocol import Protocol
+from mimobench.slots.settings import SlotSettings
 
 force = click.option("--force", is_flag=True, help="Replace existing output.")
 device = click.option("--device", default="cpu", show_default=True, help="A PyTorch device, such as cuda.")
@@ -61,8 +62,11 @@ def _of_models(owners: dict[str, Field[Any]]) -> Callable[..., Any]:
 
 
 stages = _together(*map(_of_field, stage_fields().values()))
-protocol = _together(*(_of_field(entry) for entry in fields(Protocol) if entry.metadata))
-llr_scale = _of_field(next(entry for entry in fields(Protocol) if entry.name == "llr_scale"))
+slot_settings = _together(*map(_of_field, fields(SlotSettings)))
+_OF_THE_PROTOCOL = {entry.name: _of_field(entry) for entry in fields(Protocol) if entry.metadata}
+protocol = _together(*_OF_THE_PROTOCOL.values())
+llr_scale = _OF_THE_PROTOCOL["llr_scale"]
+receiver_chain = _together(_OF_THE_PROTOCOL["estimator"], _OF_THE_PROTOCOL["passes"])
 channel_model = _together(
     click.option("--channel", metavar="MODEL", help=f"{', '.join(MODELS)}, or a bank's name or file."),
     click.option("--rx", type=int, help="Receive antennas."),

@@ -7,12 +7,14 @@ from typing import Any
 
 import torch
 
-from mimobench.contract.answers import ask
-from mimobench.contract.detector import Detector, kind_of
+from mimobench.contract.answers import ask, ask_soft
+from mimobench.contract.detector import Detector, gives_llrs
 from mimobench.contract.from_blocks import observation
 from mimobench.contract.kinds import Kind
+from mimobench.contract.method import Method, kind_of
 from mimobench.contract.scenario import scenario_of
 from mimobench.data.blocks import joined, make_block
+from mimobench.data.catalogue import DEFAULT_SLOT_SET
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.running.inside.introspection import cost_of, is_compiled
@@ -26,8 +28,10 @@ _LONGEST_SECONDS = 7.0
 _LOOP_SECONDS = 0.1
 
 
-def count_and_time(detector: Detector, recipe: Recipe) -> dict[str, Any]:
+def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict[str, Any]:
     scenario = scenario_of(recipe)
+    if not isinstance(detector, Detector):
+        return {"note": f"it needs whole slots; add --dataset {DEFAULT_SLOT_SET}"}
     if kind_of(detector) != Kind.DETECTOR:
         return {
             "note": "a reference curve" if kind_of(detector) == Kind.REFERENCE else "its licence forbids benchmarks"
@@ -59,6 +63,13 @@ def count_and_time(detector: Detector, recipe: Recipe) -> dict[str, Any]:
         return run
 
     row["inference_ms"] = _milliseconds_a_batch(inference)
+    if soft and gives_llrs(detector):
+
+        def llrs(count: int) -> Callable[[], Any]:
+            obs = observation(recipe, data, recipe.snr_db[0], slice(count))
+            return lambda: ask_soft(detector, obs)
+
+        row["soft_ms"] = _milliseconds_a_batch(llrs)
     if isinstance(detector, TrainableDetector):
 
         def training(count: int) -> Callable[[], Any]:
@@ -74,7 +85,11 @@ def count_and_time(detector: Detector, recipe: Recipe) -> dict[str, Any]:
 
 
 def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
-    """Processor time for `BATCH` vectors: the best of its loops. A slow detector gets a smaller batch, scaled up."""
+    return 1e3 * BATCH * least_seconds(prepare, BATCH)
+
+
+def least_seconds(prepare: Callable[[int], Callable[[], Any]], batch: int) -> float:
+    """Processor time for one item of a batch: the best of its loops. Slow work gets a smaller batch."""
     prepare(1)()  # compiles
     count = 1
     previous = math.inf
@@ -83,9 +98,9 @@ def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
         seconds = _seconds_a_run(run, at_least=0)
         # Scaling up is fair only once the time has begun to follow the batch.
         proportional = seconds >= max(_SECONDS / 2, 2.5 * previous)
-        if count == BATCH or proportional or seconds > _LONGEST_SECONDS:
+        if count == batch or proportional or seconds > _LONGEST_SECONDS:
             break
-        count *= 4
+        count = min(4 * count, batch)
         previous = seconds
     # A quick detector gets many loops, since one can fall in a disturbance.
     end = time.process_time() + 2 * _SECONDS
@@ -93,7 +108,7 @@ def _milliseconds_a_batch(prepare: Callable[[int], Callable[[], Any]]) -> float:
         seconds = _seconds_a_run(run, at_least=_LOOP_SECONDS)
     while time.process_time() + max(seconds, _LOOP_SECONDS) < end:
         seconds = min(seconds, _seconds_a_run(run, at_least=_LOOP_SECONDS))
-    return 1e3 * BATCH / count * seconds
+    return seconds / count
 
 
 def _seconds_a_run(run: Callable[[], Any], at_least: float) -> float:

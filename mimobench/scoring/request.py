@@ -46,7 +46,7 @@ class Request:
     figure_only: bool = False  # near the target, add no point for the sake of the interval
 
     def goal(self, dataset: Dataset) -> Goal:
-        return goal_for(dataset.digest, self.measure, self.target, self.code_rate)
+        return goal_for(dataset.digest, self.measure, self.target, self.code_rate, recipe=dataset.recipe)
 
     def tally(self, dataset: Dataset) -> Tally:
         return tally_for(dataset, self.goal(dataset), self.protocol, self.per_user)
@@ -59,8 +59,9 @@ class Request:
         if self.max_vectors is None:
             return recipe.channels
         if self.max_vectors < least * recipe.vectors:
+            whole = "slot" if recipe.slot else "word" if words else "channel"
             raise MimobenchError(
-                f"--max-vectors {self.max_vectors} is less than one {'word' if words else 'channel'}'s vectors; "
+                f"--max-vectors {self.max_vectors} is less than one {whole}'s vectors; "
                 f"give {least * recipe.vectors} or more"
             )
         return min(recipe.channels, self.max_vectors // (least * recipe.vectors) * least)

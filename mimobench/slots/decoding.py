@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mimobench.coding.feedback import SoftDecisions
 from mimobench.coding.ldpc import ITERATIONS
 from mimobench.coding.transport_decoder import DecodedBlocks, decode_transport_blocks
 from mimobench.errors import MimobenchError
@@ -55,8 +56,10 @@ def _require_llrs(transmitter: Transmitter, llrs: np.ndarray) -> None:
 def _to_sent_bits(llrs: np.ndarray) -> np.ndarray:
     """LLRs (slots, users, coded bits) for the labels of TS 38.211."""
     slots, elements, users, bits = llrs.shape
-    theirs = -llrs[..., np.argsort(places_in_3gpp(bits))]
-    return theirs.swapaxes(1, 2).reshape(slots, users, elements * bits)
+    theirs = np.empty((slots, users, elements, bits), llrs.dtype)
+    for bit, place in enumerate(places_in_3gpp(bits)):
+        np.multiply(llrs[..., bit].swapaxes(1, 2), -1, out=theirs[..., place])
+    return theirs.reshape(slots, users, elements * bits)
 
 
 def _from_sent_bits(llrs: np.ndarray, bits: int) -> np.ndarray:
@@ -64,3 +67,15 @@ def _from_sent_bits(llrs: np.ndarray, bits: int) -> np.ndarray:
     slots, users, coded_bits = llrs.shape
     theirs = llrs.reshape(slots, users, coded_bits // bits, bits).swapaxes(1, 2)
     return np.ascontiguousarray(-theirs[..., places_in_3gpp(bits)])
+
+
+def decode_words(
+    transmitter: Transmitter, words: np.ndarray, llrs: np.ndarray, iterations: int = ITERATIONS
+) -> SoftDecisions:
+    """Decode only the transport blocks in a mask (slots, users), from their finite LLRs (words, elements, bits)."""
+    scrambling = transmitter.scrambling[words.nonzero()[1]]
+    sent = _to_sent_bits(llrs[:, :, None])[:, 0]
+    decoded = decode_transport_blocks(transmitter.block, sent, scrambling, iterations, posterior=True)
+    assert decoded.llrs is not None
+    posterior = _from_sent_bits(decoded.llrs[:, None], transmitter.mcs.qam.bits)[:, :, 0]
+    return SoftDecisions(decoded.messages, posterior, decoded.passed)

@@ -12,13 +12,14 @@ from mimobench.contract.kinds import Kind
 from mimobench.data.recipe import Recipe
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.measures.base import Shape
-from mimobench.scoring.protocol import Protocol
+from mimobench.scoring.measures.base import Measure, Shape
+from mimobench.scoring.protocol import Protocol, default_estimator
+from mimobench.scoring.proved_errors import proved_errors
 from mimobench.scoring.results.crossing import Crossing, find_crossing
 from mimobench.scoring.results.point import Point
 from mimobench.scoring.results.record import DecoderScale, Record
 from mimobench.scoring.results.stopping import met_the_rule
-from mimobench.scoring.tally import PER_USER, shape_of
+from mimobench.scoring.tally import ESTIMATE_ERRORS, PER_USER, shape_of
 from mimobench.signal.snr import snr_over_ebn0_db
 
 LEAST_RANKED_UNITS = 32
@@ -80,6 +81,17 @@ class Curve:
         return self.protocol.passes
 
     @property
+    def estimator(self) -> str | None:
+        """On slots, the channel estimator that went ahead of the detector. A whole receiver has none."""
+        return self.protocol.estimator
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it was scored with no option of the protocol. On slots, the default estimator is none."""
+        default = default_estimator(self.recipe) if self.recipe.slot else None
+        return self.protocol.flags in ({}, {"estimator": default})
+
+    @property
     def label(self) -> str:
         """The detector's name, with its caveats."""
         caveats = self.caveats
@@ -95,7 +107,7 @@ class Curve:
             record.detector.qualifier: True,
             f"trained for {trained_for}": trained_for,
             "least squares, not ML here": record.certifies and not self.recipe.least_squares_is_ml,
-            self._why_no_bound(record): True,
+            self._why_no_bound(record, self.goal.measure): True,
             **dict.fromkeys(self._not_told(record), True),
             "hard decisions as LLRs": record.hard_llrs,
             "on these channels alone": record.by_vector,
@@ -113,20 +125,28 @@ class Curve:
         if record.self_reported or record.detector.kind == Kind.REFERENCE:
             return []
         stages = [stage for stage in self.recipe.stages if stage.told_as]
-        return [stage.if_not_told for stage in stages if stage.told_as not in record.detector.accepts]
+        # Whitening against interference mixes the antennas, so that a detector can be told nothing of each one.
+        told = [] if self.estimator and self.recipe.other_users else record.detector.accepts
+        return [stage.if_not_told for stage in stages if stage.told_as not in told]
 
     @property
     def is_bound(self) -> bool:
-        """Whether no detector can do better."""
-        record = self.metadata
-        return record.detector.kind == Kind.REFERENCE and not self._why_no_bound(record)
+        """Whether no detector can do better by the measure of its goal."""
+        return self.bounds(self.goal.measure)
 
-    def _why_no_bound(self, record: Record) -> str:
-        """Empty unless it is a reference curve whose assumptions fail on this dataset."""
+    def bounds(self, measure: Measure) -> bool:
+        """Whether no detector can do better by this measure."""
+        record = self.metadata
+        return record.detector.kind == Kind.REFERENCE and not self._why_no_bound(record, measure)
+
+    def _why_no_bound(self, record: Record, measure: Measure) -> str:
+        """Empty unless it is a reference curve whose assumptions fail on this dataset, or for this measure."""
         if record.detector.kind != Kind.REFERENCE:
             return ""
         if cause := self.recipe.what_breaks_the_bound:
             return f"no bound with {cause}"
+        if record.bounded_measures and measure.name not in record.bounded_measures:
+            return f"no bound on the {measure.title}"
         return "" if record.true_noise_law or self.recipe.noise == "gaussian" else "no bound in this noise"
 
     @property
@@ -140,6 +160,9 @@ class Curve:
     def can_be_run_again(self) -> bool:
         """Whether it names a detector for `replay` to run, and goes by that name."""
         record = self.metadata
+        ahead = record.detector.estimator
+        if (ahead and ahead.spec) != self.estimator:
+            return False
         return not record.self_reported and record.detector.spec == record.detector.name.partition(" #")[0]
 
     @property
@@ -150,7 +173,7 @@ class Curve:
     @cached_property
     def goal(self) -> Goal:
         stated = self.metadata.goal
-        return goal_for(self.digest, stated.measure, stated.target, stated.code_rate)
+        return goal_for(self.digest, stated.measure, stated.target, stated.code_rate, recipe=self.recipe)
 
     @property
     def measure(self) -> str:
@@ -211,17 +234,21 @@ class Curve:
         if PER_USER in (counts.dtype.names or ()):
             figures["user_symbol_errors"] = counts[PER_USER].sum(0).tolist()
             figures["user_ser"] = [errors / vectors for errors in figures["user_symbol_errors"]]
+        if set(ESTIMATE_ERRORS) <= set(counts.dtype.names or ()):
+            error, energy = (counts[name].sum(dtype=float) for name in ESTIMATE_ERRORS)
+            figures["channel_nmse"] = float(error / energy) if energy > 0 else None
         own = {name: int(counts[name].sum()) for name in ("wrong_vectors", "symbol_errors", "bit_errors")}
         own |= {name + end: figures.pop(name + end) for name in ("ser", "ber") for end in ("", "_low", "_high")}
         symbols = vectors * shape.users
         recipe = self.recipe
         if self.metadata.certifies:
-            # At best ML gets the uncertified vectors right, and at worst wholly wrong.
+            # At best ML makes only the proved errors, and at worst it gets the uncertified vectors wholly wrong.
             doubtful = int(counts["uncertified"].sum())
-            fewest = own["symbol_errors"] - int(counts["uncertified_errors"].sum())
-            within = (
-                own["ser_low"] <= fewest / symbols and (fewest + doubtful * shape.users) / symbols <= own["ser_high"]
-            )
+            wrong, fewest = (int(errors.sum()) for errors in proved_errors(counts))
+            most = own["symbol_errors"] - int(counts["uncertified_errors"].sum()) + doubtful * shape.users
+            within = own["ser_low"] <= fewest / symbols and most / symbols <= own["ser_high"]
+            if recipe.least_squares_is_ml:
+                figures |= {"proved_wrong_vectors": wrong, "proved_symbol_errors": fewest}
             own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.least_squares_is_ml}
         ebn0_db = round(snr_db - snr_over_ebn0_db(recipe.rx, recipe.tx, shape.bits * (self.goal.code_rate or 1)), 4)
         sizes = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
