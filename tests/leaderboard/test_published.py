@@ -1,11 +1,8 @@
 """The committed results."""
 
-from dataclasses import replace
-
 import pytest
 
 import mimobench
-from mimobench.contract.scenario import scenario_of
 from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
@@ -63,9 +60,10 @@ def test_rows_were_scored_with_the_weights_that_ship(collection):
 def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection, sets_with_a_board):
     current = {name for name, weights in shipped_weights().items() if not index_entry(weights).get("replaced")}
     current -= {"channelnet-mlp-rayleigh-qam4", "channelnet-mlp-rayleigh-qam256"}  # no frozen set has their conditions
-    awaiting = [entry.recipe for name, entry in catalogue().items() if name not in sets_with_a_board]
-    conditions = [replace(scenario_of(recipe), snr_db=None) for recipe in awaiting]
-    current -= {name for name in current if shipped_weights()[name].scenario in conditions}
+    # Nor can there be a row for a channel model all of whose sets still await their boards.
+    models = {entry.recipe.channel for entry in catalogue().values()}
+    awaited = models - {catalogue()[name].recipe.channel for name in sets_with_a_board}
+    current -= {name for name in current if shipped_weights()[name].scenario.channel in awaited}
     assert {result.weights.get("name") for result in collection.results} & shipped_weights().keys() == current
 
 
