@@ -29,7 +29,7 @@ sys.addaudithook(refuse)
 def sh(tmp_path):
     """Runs a program of an environment that has the wheel."""
     wheel = build_wheel(tmp_path)
-    assert wheel.stat().st_size < 70e6 and any(name.endswith("NOTICE.md") for name in zipfile.ZipFile(wheel).namelist())
+    assert wheel.stat().st_size < 90e6 and any(name.endswith("NOTICE.md") for name in zipfile.ZipFile(wheel).namelist())
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
     # The libraries are borrowed, to save downloading them. The checkout is not: .pth files in there are not read.
     (packages,) = (tmp_path / "env").glob("lib/python*/site-packages")

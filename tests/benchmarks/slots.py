@@ -2,7 +2,6 @@
 
 from timing import best_times, print_heading, print_row  # isort: skip
 
-import resource
 import tempfile
 import time
 from functools import partial
@@ -74,6 +73,8 @@ def in_process(dataset):
 
 def processor_seconds():
     """Those of this process, and of the workers that have ended."""
+    import resource  # Unix alone has it
+
     workers = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + workers.ru_utime + workers.ru_stime
 

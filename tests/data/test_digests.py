@@ -81,7 +81,13 @@ def test_catalogue_is_unchanged():
     assert {name: entry.digest[:16] for name, entry in catalogue().items() if entry.version == 1} == FROZEN
 
 
-@pytest.mark.parametrize("name", FROZEN)
+# One set of slots stands for the five in CI. Making any of them checks its digest too.
+LONG = [name for name in FROZEN if name.startswith("slot-") and name != "slot-interference-16x4-mcs14"]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.long) if name in LONG else name for name in FROZEN]
+)
 @pytest.mark.slow
 def test_frozen_set_rebuilds_to_its_digest(name):
     recipe, bank = catalogue()[name].recipe, shipped_bank_of(catalogue()[name].recipe)

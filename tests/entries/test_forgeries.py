@@ -37,6 +37,11 @@ def finding(scorer, result):
     return Replay(scorer, quick=True, blocks=1, chance=random.Random(0)).finding(result)
 
 
+def without_tight_bounds(name):
+    """A set's published rows, less those that would solve it, or object to a forgery, by themselves."""
+    return [result for result in published_results(name) if not result.detector.startswith("bound-")]
+
+
 def edited(result, **facts):
     record = copy.deepcopy(result.record)
     record["detector"].update(facts)
@@ -48,7 +53,7 @@ def test_the_bound_under_another_name_has_no_rank_and_fails_replay(here, tmp_pat
     write_result(forged, tmp_path / "entry" / f"{SMALL}.parquet", force=False)
     write_entry(tmp_path / "entry", {"counts_digests": {SMALL: counts_digest(forged)}, "flags": [], "twins": []})
     assert "its counts are those of bound" in mimobench.replay(tmp_path / "entry")[forged.path]
-    (board,) = make_boards(Collection([forged, *published_results(SMALL)]))
+    (board,) = make_boards(Collection([forged, *without_tight_bounds(SMALL)]))
     assert [row.result for row in board.self_reported] == [forged]
     assert board.best.result is not forged and not board.solved
 
@@ -138,7 +143,7 @@ def thinned(result, share, columns, seed=0):
 
 def test_fewer_wrong_vectors_than_certified_ml_is_flagged_and_no_published_row_is():
     assert [result.label for result in collect([], published=True).results if result.objection] == []
-    rows = published_results("rayleigh-64x32-qam16")
+    rows = without_tight_bounds("rayleigh-64x32-qam16")
     forged = thinned(published("rayleigh-64x32-qam16", "kbest"), 0.1, ["symbol_errors", "wrong_vectors"])
     assert competes(forged)
     raise_objections([forged, *rows])

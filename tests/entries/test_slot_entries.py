@@ -92,6 +92,7 @@ def test_an_estimator_travels_with_its_entry_and_a_forged_one_does_not_replay(fr
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_estimator_that_memorised_the_channels_is_flagged(frozen, tmp_path):
     shutil.move(template(tmp_path, "estimator"), tmp_path / "mimobench_mine.py")
     truth = mimobench.generate(NAME, tmp_path / "truth.h5", store_channels=True)

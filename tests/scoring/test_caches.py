@@ -12,6 +12,7 @@ import pytest
 import mimobench
 from mimobench.entries import submission
 from mimobench.entries.replay import Replay
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.spec import Spec
 from mimobench.running.subjects import Subject, subjects_of
 from mimobench.scoring import installation
@@ -116,8 +117,9 @@ def test_every_order_of_the_commands_on_one_cache_gives_the_same(scorer, tmp_pat
     published = mimobench.read_result(FIXTURES / "stored-0.2" / "published-oampnet-8x8.parquet")
     published = replace(published, counts={snr_db: published.counts[snr_db] for snr_db in list(published.counts)[:2]})
     monkeypatch.setattr(submission, "open_scorer", lambda *arguments: contextlib.nullcontext(scorer))
-    monkeypatch.setattr(submission, "_admit", lambda scorer, subject: None)
-    monkeypatch.setattr(submission, "_time", lambda *arguments: None)
+    monkeypatch.setattr(submission, "_admit", lambda scorer, subject: DetectorFacts(name=subject.name))
+    monkeypatch.setattr("mimobench.entries.entry._timed", lambda *arguments: [])
+    monkeypatch.setattr("mimobench.entries.entry.write_complexity", lambda *arguments: None)
 
     def errors(result):
         return [point.symbol_errors for point in result.points]

@@ -46,7 +46,12 @@ def test_the_points_bracket_the_crossing_of_the_closed_form(tmp_path):
     # The set's own point is far from it. Zero forcing on 6 x 2 has a diversity of 5.
     dataset = mimobench.generate(output=tmp_path / "far.h5", rx=6, tx=2, qam=4, snr=40, channels=1024, vectors=4)
     invert = plugin(tmp_path, INVERT)
-    broken = plugin(tmp_path, "raise MimobenchError('it is broken')", file="broken.py")
+    broken = plugin(
+        tmp_path,
+        "raise MimobenchError('it is broken')",
+        preamble="from mimobench import MimobenchError",
+        file="broken.py",
+    )
     failed, result = mimobench.evaluate([broken, invert], dataset, snr="auto", measure="ber", target=0.01, debug=True)
 
     def ber(snr_db):

@@ -118,7 +118,7 @@ def test_the_models_nearest_weights_come_before_the_banks(trained, monkeypatch):
 def test_the_advice_for_a_set_with_no_weights_trains_for_that_set():
     recipe = Recipe(channel="tdl", rx=4, tx=2, snr_db=(8, 12), parameters={"profile": "B100,C300", "speed": "0:3"})
     assert "no shipped weights fit TDL-B100/C300" in load_detector("oampnet").decline(scenario_of(recipe))
-    words = shlex.split(_training_advice(subjects_of("oampnet")[0], recipe).split("`")[1])
+    words = shlex.split(_training_advice(subjects_of("oampnet")[0], recipe, scenario_of(recipe)).split("`")[1])
     given = cli.commands["train"].make_context("train", words[2:]).params
     names = ("channel", "rx", "tx", "qam", "snr", "profile", "speed", "carrier", "delay_spread")
     assert condition_for(None, **{name: given[name] for name in names}).training.scenario == scenario_of(recipe)
