@@ -3,11 +3,11 @@
 from timing import best_times, print_heading, print_row  # isort: skip
 
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 import sionna_slots
 import torch
 from sionna.phy import mimo, nr, ofdm
@@ -72,11 +72,9 @@ def in_process(dataset):
 
 
 def processor_seconds():
-    """Those of this process, and of the workers that have ended."""
-    import resource  # Unix alone has it
-
-    workers = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + workers.ru_utime + workers.ru_stime
+    """Those of this process and of all below it, with the workers that have ended."""
+    here = psutil.Process()
+    return sum(sum(process.cpu_times()[:4]) for process in (here, *here.children(recursive=True)))
 
 
 def through_evaluate(folder):

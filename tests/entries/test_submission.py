@@ -8,6 +8,7 @@ from mimobench import MimobenchError
 from mimobench.entries import replay as replay_module
 from mimobench.entries import submission
 from mimobench.entries.twin import TwinTest
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.scoring.results.files import write_result
 from support import plugin, run, table
 
@@ -121,8 +122,9 @@ def test_a_set_that_another_run_adds_meanwhile_keeps_its_twin_and_its_flag(tmp_p
         return [] if test.frozen.dataset == NAME else ["too good"]
 
     monkeypatch.setattr(TwinTest, "flags", property(flags))
-    monkeypatch.setattr(submission, "_admit", lambda scorer, subject: None)
-    monkeypatch.setattr(submission, "_time", lambda *arguments: None)
+    monkeypatch.setattr(submission, "_admit", lambda scorer, subject: DetectorFacts(name=subject.name))
+    monkeypatch.setattr("mimobench.entries.entry._timed", lambda *arguments: [])
+    monkeypatch.setattr("mimobench.entries.entry.write_complexity", lambda *arguments: None)
     made = mimobench.submit("zf", tmp_path / "entry", **options)
     stored = json.loads((made.path / "entry.json").read_text())
     assert list(stored["counts_digests"]) == [twin["dataset"] for twin in stored["twins"]] == [other, NAME]
