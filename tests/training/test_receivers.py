@@ -52,9 +52,9 @@ def test_the_template_learns_keeps_the_contract_and_its_command_repeats_it(tmp_p
     monkeypatch.chdir(tmp_path)
     (source,) = mimobench.new_plugin("mine", receiver=True, trainable=True).glob("*/__init__.py")
     name = f"{source}:Mine"
-    options = {"channel": "tdl", "speed": "30", "rx": 2, "tx": 1, "snr": "10:12", "channels": 1, "rate": 0.02}
+    options = {"channel": "tdl", "speed": "30", "rx": 2, "tx": 1, "snr": "10:12"}
     record = read_weights(mimobench.train(name, source.parent / "weights/w.safetensors", steps=15, **options)).record
-    assert record["vectors"] == 15 * 576 and record["format_version"] == 2
+    assert record["vectors"] == 15 * 2 * 576 and record["format_version"] == 2
     recipe = slot_recipe(channel="tdl", speed="30", rx=2, tx=1, snr_db=(10, 30), mcs=20)
     assert not any(run_slot_checks(lambda: mimobench.load_detector(name), recipe).values())
     receiver = mimobench.load_detector(name)
