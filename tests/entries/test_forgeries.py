@@ -241,7 +241,7 @@ def test_an_impossible_cost_fails_the_check_and_breaks_no_board(here, tmp_path, 
 def test_studies_stay_off_the_boards_without_the_weights_folder(monkeypatch):
     monkeypatch.setattr(weights_lookup, "shipped_weights", dict)
     (board,) = make_boards(Collection(published_results("rayleigh-64x32-qam16")))
-    assert len(board.ranked) == 30
+    assert len(board.ranked) == 31
 
 
 @pytest.mark.parametrize(
