@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from mimobench.channels.models import MODELS, ChannelModel, model_for
 from mimobench.channels.stages import stage_arguments, stage_values, stages_from
 from mimobench.data.recipe import Recipe
+from mimobench.errors import MimobenchError
 from mimobench.signal.qam import Qam
 from mimobench.slots.settings import SlotSettings
+from mimobench.slots.transmitter import Transmitter, transmitter_for
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -72,6 +74,12 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
 
 def model_of(scenario: Scenario) -> ChannelModel | None:
     return model_for(scenario.channel, model_parameters(scenario))
+
+
+def transmitter_of(scenario: Scenario) -> Transmitter:
+    if not scenario.slot:
+        raise MimobenchError(f"{scenario} has no slots; make a dataset with `mimobench generate --slots`")
+    return transmitter_for(SlotSettings(**scenario.slot), scenario.tx)
 
 
 def scenario_record(scenario: Scenario) -> dict[str, Any]:

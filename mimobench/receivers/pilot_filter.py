@@ -4,11 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from mimobench.contract.scenario import Scenario
+from mimobench.contract.scenario import Scenario, transmitter_of
 from mimobench.contract.slot import Slot
 from mimobench.receivers.channel_prior import channel_prior
 from mimobench.receivers.disturbance import Disturbance
-from mimobench.receivers.layout import transmitter_of
 from mimobench.receivers.windows import Window, windows
 
 

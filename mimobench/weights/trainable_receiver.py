@@ -7,11 +7,9 @@ from torch import Tensor, nn
 
 from mimobench.contract.multiplications import count_multiplications
 from mimobench.contract.receiver import Receiver
-from mimobench.contract.scenario import Scenario, element_scenario
+from mimobench.contract.scenario import Scenario, element_scenario, transmitter_of
 from mimobench.contract.slot import Slot
 from mimobench.plugins.loading import parts_of
-from mimobench.slots.settings import SlotSettings
-from mimobench.slots.transmitter import transmitter_for
 from mimobench.weights.base import Trainable, TrainingRecipe
 
 # Entries of H that a network meets at once, unless one slot has more.
@@ -62,7 +60,7 @@ class TrainableReceiver(Trainable, Receiver):
 
 
 def _slot_of_noise(scenario: Scenario) -> Slot:
-    transmitter = transmitter_for(SlotSettings(**scenario.slot), scenario.tx)
+    transmitter = transmitter_of(scenario)
     grid = transmitter.grid
     return Slot(
         y=torch.randn(1, *grid.data.shape, scenario.rx, dtype=torch.complex64),

@@ -11,8 +11,8 @@ from mimobench.contract.receiver import Estimator
 from mimobench.contract.scenario import Scenario
 from mimobench.contract.slot import Slot, channel_shape
 from mimobench.receivers.estimators.lmmse import MOST_WINDOW
-from mimobench.receivers.layout import not_prepared
 from mimobench.receivers.pilot_filter import PilotFilter
+from mimobench.receivers.unprepared import not_prepared
 
 _MOST_RANK = 32
 

@@ -9,8 +9,8 @@ from mimobench.contract.detector import require_between
 from mimobench.contract.receiver import Estimator
 from mimobench.contract.scenario import Scenario
 from mimobench.contract.slot import Slot, channel_shape
-from mimobench.receivers.layout import not_prepared
 from mimobench.receivers.pilot_filter import PilotFilter
+from mimobench.receivers.unprepared import not_prepared
 
 MOST_WINDOW = 16
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from mimobench.contract.card import Card
 from mimobench.contract.receiver import Estimator
-from mimobench.contract.scenario import Scenario
+from mimobench.contract.scenario import Scenario, transmitter_of
 from mimobench.contract.slot import Slot, channel_shape
 from mimobench.receivers.estimators.ls_kernel import interpolate_cells
-from mimobench.receivers.layout import transmitter_of
 from mimobench.receivers.pilot_filter import spread_over_time
 from mimobench.slots.resource_grid import ResourceGrid
 

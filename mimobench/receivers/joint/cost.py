@@ -1,9 +1,8 @@
 """The real multiplications of `joint`, in their leading terms. A complex one counts as four."""
 
-from mimobench.contract.scenario import Scenario
+from mimobench.contract.scenario import Scenario, transmitter_of
 from mimobench.receivers.joint import constants
 from mimobench.receivers.joint.model import Model, model_for
-from mimobench.receivers.layout import transmitter_of
 from mimobench.receivers.windows import Window
 from mimobench.signal.snr import noise_variance
 

@@ -5,7 +5,7 @@ import numpy as np
 from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.receiver import Receiver
-from mimobench.contract.scenario import Scenario
+from mimobench.contract.scenario import Scenario, transmitter_of
 from mimobench.contract.slot import Slot, llr_shape
 from mimobench.receivers.joint.constants import Constants
 from mimobench.receivers.joint.cost import joint_multiplications
@@ -13,7 +13,7 @@ from mimobench.receivers.joint.detector import SoftDetector
 from mimobench.receivers.joint.estimator import WindowEstimator
 from mimobench.receivers.joint.loop import run_loop
 from mimobench.receivers.joint.model import Model, model_for
-from mimobench.receivers.layout import not_prepared, transmitter_of
+from mimobench.receivers.unprepared import not_prepared
 from mimobench.receivers.windows import Window, windows
 
 _MOST_WINDOW = 8

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.receiver import Estimator
-from mimobench.contract.scenario import Scenario, element_scenario
+from mimobench.contract.scenario import Scenario, element_scenario, transmitter_of
 from mimobench.detectors.classical.ep import EP
 from mimobench.detectors.classical.mmse import MMSE
 from mimobench.errors import MimobenchError
@@ -17,8 +17,6 @@ from mimobench.receivers.learned import llr_correction
 from mimobench.receivers.learned.channel_correction import SUBCARRIERS, correction_multiplications
 from mimobench.receivers.learned.network import ReceiverNetwork, windows_of
 from mimobench.slots.numerology import SUBCARRIERS_PER_PRB
-from mimobench.slots.settings import SlotSettings
-from mimobench.slots.transmitter import transmitter_for
 from mimobench.weights.base import TrainingRecipe
 from mimobench.weights.trainable_receiver import SlotBatch, TrainableReceiver
 
@@ -74,7 +72,7 @@ class LearnedReceiver(TrainableReceiver):
         return loss
 
     def multiplications(self, scenario: Scenario) -> float:
-        transmitter = transmitter_for(SlotSettings(**scenario.slot), scenario.tx)
+        transmitter = transmitter_of(scenario)
         grid = transmitter.grid
         flat = element_scenario(scenario)
         detection = (self.rounds + 1) * EP().multiplications(flat) + MMSE().multiplications(flat)
