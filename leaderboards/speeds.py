@@ -22,13 +22,19 @@ def time_together(path: Path, names: set[str], **options: Any) -> None:
 
 
 def time_rows(folder: Path, built_in: Collection[str]) -> None:
-    """One table for each size and modulation."""
+    """One table for each size and modulation, with the LLRs' times if a set of that size is scored by them."""
+    soft = set()
     wanted = defaultdict[tuple[int, str], set[str]](set)
     for result in published_results():
         if competes(result) and base_name(result) in built_in and not result.recipe.slot:
-            wanted[result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"].add(result.detector)
+            shape = result.recipe.qam, f"{result.recipe.rx}x{result.recipe.tx}"
+            wanted[shape].add(result.detector)
+            if result.goal.measure.soft:
+                soft.add(shape)
     for (qam, size), names in sorted(wanted.items()):
-        time_together(folder / f"complexity-{size}-qam{qam}.json", names, sizes=[size], qam=qam)
+        time_together(
+            folder / f"complexity-{size}-qam{qam}.json", names, sizes=[size], qam=qam, soft=(qam, size) in soft
+        )
 
 
 def time_slots(folder: Path, built_in: Collection[str]) -> None:

@@ -29,7 +29,7 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
     decoding.
     """
     from mimobench.inspection.complexity import complexity
-    from mimobench.text import aligned, multiplications, ratio
+    from mimobench.text import aligned, amount, multiplications, ratio
 
     rows = complexity(sizes=sizes.split(","), **arguments)
     if as_json:
@@ -39,9 +39,10 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
     times = {"slot_ms": "A slot, ms"} if on_slots else {"inference_ms": "Inference, ms", "training_ms": "Training, ms"}
     if arguments["soft"] and not on_slots:
         times["soft_ms"] = "LLRs, ms"
-    table = [["Detector", "Size", "Multiplications", *times.values(), "Speed / mmse", "Compiled"]]
+    parts = {} if on_slots else {"channel_multiplications": "A channel", "vector_multiplications": "A vector"}
+    table = [["Detector", "Size", "Multiplications", *parts.values(), *times.values(), "Speed / mmse", "Compiled"]]
     for row in rows:
-        figures = [ratio(row.get(key)) for key in (*times, "speed")]
+        figures = [amount(row.get(key)) for key in parts] + [ratio(row.get(key)) for key in (*times, "speed")]
         count = multiplications(row.get("multiplications"), row.get("multiplications_basis"))
         table.append([_label(row), f"{row['rx']}x{row['tx']}", count, *figures, "yes" if row.get("compiled") else ""])
     notes = dict.fromkeys(f"{row['detector']} is not timed: {row['note']}" for row in rows if "note" in row)

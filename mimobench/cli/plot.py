@@ -19,7 +19,8 @@ from mimobench.cli import options
     default="snr",
     show_default=True,
     metavar="AXIS",
-    help="snr, ebn0, a recipe's field such as tx, a parameter, passes, code_rate, dataset, multiplications or time.",
+    help="snr, ebn0, a recipe's field such as tx, a parameter, passes, code_rate, dataset, multiplications, cost"
+    " or time.",
 )
 @click.option(
     "--snr", type=float, metavar="DB", help="Against another axis: the point to show.  [default: the SNR at the target]"

@@ -8,7 +8,7 @@ import torch
 
 from mimobench.contract.answers import ask, ask_soft
 from mimobench.contract.conventions import Convention, llr_mistake, no_llrs, other_convention
-from mimobench.contract.cost import is_count, not_a_count
+from mimobench.contract.cost import is_count, is_part_of, not_a_count, not_a_part
 from mimobench.contract.detector import Detector, gives_decisions, gives_llrs
 from mimobench.contract.faults import BrokenContract
 from mimobench.contract.from_blocks import observation
@@ -198,6 +198,9 @@ def require_possible_cost(detector: Method, scenario: Scenario) -> None:
     count = detector.multiplications(scenario)
     if count is not None and not is_count(count):
         raise BrokenContract(not_a_count(count))
+    shared = detector.channel_multiplications(scenario) if isinstance(detector, Detector) else None
+    if shared is not None and not is_part_of(shared, count):
+        raise BrokenContract(not_a_part(shared))
 
 
 def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> dict[str, str | None]:

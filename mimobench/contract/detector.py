@@ -11,6 +11,7 @@ from mimobench.channels.noises import NOISES
 from mimobench.contract.kinds import Kind, Role
 from mimobench.contract.method import Method, is_built_in
 from mimobench.contract.observation import Observation
+from mimobench.contract.scenario import Scenario
 from mimobench.errors import MimobenchError
 
 
@@ -47,6 +48,10 @@ class Detector(Method):
     def detect_soft(self, obs: Observation) -> Tensor | np.ndarray:
         """LLRs (C, V, Nt, bits): log P(1) / P(0) for the bits of the symbol's index, the highest first."""
         raise NotImplementedError(f"{type(self).__name__} has no detect_soft(self, obs) method")
+
+    def channel_multiplications(self, scenario: Scenario) -> float | None:
+        """The part of `multiplications` that is done once for a channel, however many vectors it has, if known."""
+        return None
 
 
 class Truth(NamedTuple):

@@ -107,7 +107,7 @@ class _ExitWatcher(TorchFunctionMode):
 
 @contextmanager
 def _at_stated_cost(kind: type[Detector], method: str, counter: _Counter, scenario: Scenario) -> Iterator[None]:
-    """While this lasts, a call of `method` adds the detector's own count for each vector, and is not looked into."""
+    """While this lasts, a call of `method` adds the detector's own count, and is not looked into."""
     original = getattr(kind, method)
 
     def charged(part: Detector, obs: Observation) -> Any:
@@ -116,7 +116,9 @@ def _at_stated_cost(kind: type[Detector], method: str, counter: _Counter, scenar
         counter.paused = True
         try:
             cost = part.multiplications(scenario)
-            counter.total += (cost or 0) * obs.y.shape[0] * obs.y.shape[1]
+            shared = (cost and part.channel_multiplications(scenario)) or 0
+            channels, vectors = obs.y.shape[:2]
+            counter.total += channels * (shared + vectors * ((cost or 0) - shared))
             counter.complete &= cost is not None and not isinstance(cost, AtLeast)
             return original(part, obs)
         finally:

@@ -57,6 +57,8 @@ def _facts(stored: Result, fresh: Result, whole: list[float]) -> Iterator[tuple[
         return
     for key in _OF_THE_DETECTOR:
         yield key, getattr(then.detector, key), getattr(now.detector, key)
+    if then.detector.channel_multiplications is not None:
+        yield "channel_multiplications", then.detector.channel_multiplications, now.detector.channel_multiplications
     # A detector may since have learned to take a prior, which it is not given in one pass. With more, it would decline.
     yield "accepts", sorted({*then.detector.accepts} - {"prior"}), sorted({*now.detector.accepts} - {"prior"})
     for key in _OF_THE_WEIGHTS:

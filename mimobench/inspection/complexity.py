@@ -79,7 +79,8 @@ def complexity(
 
     Times are milliseconds of one thread for 256 vectors. `speed` is relative to `mmse` in the same run.
     `plain` adds the PyTorch form of each compiled detector, which is the fair rival of one's own PyTorch code.
-    `soft` adds `soft_ms`, the time of the LLRs.
+    `soft` adds `soft_ms` and `soft_speed`, for the LLRs. `multiplications` is the sum of `channel_multiplications`,
+    which a channel's vectors share, and `vector_multiplications`.
 
     With a `dataset` of slots, each row has `slot_ms` instead: the time of one slot, from its samples to its decoded
     messages, at the set's lowest SNR, where loops run longest. `estimator` and `passes` are those of `evaluate`, and
@@ -152,11 +153,16 @@ def _timed(groups: Sequence[Sequence[Time | TimeSlots]], time_key: str) -> list[
                 except MimobenchError as error:
                     row["note"] = str(error)
                 rows.append(row)
-            reference = rows[-len(tasks)].get(time_key)
-            for row in rows[-len(tasks) :]:
-                if reference and row.get(time_key):
-                    row["speed"] = reference / row[time_key]
+            _add_speeds(rows[-len(tasks) :], time_key, "speed")
+            _add_speeds(rows[-len(tasks) :], "soft_ms", "soft_speed")
     return rows
+
+
+def _add_speeds(rows: list[dict[str, Any]], time_key: str, speed_key: str) -> None:
+    reference = rows[0].get(time_key)
+    for row in rows:
+        if reference and row.get(time_key):
+            row[speed_key] = reference / row[time_key]
 
 
 def write_complexity(rows: list[dict[str, Any]], path: Path) -> None:
@@ -192,7 +198,9 @@ class _Row(Struct):
     passes: int = 1
     slot_ms: float | None = None
     speed: float | None = None
+    soft_speed: float | None = None
     multiplications: float | None = None
+    channel_multiplications: float | None = None
 
 
 class _Table(Struct):
@@ -202,7 +210,7 @@ class _Table(Struct):
 def read_complexity(path: Path) -> dict[str, Any]:
     table = read_versioned(path, FORMAT_VERSION, _Table, "make it again with `mimobench complexity -o`")
     for row in table["rows"]:
-        row.update(
-            {key: None for key in ("speed", "slot_ms", "multiplications") if key in row and not is_count(row[key])}
-        )
+        for key in ("speed", "soft_speed", "slot_ms", "multiplications"):
+            if key in row and not is_count(row[key]):
+                row[key] = None
     return table

@@ -63,6 +63,8 @@ def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict
         return run
 
     row["inference_ms"] = _milliseconds_a_batch(inference)
+    if row["multiplications"] and row["channel_multiplications"] is not None:
+        row["vector_multiplications"] = row["multiplications"] - row["channel_multiplications"]
     if soft and gives_llrs(detector):
 
         def llrs(count: int) -> Callable[[], Any]:

@@ -1,12 +1,11 @@
 """One dataset's leaderboard for one goal, as numbers."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
-from mimobench.contract.cost import is_count
 from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set_with
 from mimobench.leaderboard.collection import Collection, Quoted
+from mimobench.leaderboard.cost import Cost, cost_of
 from mimobench.leaderboard.ranking import (
     Rank,
     is_learned,
@@ -30,11 +29,19 @@ class Row:
     result: Result
     rank: Rank | None
     gap: Difference | None  # to the best ranked row, on the channels that they share
-    multiplications: float | None
-    basis: str | None  # of that count: stated, counted, incomplete or measured
-    speed: float | None
+    cost: Cost | None
+    speed: float | None  # of the LLRs, where the board is scored by them
     compiled: bool
     training_is_idle: bool  # whether it is no better than its own form with steps=0
+
+    @property
+    def multiplications(self) -> float | None:
+        """For each vector, at the set's own vectors a channel."""
+        return self.cost and self.cost.on_the_set
+
+    @property
+    def basis(self) -> str | None:
+        return self.cost and self.cost.basis
 
 
 @dataclass(frozen=True)
@@ -139,8 +146,8 @@ def _board(results: list[Result], collection: Collection) -> Board:
                 result,
                 ranks.get(result),
                 gap,
-                *_multiplications(result),
-                timing.get("speed"),
+                cost_of(result),
+                _speed(result, timing),
                 bool(timing.get("compiled")),
                 _training_is_idle(result, scored),
             )
@@ -164,20 +171,6 @@ def _training_is_idle(result: Result, others: list[Result]) -> bool:
         None,
     )
     return bool(start and result.crossing and start.minus(result.crossing).high < SOLVED_DB)
-
-
-def _multiplications(result: Result) -> tuple[float | None, str | None]:
-    """A search's cost is the one measured at the point nearest to its target."""
-    measured = result.metadata.measured_multiplications
-    detector = result.metadata.detector
-    if not measured:
-        count = detector.multiplications
-        basis = detector.multiplications_basis
-    else:
-        wanted = max(-999, min(999, result.crossing.snr_db if result.crossing else math.inf))
-        count = measured[min(measured, key=lambda snr_db: abs(float(snr_db) - wanted))]
-        basis = "measured"
-    return (count, basis) if is_count(count) else (None, None)
 
 
 def _what_was_scored(result: Result) -> tuple[object, ...]:
@@ -205,4 +198,11 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
         return {}
     timing = next((row for row in timings if _what_was_timed(row) == _what_was_scored(result)), {})
     # A network may take its depth from its weights, so the one that was timed may be another.
-    return {} if result.weights and timing.get("multiplications") != _multiplications(result)[0] else timing
+    if result.weights and timing.get("multiplications") != result.metadata.detector.multiplications:
+        return {}
+    return timing
+
+
+def _speed(result: Result, timing: dict[str, Any]) -> float | None:
+    gave_llrs = result.goal.measure.soft and not result.metadata.hard_llrs
+    return timing.get("soft_speed" if gave_llrs and not result.recipe.slot else "speed")

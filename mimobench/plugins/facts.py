@@ -34,6 +34,7 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
     weights: dict[str, Any] | None = None  # as `describe_weights` gave them
     multiplications: float | None = None
     multiplications_basis: str | None = None  # stated, counted or incomplete
+    channel_multiplications: float | None = None  # the part of them that a channel's vectors share
     estimator: "DetectorFacts | None" = None  # on slots, the one ahead of a detector
 
     @property

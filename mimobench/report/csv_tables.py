@@ -47,7 +47,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "gap_db": gap and round(gap.value, 3) + 0.0,
         "gap_to": gap and board.best and ("ml" if board.best_is_ml else board.best.result.detector),
         "gap_is_lower_bound": gap and False,
-        "multiplications": row.multiplications,
+        "multiplications": row.cost and row.cost.alone,
         "speed_relative_to_mmse": row.speed,
         "parameters": result.weights.get("count"),
         "needs_noise_var": cells.needs_noise_var(row),
@@ -72,6 +72,9 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "passes": result.passes,
         "estimator": result.estimator,
         "room_to": room and board.bound and board.bound.detector,
+        "channel_multiplications": row.cost and row.cost.for_channel,
+        "vector_multiplications": row.cost and row.cost.for_vector,
+        "cost": row.multiplications,
     }
 
 

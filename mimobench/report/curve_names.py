@@ -111,6 +111,9 @@ def label_of_line(line: dict[float, Result], labels: Labels, axis: Quantity) -> 
 def _caveats_along(result: Result, axis: Quantity) -> list[str]:
     if axis.key == "passes":
         return [caveat for caveat in result.caveats if caveat != f"{result.passes} passes"]
-    if axis.key == "multiplications" and result.metadata.detector.multiplications_basis == "incomplete":
+    if (
+        axis.key.endswith(("multiplications", "cost"))
+        and result.metadata.detector.multiplications_basis == "incomplete"
+    ):
         return [*result.caveats, _INCOMPLETE]
     return result.caveats

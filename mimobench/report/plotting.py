@@ -52,9 +52,9 @@ def plot(
     `detectors` picks and orders the curves, `labels` renames them, and `published` adds rows of the leaderboards.
     `highlight` names the curves that stand out, which by default are one's own.
     `x` is "snr", "ebn0", a field of the recipes such as "tx", a detector's parameter, "passes", "code_rate", "dataset",
-    "multiplications", or "time", which is read from the complexity table `timings`. Against any but the first two, each
-    result gives one point: its figure at `snr`, or else the SNR that its target needs. Against those two, each dataset
-    has its own panel unless `one_panel`. `size` is "screen", or IEEE's "column" or "page".
+    "multiplications", "cost", or "time", which is read from the complexity table `timings`. Against any but the first
+    two, each result gives one point: its figure at `snr`, or else the SNR that its target needs. Against those two,
+    each dataset has its own panel unless `one_panel`. `size` is "screen", or IEEE's "column" or "page".
     `cite` adds a line with each set's name, version and digest. `bands`, `target_line` and `zero_marks` draw the
     intervals, the target, and the upper bound where no error was seen.
     """

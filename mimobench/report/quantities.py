@@ -1,6 +1,5 @@
 """What a figure's x axis can show besides the SNR, and where a result lies on it."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,11 +8,19 @@ from mimobench.channels.models.ray_options import parse_speeds
 from mimobench.contract.cost import is_count
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError, unknown_name
+from mimobench.leaderboard.cost import cost_of
 from mimobench.progress import log
 from mimobench.scoring.results.result import Result
 
 SNR_AXES = {"snr": "SNR, dB", "ebn0": "Eb/N0, dB"}
-AXES_OF_ANY_RESULT = (*SNR_AXES, "dataset", "passes", "code_rate", "multiplications", "time")
+# The part of a `Cost` that each shows, and its title.
+_COUNTS = {
+    "multiplications": ("alone", "Real multiplications per vector"),
+    "cost": ("on_the_set", "Real multiplications per vector"),
+    "channel_multiplications": ("for_channel", "Real multiplications per channel"),
+    "vector_multiplications": ("for_vector", "Real multiplications per further vector"),
+}
+AXES_OF_ANY_RESULT = (*SNR_AXES, "dataset", "passes", "code_rate", *_COUNTS, "time")
 _FIELDS = {
     "tx": "Users",
     "rx": "Receive antennas",
@@ -82,9 +89,8 @@ def quantity_of(x: str, results: Sequence[Result], snr: float | None, times: Tim
         if not all(result.goal.code_rate for result in results):
             raise MimobenchError("--x code_rate needs coded results; score them with --measure bler --code-rate RATE")
         return Quantity(name, "Code rate", "run", lambda result: result.goal.code_rate)
-    if name == "multiplications":
-        unit = "data element" if results[0].recipe.slot else "vector"
-        return _cost(name, f"Real multiplications per {unit}", {one: _multiplications(one, snr) for one in results})
+    if name in _COUNTS:
+        return _multiplications(name, results, snr)
     if name == "time":
         if times is None:
             raise MimobenchError("--x time needs times; give the file of `mimobench complexity -o` as --timings")
@@ -119,15 +125,18 @@ def _cost(key: str, title: str, costs: dict[Result, float | None]) -> Quantity:
     return Quantity(key, title, "cost", lambda result: costs[result] or None)
 
 
-def _multiplications(result: Result, snr: float | None) -> float | None:
-    """A search's cost is the one that was measured nearest to the point that is shown."""
-    count = result.metadata.detector.multiplications
-    if measured := result.metadata.measured_multiplications:
-        if snr is None:
-            snr = result.crossing.snr_db if result.crossing else math.inf
-        shown = min(max(snr, min(result.counts)), max(result.counts))
-        count = measured[min(measured, key=lambda point: abs(float(point) - shown))]
-    return count if is_count(count) else None
+def _multiplications(name: str, results: Sequence[Result], snr: float | None) -> Quantity:
+    part, title = _COUNTS[name]
+    costs = {result: cost_of(result, snr) for result in results}
+    known = {result: cost for result, cost in costs.items() if cost}
+    if results[0].recipe.slot:
+        title = title.replace("per vector", "per data element")
+    elif name == "cost":
+        vectors = {cost.vectors for cost in known.values()}
+        title += f", {vectors.pop()} per channel" if len(vectors) == 1 else ", on each set's channels"
+        for label in dict.fromkeys(result.label for result, cost in known.items() if cost.for_channel is None):
+            log.warning("Note: %s states no channel_multiplications, so each vector counts in full.", label)
+    return _cost(name, title, {result: cost and getattr(cost, part) for result, cost in costs.items()})
 
 
 def _time_key(result: Result) -> str:

@@ -42,7 +42,14 @@ def under_protocol(protocol: Protocol, description: Description) -> Description:
         cost += facts.estimator.multiplications or 0
         if facts.estimator.multiplications_basis in (None, "incomplete"):
             basis = "incomplete"
-    return structs.replace(description, facts=structs.replace(facts, multiplications=cost, multiplications_basis=basis))
+    shared = facts.channel_multiplications
+    if facts.estimator:
+        # Each element of a slot has a channel of its own.
+        shared = None
+    elif shared:
+        shared *= protocol.passes
+    facts = structs.replace(facts, multiplications=cost, multiplications_basis=basis, channel_multiplications=shared)
+    return structs.replace(description, facts=facts)
 
 
 def with_estimator(subject: Subject, protocol: Protocol, recipe: Recipe) -> Subject:

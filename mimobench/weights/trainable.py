@@ -70,15 +70,21 @@ class TrainableDetector(Trainable, Detector):
         # A network of element-wise steps alone counts none, which says nothing of its cost.
         return self._counted(scenario) or None
 
-    def _counted(self, scenario: Scenario) -> float:
+    def channel_multiplications(self, scenario: Scenario) -> float | None:
+        """What a second vector on the same channel does not count again. A stated total needs a stated part."""
+        if type(self).multiplications is not TrainableDetector.multiplications:
+            return None
+        return max(0.0, 2 * self._counted(scenario) - self._counted(scenario, vectors=2))
+
+    def _counted(self, scenario: Scenario, vectors: int = 1) -> float:
         with torch.random.fork_rng(devices=[]):
             network = self._as_scored(scenario).build(scenario).eval()
             H = torch.randn(1, scenario.rx, scenario.tx, dtype=torch.complex64) / scenario.rx**0.5
-            y = torch.ones(1, 1, scenario.rx, dtype=torch.complex64)
+            y = torch.ones(1, vectors, scenario.rx, dtype=torch.complex64)
             obs = Observation(y=y, H=H, noise_var=2.0, constellation=torch.tensor(Qam(scenario.qam).points))
 
             def network_alone() -> None:
-                network(real_matrix(H), real_vector(y), torch.ones(1, 1, 1))
+                network(real_matrix(H), real_vector(y), torch.ones(1, vectors, 1))
 
             if not self._overrides("detect", "estimate"):
                 return count_multiplications(network_alone, parts_of(self), scenario)

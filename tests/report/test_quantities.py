@@ -91,6 +91,14 @@ def test_cost_joins_a_detectors_settings_and_takes_a_searchs_measured_one():
         drawn([few], "time")
 
 
+def test_the_cost_on_a_set_shares_a_channels_work_among_its_vectors(notices):
+    sharing, silent = made("a", 16), made("b", 15)
+    sharing.metadata = sharing.metadata.with_detector(channel_multiplications=8000.0)
+    assert drawn([sharing, silent], "cost") == {"a": {2000 + 8000 / 16: needed(sharing)}, "b": {1e5: needed(silent)}}
+    assert notices == ["Note: b states no channel_multiplications, so each vector counts in full."]
+    assert drawn([sharing], "vector_multiplications") == {"a": {2000: needed(sharing)}}
+
+
 ROWS = {name: made(name, 14) for name in ("ep", "ep[damping=0.5]", "mmse", "detnet", "ml", "kbest", "bound", "mine")}
 
 

@@ -9,7 +9,12 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector, require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications, loaded, normal_equations
+from mimobench.detectors.classical.common import (
+    gram_multiplications,
+    loaded,
+    normal_equations,
+    triangle_multiplications,
+)
 
 
 class ADMIN(Detector):
@@ -53,3 +58,6 @@ class ADMIN(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 2 * scenario.tx**3 + self.iterations * 4 * scenario.tx**2
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 2 * scenario.tx**3

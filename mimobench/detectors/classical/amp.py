@@ -73,3 +73,6 @@ class AMP(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return self.iterations * 8 * scenario.rx * scenario.tx
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return 0

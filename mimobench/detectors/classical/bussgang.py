@@ -11,7 +11,7 @@ from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import Outputs, in_double, in_pieces, loaded, real_problem
-from mimobench.detectors.classical.mmse import linear_estimates, mmse_multiplications
+from mimobench.detectors.classical.mmse import linear_estimates, mmse_channel_multiplications, mmse_multiplications
 from mimobench.detectors.classical.quantised import bin_indices, real_thresholds
 from mimobench.signal.real import real_vector
 
@@ -55,6 +55,11 @@ class Bussgang(Detector):
         antennas = 2 * scenario.rx
         users = 2 * scenario.tx
         return antennas**2 * users // 4 + antennas**3 // 6 + antennas**2 * users + 2 * antennas * users
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        if "adc_bits" not in scenario.stages:
+            return mmse_channel_multiplications(scenario)
+        return self.multiplications(scenario) - 4 * scenario.rx * scenario.tx
 
 
 def _estimate(obs: Observation) -> Outputs:

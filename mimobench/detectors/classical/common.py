@@ -125,6 +125,11 @@ def needs_enough_antennas(scenario: Scenario) -> str | None:
     return None
 
 
+def triangle_multiplications(scenario: Scenario) -> int:
+    """One triangle of H^H H. A complex multiplication counts as four."""
+    return 2 * scenario.rx * scenario.tx * (scenario.tx + 1)
+
+
 def gram_multiplications(scenario: Scenario) -> int:
-    """One triangle of H^H H, and H^H y. A complex multiplication counts as four."""
-    return 2 * scenario.rx * scenario.tx * (scenario.tx + 1) + 4 * scenario.rx * scenario.tx
+    """That triangle, and H^H y."""
+    return triangle_multiplications(scenario) + 4 * scenario.rx * scenario.tx

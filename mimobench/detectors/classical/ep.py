@@ -19,6 +19,7 @@ from mimobench.detectors.classical.common import (
     in_pieces,
     loaded,
     real_normal_equations,
+    triangle_multiplications,
     with_fallback,
 )
 from mimobench.detectors.classical.ep_kernel import LEAST_NOISE, LEAST_VARIANCE_RATIO, Settings, compiled_ep
@@ -110,6 +111,11 @@ def ep_multiplications(scenario: Scenario, iterations: int) -> int:
     return gram_multiplications(scenario) + iterations * (users**3 // 3 + 3 * users**2 // 2)
 
 
+def ep_channel_multiplications(scenario: Scenario) -> int:
+    """The first iteration factors the same matrix for every vector."""
+    return triangle_multiplications(scenario) + (2 * scenario.tx) ** 3 // 3
+
+
 class EP(Detector):
     """With G = H'H, b = H'y and s the noise variance of a real component; from lam = 2 and g = 0:
 
@@ -153,3 +159,6 @@ class EP(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return ep_multiplications(scenario, self.iterations)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return ep_channel_multiplications(scenario)

@@ -81,6 +81,9 @@ class QuantisedEP(BeliefDetector):
     def multiplications(self, scenario: Scenario) -> float:
         return self.iterations * weighted_multiplications(scenario.rx, scenario.tx)
 
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return 0
+
 
 def _antenna_sites(likelihood: Likelihood, signal: Gaussian) -> Sites:
     """The Gaussians that do to each antenna's `signal` what its bin does."""

@@ -95,3 +95,6 @@ class RobustEP(BeliefDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return self.iterations * weighted_multiplications(scenario.rx, scenario.tx)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return 0

@@ -71,3 +71,6 @@ class GAMP(BeliefDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return self.iterations * 16 * scenario.rx * scenario.tx
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return 0

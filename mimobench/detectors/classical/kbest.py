@@ -10,6 +10,7 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector, require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.common import triangle_multiplications
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan
 from mimobench.detectors.classical.kbest_search import kbest_multiplications, search
 from mimobench.detectors.classical.priors import llrs_of_paths, require_no_prior
@@ -71,3 +72,6 @@ class KBest(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return kbest_multiplications(scenario, self.k)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 2 * (2 * scenario.tx) ** 3 // 3

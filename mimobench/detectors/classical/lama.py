@@ -12,7 +12,13 @@ from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.amp_kernel import LIMIT, compiled_amp
 from mimobench.detectors.classical.belief_detector import BeliefDetector
 from mimobench.detectors.classical.beliefs import Beliefs
-from mimobench.detectors.classical.common import Outputs, gram_multiplications, real_problem, with_fallback
+from mimobench.detectors.classical.common import (
+    Outputs,
+    gram_multiplications,
+    real_problem,
+    triangle_multiplications,
+    with_fallback,
+)
 from mimobench.kernels.denoising import TINY
 from mimobench.signal.real import posterior
 
@@ -74,3 +80,6 @@ class LAMA(BeliefDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + self.iterations * 4 * scenario.tx**2
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario)

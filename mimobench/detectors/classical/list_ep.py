@@ -13,7 +13,7 @@ from mimobench.contract.detector import Detector, require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications
-from mimobench.detectors.classical.ep import ep_multiplications, propagate, rising_weights
+from mimobench.detectors.classical.ep import ep_channel_multiplications, ep_multiplications, propagate, rising_weights
 from mimobench.detectors.classical.kbest_kernel import Counted, SearchPlan
 from mimobench.detectors.classical.kbest_search import guided_search, kbest_multiplications
 from mimobench.detectors.classical.mmse_pic import cancellation
@@ -81,6 +81,9 @@ class ListEP(Detector):
     def multiplications(self, scenario: Scenario) -> float:
         guiding = ep_multiplications(scenario, 10 if self.revision == 1 else self.iterations)
         return guiding + kbest_multiplications(scenario, self.k) - gram_multiplications(scenario)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return ep_channel_multiplications(scenario)
 
 
 def _first_revision(obs: Observation, k: int, kernel: bool) -> Tensor:

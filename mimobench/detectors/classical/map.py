@@ -7,7 +7,12 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications, in_double, real_normal_equations
+from mimobench.detectors.classical.common import (
+    gram_multiplications,
+    in_double,
+    real_normal_equations,
+    triangle_multiplications,
+)
 from mimobench.detectors.classical.priors import log_priors
 from mimobench.errors import MimobenchError
 from mimobench.signal.llrs import llrs_from_logits
@@ -79,3 +84,6 @@ class MAP(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + scenario.tx * float(scenario.qam) ** scenario.tx
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario)

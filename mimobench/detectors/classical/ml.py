@@ -67,6 +67,9 @@ class SphereDecoder(Detector):
                 work += problem.multiplications
         return Search(complex_vector(torch.from_numpy(best * channel.spacing)), certified, work)
 
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return EP().channel_multiplications(scenario) + (2 * scenario.tx) ** 3 / 2
+
 
 class _Problem:
     """One vector's search. `best` is improved in place."""

@@ -9,7 +9,14 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import Outputs, gram_multiplications, loaded, normal_equations, with_fallback
+from mimobench.detectors.classical.common import (
+    Outputs,
+    gram_multiplications,
+    loaded,
+    normal_equations,
+    triangle_multiplications,
+    with_fallback,
+)
 from mimobench.detectors.classical.mmse_kernel import compiled_mmse
 from mimobench.signal.llrs import llrs_from_gaussian
 from mimobench.signal.real import gaussian_logits, real_vector
@@ -42,6 +49,10 @@ def mmse_multiplications(scenario: Scenario) -> int:
     return gram_multiplications(scenario) + 4 * scenario.tx**3 // 3 + 5 * scenario.tx**2
 
 
+def mmse_channel_multiplications(scenario: Scenario) -> int:
+    return triangle_multiplications(scenario) + 4 * scenario.tx**3 // 3 + scenario.tx**2
+
+
 class MMSE(Detector):
     """x = (G + noise_var I)^-1 H^H y with G = H^H H, each user divided by its gain [(G + noise_var I)^-1 G]_kk.
 
@@ -61,3 +72,6 @@ class MMSE(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return mmse_multiplications(scenario)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return mmse_channel_multiplications(scenario)

@@ -10,7 +10,7 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector, require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.ep import ep_multiplications, propagate
+from mimobench.detectors.classical.ep import ep_channel_multiplications, ep_multiplications, propagate
 from mimobench.detectors.classical.priors import llrs_of_likelihoods
 
 
@@ -66,3 +66,6 @@ class MMSEPIC(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return ep_multiplications(scenario, self.iterations)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return ep_channel_multiplications(scenario)

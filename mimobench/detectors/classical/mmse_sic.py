@@ -19,6 +19,7 @@ from mimobench.detectors.classical.common import (
     loaded,
     real_normal_equations,
     symmetric_inverse,
+    triangle_multiplications,
     with_fallback,
 )
 from mimobench.signal.qam import Qam
@@ -72,3 +73,6 @@ class MMSESIC(Detector):
     def multiplications(self, scenario: Scenario) -> float:
         users = 2 * scenario.tx
         return gram_multiplications(scenario) + 5 * users**3 // 12 + 3 * users**2 // 2
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 5 * (2 * scenario.tx) ** 3 // 12

@@ -18,6 +18,7 @@ from mimobench.detectors.classical.common import (
     needs_enough_antennas,
     normal_equations,
     slice_complex,
+    triangle_multiplications,
 )
 from mimobench.detectors.classical.mmse import linear_probabilities
 from mimobench.signal.llrs import llrs_from_probabilities
@@ -136,3 +137,6 @@ class NAGMCMC(Detector):
         rx = scenario.rx
         tx = scenario.tx
         return gram_multiplications(scenario) + 4 * tx**3 + self.chains * self.steps * 4 * tx * ((MOVES + 1) * tx + rx)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 4 * scenario.tx**3

@@ -14,9 +14,9 @@ from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.beliefs import Beliefs
 from mimobench.detectors.classical.common import (
     Outputs,
-    gram_multiplications,
     in_double,
     real_problem,
+    triangle_multiplications,
     with_fallback,
 )
 from mimobench.detectors.classical.oamp_kernel import compiled_oamp
@@ -72,11 +72,15 @@ def oamp_layers(H: Tensor, y: Tensor, noise_var: Tensor, levels: Tensor, gains: 
     return x, r, t
 
 
-def oamp_multiplications(scenario: Scenario, layers: int) -> float:
+def oamp_channel_multiplications(scenario: Scenario) -> float:
     """A Hermitian eigendecomposition is taken as 4.5 Nt^3 complex multiplications."""
+    return triangle_multiplications(scenario) + 18 * scenario.tx**3 + 4 * scenario.rx * scenario.tx**2
+
+
+def oamp_multiplications(scenario: Scenario, layers: int) -> float:
     rx = scenario.rx
     tx = scenario.tx
-    return gram_multiplications(scenario) + 18 * tx**3 + 4 * rx * tx**2 + layers * (8 * rx * tx + 4 * tx**2)
+    return oamp_channel_multiplications(scenario) + 4 * rx * tx + layers * (8 * rx * tx + 4 * tx**2)
 
 
 class OAMP(Detector):
@@ -114,3 +118,6 @@ class OAMP(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return oamp_multiplications(scenario, self.iterations)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return oamp_channel_multiplications(scenario)

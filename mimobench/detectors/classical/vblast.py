@@ -16,6 +16,7 @@ from mimobench.detectors.classical.common import (
     normal_equations,
     slice_complex,
     symmetric_inverse,
+    triangle_multiplications,
     with_fallback,
 )
 from mimobench.signal.qam import Qam
@@ -61,3 +62,6 @@ class VBlast(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 8 * scenario.tx**3 // 3 + 6 * scenario.tx**2
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 8 * scenario.tx**3 // 3

@@ -6,7 +6,7 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications, needs_enough_antennas
+from mimobench.detectors.classical.common import gram_multiplications, needs_enough_antennas, triangle_multiplications
 from mimobench.detectors.classical.mmse import linear_estimates
 from mimobench.signal.llrs import llrs_from_gaussian
 
@@ -30,3 +30,6 @@ class ZeroForcing(Detector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 2 * scenario.tx**3 // 3 + 4 * scenario.tx**2
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 2 * scenario.tx**3 // 3

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications, triangle_multiplications
 from mimobench.kernels.denoising import TINY
 from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
 
@@ -80,6 +80,9 @@ class AMICNet(TrainableDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + self.layers * 4 * scenario.tx**2
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario)
 
     def qualifier(self) -> str:
         return "our reading of the abstract"

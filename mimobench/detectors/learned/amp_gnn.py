@@ -8,7 +8,7 @@ from torch import Tensor
 from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications, triangle_multiplications
 from mimobench.detectors.classical.sites import Gaussian
 from mimobench.detectors.learned.authors_recipes import LastLayerRecipe
 from mimobench.detectors.learned.graph_detector import GraphDetector, UnfoldedNetwork
@@ -79,3 +79,6 @@ class AMPGNN(GraphDetector):
         entries = 4 * scenario.rx * scenario.tx
         layer = 4 * entries + graph_multiplications(scenario)
         return gram_multiplications(scenario) + entries + self.layers * layer
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario) + 4 * scenario.rx * scenario.tx

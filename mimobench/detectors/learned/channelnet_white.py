@@ -147,3 +147,9 @@ class ChannelNetWhite(TrainableDetector):
         moments = 2 * users * len(scenario.levels)
         iteration = 2 * features * users**2 + users * features * (5 * features + HINTS)
         return squaring + whitenings * (whitening + head + moments) + iterations * iteration
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        """The square system, and the first whitening: later ones follow each vector's own variances."""
+        users = 2 * scenario.tx
+        triangle = users * (users + 1) // 2
+        return 2 * scenario.rx * triangle + 4 * (triangle * (users + 2) // 3)

@@ -9,7 +9,7 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.devices import factorisable
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications, triangle_multiplications
 from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.errors import MimobenchError
 from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -158,6 +158,9 @@ class DetNet(TrainableDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return self._as_scored(scenario)._count(scenario)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario)
 
     def _count(self, scenario: Scenario) -> float:
         users, layers, hidden, memory = self._shape(scenario)

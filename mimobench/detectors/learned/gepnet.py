@@ -9,7 +9,7 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.devices import widened
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.ep import ep_multiplications
+from mimobench.detectors.classical.ep import ep_channel_multiplications, ep_multiplications
 from mimobench.detectors.classical.ep_kernel import LEAST_NOISE
 from mimobench.detectors.classical.sites import Sites
 from mimobench.detectors.learned.authors_recipes import LastLayerRecipe
@@ -76,3 +76,6 @@ class GEPNet(GraphDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return ep_multiplications(scenario, self.iterations) + self.iterations * graph_multiplications(scenario)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return ep_channel_multiplications(scenario)

@@ -133,5 +133,8 @@ class MMNet(Detector):
         start = gram_multiplications(scenario) + LAYERS * (4 * tx**3 // 3 + 4 * rx * tx**2) * (self.size == "compact")
         return start + LAYERS * ((3 * steps + 1) * 4 * rx * tx**2 + (3 * steps * vectors + 1) * 8 * rx * tx)
 
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return self.multiplications(scenario) - (4 + 8 * LAYERS) * scenario.rx * scenario.tx
+
     def qualifier(self) -> str:
         return "compact, LMMSE start" if self.size == "compact" else ""

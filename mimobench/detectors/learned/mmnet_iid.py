@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from mimobench.contract.card import Card
 from mimobench.contract.detector import require_between
 from mimobench.contract.scenario import Scenario
-from mimobench.detectors.classical.common import gram_multiplications
+from mimobench.detectors.classical.common import gram_multiplications, triangle_multiplications
 from mimobench.kernels.denoising import TINY
 from mimobench.signal.real import gaussian_logits, posterior
 from mimobench.weights.trainable import Batch, TrainableDetector, TrainingRecipe
@@ -86,3 +86,6 @@ class MMNetIID(TrainableDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + self.layers * 8 * scenario.rx * scenario.tx
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return triangle_multiplications(scenario)

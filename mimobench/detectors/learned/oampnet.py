@@ -10,7 +10,12 @@ from mimobench.contract.detector import require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.beliefs import Beliefs
-from mimobench.detectors.classical.oamp import oamp_beliefs, oamp_layers, oamp_multiplications
+from mimobench.detectors.classical.oamp import (
+    oamp_beliefs,
+    oamp_channel_multiplications,
+    oamp_layers,
+    oamp_multiplications,
+)
 from mimobench.signal.real import complex_vector
 from mimobench.weights.trainable import TrainableDetector, TrainingRecipe
 
@@ -76,3 +81,6 @@ class OAMPNet(TrainableDetector):
 
     def multiplications(self, scenario: Scenario) -> float:
         return oamp_multiplications(scenario, self.layers)
+
+    def channel_multiplications(self, scenario: Scenario) -> float:
+        return oamp_channel_multiplications(scenario)

@@ -10,7 +10,7 @@ import torch
 from msgspec import structs
 
 from mimobench.channels.noises import NOISES
-from mimobench.contract.cost import is_count, not_a_count
+from mimobench.contract.cost import is_count, is_part_of, not_a_count, not_a_part
 from mimobench.contract.detector import Detector, as_reference, gives_llrs
 from mimobench.contract.kinds import Kind
 from mimobench.contract.method import Method, accepted_by, is_built_in, kind_of, parameters_of
@@ -171,7 +171,18 @@ def cost_of(detector: Method, scenario: Scenario) -> dict[str, Any]:
     return {
         "multiplications": None if count is None else float(count),
         "multiplications_basis": None if count is None else basis,
+        "channel_multiplications": _shared_cost(detector, scenario, count),
     }
+
+
+def _shared_cost(detector: Method, scenario: Scenario, count: float | None) -> float | None:
+    shared = detector.channel_multiplications(scenario) if isinstance(detector, Detector) else None
+    if shared is None:
+        return None
+    if not is_part_of(shared, count):
+        log.warning("Warning: %s %s; it is left out.", type(detector).__name__, not_a_part(shared))
+        return None
+    return float(shared)
 
 
 def _tuning_of(detector: Method) -> dict[str, list[str]]:

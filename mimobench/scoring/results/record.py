@@ -18,7 +18,7 @@ FORMAT_VERSION = 3
 # Every other key stays out of the stored form while it is unset.
 _ALWAYS_STORED = ("command", "certifies", "hard_llrs", "by_vector")
 # So do these facts of a detector.
-_OF_SLOTS = ("role", "estimator")
+_LATER_FACTS = ("role", "estimator", "channel_multiplications")
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Record(Struct, frozen=True, kw_only=True):
         """The stored form."""
         values = msgspec.to_builtins(self)
         del values["protocol"]
-        for name in _OF_SLOTS:
+        for name in _LATER_FACTS:
             if getattr(self.detector, name) == getattr(DetectorFacts(name=""), name):
                 del values["detector"][name]
         if values.pop("first_release"):
