@@ -12,6 +12,7 @@ from mimobench.detectors.classical.ordering_kernel import (
     order_channel,
     order_with_priors,
     place_means,
+    take_gram,
 )
 from mimobench.detectors.classical.path_weights_kernel import Weights, share_out, weigh_pruned
 from mimobench.detectors.classical.survivors_kernel import Survivors, new_survivors, read_best, search_tree
@@ -19,10 +20,8 @@ from mimobench.detectors.classical.tree import Tree
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import (
     address,
-    aligned_zeros,
     helper,
 )
-from mimobench.kernels.systems import expand_gram, take_channel
 from mimobench.signal.qam import Qam
 
 
@@ -42,13 +41,13 @@ class SearchPlan(NamedTuple):
 
 @kernel
 def _search_one(tree: Tree, survivors: Survivors, out: np.ndarray) -> None:
-    read_best(tree, survivors, search_tree(tree, survivors, None), out)
+    read_best(tree, survivors, search_tree(tree, survivors, True), out)
 
 
 def best_of_k(tree: Tree, mean: np.ndarray, keep: int) -> np.ndarray:
     """The best leaf found by keeping `keep` nodes at every level."""
     survivors, out = new_survivors(tree, keep), np.empty_like(mean)
-    survivors.rows[0, 0, : len(mean)] = mean[tree.order]
+    survivors.means[: len(mean)] = mean[tree.order]
     _search_one(tree, survivors, out)
     return out
 
@@ -69,7 +68,6 @@ def _add_branch_costs(tree: Tree, costs: np.ndarray) -> None:
 class _Guidance(NamedTuple):
     priors: np.ndarray  # (C, V, 2, K)
     branch_costs: np.ndarray  # (C, V, K, levels), or empty
-    gram: np.ndarray  # scratch
 
 
 class _SoftOutput(NamedTuple):
@@ -85,7 +83,7 @@ def _order_guided(ordering: Ordering, guidance: _Guidance, channel: int, vector:
     for row in range(2):
         for k in range(ordering.systems.users):
             ordering.priors[row, k] = guidance.priors[channel, vector, row, k]
-    sound = order_with_priors(ordering, guidance.gram)
+    sound = order_with_priors(ordering)
     if sound and guidance.branch_costs.size:
         _add_branch_costs(ordering.tree, guidance.branch_costs[channel, vector])
     return sound
@@ -110,19 +108,16 @@ def _search_all(
         if guidance is None:
             sound = order_channel(ordering, address(H[channel]), noise_var, False)
         else:
-            take_channel(ordering.systems, address(H[channel]))
-            expand_gram(ordering.systems, guidance.gram)
+            take_gram(ordering, address(H[channel]))
         for vector in range(y.shape[1]):
             if guidance is not None:
                 sound = _order_guided(ordering, guidance, channel, vector)
             doubtful[channel, vector] = not sound
             if not sound:
                 continue
-            place_means(ordering, address(y[channel, vector]), spacing, address(survivors.rows))
-            if soft is None:
-                alive = search_tree(ordering.tree, survivors, None)
-            else:
-                alive = search_tree(ordering.tree, survivors, soft.coldness if soft.with_pruned else 0.0)
+            place_means(ordering, address(y[channel, vector]), spacing, address(survivors.means))
+            # Without priors no step has a negative cost, and a decision needs only the cheapest leaf.
+            alive = search_tree(ordering.tree, survivors, guidance is None and soft is None)
             read_best(ordering.tree, survivors, alive, best[channel, vector])
             if soft is not None:
                 if soft.with_pruned:
@@ -147,7 +142,7 @@ def compiled_kbest(
     """
     size = 2 * H.shape[2]
     ordering = new_ordering(H.shape[1], H.shape[2], qam.side)
-    survivors = new_survivors(ordering.tree, plan.keep)
+    survivors = new_survivors(ordering.tree, plan.keep, plan.counted is Counted.ALL_PATHS)
     doubtful = np.empty(y.shape[:2], bool)
     best = np.zeros((*y.shape[:2], size), np.float32)
     shares = np.zeros((*best.shape, 0 if plan.counted is Counted.NOTHING else qam.side), np.float32)
@@ -159,12 +154,12 @@ def compiled_kbest(
             branch_costs = np.zeros((0, 0, 0, 0), np.float32)
         else:
             branch_costs = alternating(branch_costs / qam.spacing**2)
-        guidance = _Guidance(priors, branch_costs, aligned_zeros(*ordering.inverse.shape))
+        guidance = _Guidance(priors, branch_costs)
     soft = None
     if plan.counted is not Counted.NOTHING:
         coldness = qam.spacing**2 / max(float(noise_var), 1e-30)
         # As they stand, the leaves have all the weight.
-        weights = Weights(np.zeros((size, qam.side)), np.r_[np.full(size, -np.inf), 0.0])
+        weights = Weights(np.zeros((size, qam.side)), np.r_[np.full(size, -np.inf), 0.0], np.zeros(size))
         soft = _SoftOutput(coldness, plan.counted is Counted.ALL_PATHS, float(plan.doubt), weights, shares)
     _search_all(ordering, survivors, H, y, float(noise_var), qam.spacing, guidance, soft, doubtful, best)
     return doubtful, side_by_side(best) * qam.spacing, side_by_side(shares)

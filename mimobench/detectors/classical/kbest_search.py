@@ -71,7 +71,7 @@ def plain_search(obs: Observation, plan: SearchPlan, priors: Tensor | None = Non
     levels = in_double(obs).levels
     # Weights rest on the loads, so they assume no less noise than the least load stands for.
     noise_var = max(obs.noise_var, _LEAST_NOISE)
-    loads = gram.new_tensor(np.array([least_loads(matrix) for matrix in gram.numpy(force=True)]))
+    loads = gram.new_tensor(least_loads(gram.diagonal(dim1=1, dim2=2).numpy(force=True)))
     loads = loads.clamp_min(obs.noise_var) if priors is None else loads.maximum(priors[:, 0])
     shifts = torch.zeros_like(loads) if priors is None else priors[:, 1]
     covariance = symmetric_inverse(gram + loads.diag_embed())

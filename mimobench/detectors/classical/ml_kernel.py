@@ -23,6 +23,9 @@ from mimobench.kernels.simd import (
 )
 
 EXHAUSTED, PAUSED, IMPROVED = range(3)
+# The tree is in single precision, so the sphere is a little wider than the best leaf needs.
+_RELATIVE_SLACK = 1e-4
+_MEAN_ERROR = 2e-5
 _NODE = np.dtype([("level", np.int32), ("value", np.float32), ("cost", np.float32)])
 _LEVELS_PER_EIGENVALUE = 6
 
@@ -32,13 +35,15 @@ class Walk(NamedTuple):
     path: np.ndarray
     stack: np.ndarray  # nodes that wait their turn
     counts: np.ndarray  # the stack's height, nodes visited, multiplications
+    scratch: np.ndarray  # (K,), in double precision
     weights: np.ndarray  # (K or 0, 2, padded K), from `lookahead_weights`
 
 
-def new_walk(tree: Tree, weights: np.ndarray) -> Walk:
+def new_walk(tree: Tree, looks_ahead: bool = False) -> Walk:
+    weights = lookahead_weights(tree) if looks_ahead else aligned_zeros(0, 2, 0)
     size, side = tree.penalty.shape
     means, stack = aligned_zeros(size + 1, tree.influence.shape[1]), np.zeros((size + 1) * side, _NODE)
-    return Walk(means, np.zeros(size, np.float32), stack, np.zeros(3, np.int64), weights)
+    return Walk(means, np.zeros(size, np.float32), stack, np.zeros(3, np.int64), np.zeros(size), weights)
 
 
 def lookahead_weights(tree: Tree) -> np.ndarray:
@@ -60,17 +65,17 @@ def lookahead_weights(tree: Tree) -> np.ndarray:
     return weights
 
 
-@kernel
-def path_cost(tree: Tree, mean: np.ndarray, leaf: np.ndarray) -> float:
+@helper
+def _path_cost(tree: Tree, mean: np.ndarray, leaf: np.ndarray, means: np.ndarray) -> float:
     size, side = tree.penalty.shape
-    means, cost = np.empty(size), 0.0
+    cost = 0.0
     for level in range(size):
         means[level] = mean[tree.order[level]]
     for level in range(size):
         value = leaf[tree.order[level]]
         error = value - means[level]
         cost += tree.precision[level] * error**2 + tree.penalty[level, int(value + side / 2)]
-        for later in range(level + 1, size):
+        for later in range(np.uintp(level + 1), np.uintp(size)):
             means[later] += error * tree.influence[level, later]
     return cost
 
@@ -88,18 +93,15 @@ def _gain(gram: np.ndarray, matched: np.ndarray, old: np.ndarray, new: np.ndarra
     return gain
 
 
-@kernel
-def search(
+@helper
+def _search(
     tree: Tree, walk: Walk, radius: float, budget: int, gram: np.ndarray, matched: np.ndarray, best: np.ndarray
 ) -> int:
-    """Visit up to `budget` nodes that cost less than `radius`. A better leaf replaces `best` and ends the call.
-
-    A new walk needs `means[0]`, in the tree's order.
-    """
+    """Visit up to `budget` nodes that cost less than `radius`. A better leaf replaces `best` and ends the call."""
     (size, side), width, stack = tree.penalty.shape, walk.means.shape[1], walk.stack
     outer, limit, looks_ahead = np.float32((side - 1) / 2), np.float32(radius), len(walk.weights) > 0
     means, influence, weights = address(walk.means), address(tree.influence), address(walk.weights)
-    precisions, penalties, leaf = address(tree.precision), address(tree.penalty), best.copy()
+    precisions, penalties, leaf = address(tree.precision), address(tree.penalty), walk.scratch
     height, nodes, work, status = walk.counts[0], 0, 0, PAUSED
     level, spent, branching = 0, np.float32(0), walk.counts[1] == 0
     while True:
@@ -148,3 +150,27 @@ def search(
                 break
     walk.counts[0], walk.counts[1], walk.counts[2] = height, walk.counts[1] + nodes, walk.counts[2] + work
     return status
+
+
+@helper
+def walk_on(
+    tree: Tree, walk: Walk, mean: np.ndarray, nodes: int, gram: np.ndarray, matched: np.ndarray, best: np.ndarray
+) -> bool:
+    """Search until the walk has visited so many `nodes` in all. Returns whether nothing is left to search."""
+    precision = 0.0
+    for level in range(len(mean)):
+        walk.means[0, level] = mean[tree.order[level]]
+        precision += tree.precision[level]
+    while walk.counts[1] < nodes:
+        cost = _path_cost(tree, mean, best, walk.scratch)
+        radius = (np.sqrt(cost * (1 + _RELATIVE_SLACK)) + _MEAN_ERROR * np.sqrt(precision)) ** 2
+        if _search(tree, walk, radius, nodes - walk.counts[1], gram, matched, best) == EXHAUSTED:
+            return True
+    return False
+
+
+@kernel
+def search(
+    tree: Tree, walk: Walk, mean: np.ndarray, nodes: int, gram: np.ndarray, matched: np.ndarray, best: np.ndarray
+) -> bool:
+    return walk_on(tree, walk, mean, nodes, gram, matched, best)

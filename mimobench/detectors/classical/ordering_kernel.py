@@ -5,29 +5,33 @@ from typing import NamedTuple
 import numpy as np
 
 from mimobench.detectors.classical.tree import Tree, new_tree
-from mimobench.kernels.products import multiply_row
+from mimobench.kernels.products import LINEAR, Product, multiply, multiply_row
+from mimobench.kernels.shuffles import times_i
 from mimobench.kernels.simd import (
     LANES,
     Pointer,
+    add_product,
     address,
     aligned_zeros,
-    clear,
     helper,
     lane_max,
+    lanes_below,
     load,
+    lowest_bit,
     maximum,
     splat,
     store,
     subtract_product,
 )
-from mimobench.kernels.systems import Systems, new_systems, place_matched, take_channel
+from mimobench.kernels.systems import Systems, expand_gram, new_systems, place_matched, take_channel
 
 # The elimination subtracts variances from one another, so it has fewer digits to spare than a factorisation.
 _MAX_INFLATION = 2e3
-# The update adds 1 to the reciprocal of a pivot, which a large pivot would not survive.
+# The update adds 2 to the reciprocal of a pivot, which a large pivot would not survive.
 _MAX_POWER = 1e2
 _DECIDED = 1e30
 _TIE = 1e-5
+_PIVOTS = 8
 
 
 class Ordering(NamedTuple):
@@ -35,95 +39,90 @@ class Ordering(NamedTuple):
 
     systems: Systems
     tree: Tree
-    inverse: np.ndarray  # (K, padded K): (H'H + diagonal I)^-1
+    gram: np.ndarray  # (K, padded K): H'H
+    inverse: np.ndarray  # (K, padded K): (H'H + diag lam)^-1
     columns: np.ndarray  # (K + 1, padded K): of the covariance at each level
+    pivots: np.ndarray  # (2, _PIVOTS, padded K), scratch
     rows: np.ndarray  # (4, padded K), scratch
     matched: np.ndarray  # (K, lanes), of which the first lane is used
     priors: np.ndarray  # (2, K): each component's load lam and shift g. The means solve (G + diag lam) m = H'y + g
 
 
 def new_ordering(rx: int, tx: int, side: int) -> Ordering:
-    systems, users = new_systems(rx, tx), 2 * tx
+    systems = new_systems(rx, tx)
+    users = 2 * tx
     width = systems.channel.shape[1]
-    shapes = [(users, width), (users + 1, width), (4, width), (users, LANES), (2, users)]
-    return Ordering(systems, new_tree(users, side), *(aligned_zeros(*shape) for shape in shapes))
+    return Ordering(
+        systems=systems,
+        tree=new_tree(users, side),
+        gram=aligned_zeros(users, width),
+        inverse=aligned_zeros(users, width),
+        columns=aligned_zeros(users + 1, width),
+        pivots=aligned_zeros(2, _PIVOTS, width),
+        rows=aligned_zeros(4, width),
+        matched=aligned_zeros(users, LANES),
+        priors=aligned_zeros(2, users),
+    )
 
 
 @helper
-def _turn(out: Pointer, row: Pointer, users: int) -> None:
+def _turn(out: Pointer, row: Pointer, width: int) -> None:
     """out = i row, for complex entries."""
-    for at in range(0, users, 2):
-        out[at], out[at + 1] = -row[at + 1], row[at]
+    for at in range(0, width, LANES):
+        store(out, at, times_i(load(row, at)))
 
 
 @helper
-def _invert(ordering: Ordering, diagonal: float) -> bool:
-    """Gauss-Jordan on the complex matrix, in the even rows. Each odd row is then i times the one before it."""
+def _invert(ordering: Ordering, step: int) -> bool:
+    """The sweep operator, whose updates wait until a few pivots can be applied as one matrix product.
+
+    With a `step` of 2, a user's two parts have one load. An odd row is then i times the one before it, and is not held.
+    """
     users, width = ordering.inverse.shape
-    inverse, products = address(ordering.inverse), address(ordering.systems.products)
-    turned, powers = address(ordering.rows[0]), address(ordering.rows[1])
-    clear(ordering.rows[0])  # the last channel's search left its marks in the padding
-    for i in range(0, users, 2):
-        upper = products + i * width
-        for j in range(0, i + 2, 2):
-            real, imag = upper[j] + upper[width + j + 1], upper[width + j] - upper[j + 1]
-            inverse[i * width + j] = inverse[j * width + i] = real
-            inverse[i * width + j + 1], inverse[j * width + i + 1] = imag, -imag
-        powers[i] = inverse[i * width + i] = inverse[i * width + i] + diagonal
-    for k in range(0, users, 2):
-        pivot, scale = inverse + k * width, 1 / inverse[k * width + k]
-        pivot[k], pivot[k + 1] = 1, 0
+    matrix = address(ordering.columns)
+    pivots = address(ordering.pivots[0])
+    scaled = address(ordering.pivots[1])
+    loads = ordering.priors[0]
+    held = users // step
+    for row in range(held):
         for at in range(0, width, LANES):
-            store(pivot, at, load(pivot, at) * scale)
-        _turn(turned, pivot, users)
-        # With 1 added here, the update leaves -(the row's entry) / pivot in column k, with no write of its own.
-        pivot[k] += 1
-        turned[k + 1] += 1
-        for i in range(0, users, 2):
-            if i != k:
-                row = inverse + i * width
-                real, imag = splat(row[k]), splat(row[k + 1])
+            store(matrix, row * width + at, load(address(ordering.gram), row * step * width + at))
+        matrix[row * (width + step)] += loads[row * step]
+    scale = np.float32(0)
+    for first in range(0, users, _PIVOTS):
+        count = min(_PIVOTS, users - first)
+        for own in range(count):
+            k = first + own
+            pivot = pivots + own * width
+            if own % step:
+                _turn(pivot, pivots + (own - 1) * width, width)
+            else:
                 for at in range(0, width, LANES):
-                    store(
-                        row,
-                        at,
-                        subtract_product(
-                            subtract_product(load(row, at), real, load(pivot, at)), imag, load(turned, at)
-                        ),
-                    )
-        pivot[k] = scale
-    sound = True
-    for i in range(0, users, 2):
-        _turn(inverse + (i + 1) * width, inverse + i * width, users)
-        sound &= 0.5 < inverse[i * width + i] * powers[i] < _MAX_INFLATION and diagonal * inverse[i * width + i] < 0.99
-        sound &= powers[i] < _MAX_POWER
-    return sound
-
-
-@helper
-def _invert_real(ordering: Ordering, gram: np.ndarray, loads: np.ndarray) -> bool:
-    """The same on the real form, for loads that differ between a user's two parts."""
-    (users, width), inverse, sound = ordering.inverse.shape, address(ordering.inverse), True
-    for at in range(0, users * width, LANES):
-        store(inverse, at, load(address(gram), at))
-    for k in range(users):
-        inverse[k * width + k] += loads[k]
-    for k in range(users):
-        pivot, scale = inverse + k * width, 1 / inverse[k * width + k]
-        for at in range(0, width, LANES):
-            store(pivot, at, load(pivot, at) * scale)
-        pivot[k] = 1 + scale
-        for i in range(users):
-            if i != k:
-                row, factor = inverse + i * width, splat(inverse[i * width + k])
-                for at in range(0, width, LANES):
-                    store(row, at, subtract_product(load(row, at), factor, load(pivot, at)))
-        pivot[k] = scale
-    for k in range(users):
-        sound &= (
-            0.5 < inverse[k * width + k] * (gram[k, k] + loads[k]) < _MAX_INFLATION
-            and gram[k, k] + loads[k] < _MAX_POWER
+                    total = load(matrix, k // step * width + at)
+                    for earlier in range(own):
+                        total = add_product(total, pivots[earlier * width + k], load(scaled, earlier * width + at))
+                    store(pivot, at, total)
+                scale = np.float32(-1) / pivot[k]
+                # With 1 taken off here, the update writes row and column k too, and leaves 2 too much on the diagonal.
+                pivot[k] -= 1
+            for at in range(0, width, LANES):
+                store(scaled, own * width + at, load(pivot, at) * scale)
+        zero = address(ordering.systems.zero)
+        multiply(
+            Product(matrix, pivots, step, width, scaled, held, count, width, zero, 0, matrix, True, np.int64(LINEAR))
         )
+    inverse = address(ordering.inverse)
+    sound = True
+    for k in range(0, users, step):
+        for at in range(0, width, LANES):
+            store(inverse, k * width + at, 0.0 - load(matrix, k // step * width + at))
+        inverse[k * width + k] += 2
+        if step == 2:
+            inverse[k * width + k + 1] = 0
+            _turn(inverse + (k + 1) * width, inverse + k * width, width)
+            sound &= loads[k] * inverse[k * width + k] < 0.99
+        power = ordering.gram[k, k] + loads[k]
+        sound &= 0.5 < inverse[k * width + k] * power < _MAX_INFLATION and power < _MAX_POWER
     return sound
 
 
@@ -133,26 +132,40 @@ def _least(variances: Pointer, width: int) -> int:
     for at in range(0, width, LANES):
         negated = maximum(negated, 0.0 - load(variances, at))
     # The first within rounding of the least, since a user's two parts often tie.
-    limit, index = -lane_max(negated) * (1 + _TIE), 0
-    while index < width - 1 and not variances[index] <= limit:
-        index += 1
-    return index
+    limit = np.float32(-lane_max(negated) * (1 + _TIE))
+    for at in range(0, width, LANES):
+        below = lanes_below(load(variances, at), limit)
+        if below != 0:
+            return at + lowest_bit(below)
+    return width - 1
+
+
+@helper
+def take_gram(ordering: Ordering, H: Pointer) -> None:
+    take_channel(ordering.systems, H)
+    expand_gram(ordering.systems, ordering.gram)
+
+
+@helper
+def invert_channel(ordering: Ordering, H: Pointer, diagonal: float) -> bool:
+    """Fill `inverse`, and say whether single precision can vouch for it."""
+    take_gram(ordering, H)
+    for k in range(ordering.systems.users):
+        ordering.priors[0, k] = diagonal
+        ordering.priors[1, k] = 0
+    return _invert(ordering, np.intp(2))
 
 
 @helper
 def order_channel(ordering: Ordering, H: Pointer, diagonal: float, paired: bool) -> bool:
-    """Fill the tree, and say whether single precision can vouch for it. `paired` keeps each user's parts together."""
-    take_channel(ordering.systems, H)
-    for k in range(ordering.systems.users):
-        ordering.priors[0, k] = diagonal
-        ordering.priors[1, k] = 0
-    return _invert(ordering, diagonal) and _grow(ordering, paired)
+    """The same, and fill the tree. `paired` keeps each user's parts together."""
+    return invert_channel(ordering, H, diagonal) and _grow(ordering, paired)
 
 
 @helper
-def order_with_priors(ordering: Ordering, gram: np.ndarray) -> bool:
-    """The same for the channel last taken, with the loads and shifts in `priors`, at the scale of unit spacing."""
-    return _invert_real(ordering, gram, ordering.priors[0]) and _grow(ordering, False)
+def order_with_priors(ordering: Ordering) -> bool:
+    """The same for the Gram matrix last taken, with the loads and shifts in `priors`, at the scale of unit spacing."""
+    return _invert(ordering, np.intp(1)) and _grow(ordering, False)
 
 
 @helper
@@ -166,7 +179,7 @@ def _grow(ordering: Ordering, paired: bool) -> bool:
     for level in range(users):
         k = tree.order[level - 1] ^ 1 if paired and level % 2 else min(_least(variances, width), users - 1)
         for earlier in range(level):
-            factors[earlier] = -columns[earlier * width + k] * tree.precision[earlier]
+            factors[earlier] = -columns[earlier * width + k] * address(tree.precision)[earlier]
         # Its own row of the inverse joins the sum. The row after that only makes the count even.
         column, factors[level], factors[level + 1] = columns + level * width, 1, 0
         for at in range(0, width, LANES):
@@ -186,8 +199,9 @@ def _grow(ordering: Ordering, paired: bool) -> bool:
             )
     for level in range(users):
         influence, column = address(tree.influence) + level * width, columns + level * width
-        for later in range(level, users):
-            influence[later] = column[tree.order[later]] * tree.precision[level]
+        precision = tree.precision[level]
+        for later in range(np.uintp(level), np.uintp(users)):
+            influence[later] = column[tree.order[later]] * precision
         for index in range(tree.penalty.shape[1]):
             lam, g, x = ordering.priors[0, tree.order[level]], ordering.priors[1, tree.order[level]], index - outer
             tree.penalty[level, index] = lam * (outer**2 - x * x) + 2 * (g * x + abs(g) * outer)

@@ -17,10 +17,15 @@ from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import aligned_zeros, helper, padded
 from mimobench.signal.qam import Qam
 
-_vectorised = partial(helper, fastmath={"contract", "reassoc"})
+vectorised = partial(helper, fastmath={"contract", "reassoc"})
 _LEAST_LOAD = 1e-8
 # A user's real and imaginary parts have equal variances; rounding must not decide which comes first.
 TIE_BREAK = 1e-9
+# The heats of the sphere decoder's loads and order, in units of the noise. They were tuned on training draws.
+LOAD_HEAT = 1.3
+ORDER_HEAT = 10.0
+# Relative to a column's power. Past this, large loads would feed the estimate that made them large.
+MOST_NOISE = 0.15
 
 
 class Tree(NamedTuple):
@@ -37,16 +42,9 @@ def new_tree(users: int, side: int) -> Tree:
     return Tree(np.zeros(users, np.int64), *(aligned_zeros(*shape) for shape in shapes))
 
 
-@kernel
-def least_loads(gram: np.ndarray) -> np.ndarray:
-    """Just enough to keep a singular matrix invertible."""
-    largest = 0.0
-    for k in range(len(gram)):
-        largest = max(largest, gram[k, k])
-    loads = np.empty(len(gram))
-    for k in range(len(gram)):
-        loads[k] = _LEAST_LOAD * max(gram[k, k], _LEAST_LOAD * largest + 1e-20)
-    return loads
+def least_loads(powers: np.ndarray) -> np.ndarray:
+    """Just enough to keep a singular matrix invertible, for the diagonals (..., K) of Gram matrices."""
+    return _LEAST_LOAD * np.maximum(powers, _LEAST_LOAD * powers.max(-1, keepdims=True) + 1e-20)
 
 
 @helper
@@ -58,7 +56,7 @@ def _indices(size: int) -> np.ndarray:
     return indices
 
 
-@_vectorised
+@vectorised
 def _subtract_outer(matrix: np.ndarray, vector: np.ndarray, scale: float, rows: np.ndarray) -> None:
     for row in rows:
         factor, line = scale * vector[row], matrix[row]
@@ -66,7 +64,7 @@ def _subtract_outer(matrix: np.ndarray, vector: np.ndarray, scale: float, rows: 
             line[column] -= factor * vector[column]
 
 
-@_vectorised
+@vectorised
 def _add_two_outers(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
     """matrix += left' right, for two rows of each: half the memory traffic of adding them in turn."""
     top, bottom = right[0], right[1]
@@ -119,6 +117,15 @@ def loaded_inverse(gram: np.ndarray, loads: np.ndarray) -> np.ndarray:
     return matrix
 
 
+@helper
+def load_change(variance: float, mean: float, least_change: float, outer: float, heat: float) -> float:
+    """One component's step in `fit_loads`. It is 0 if it would barely move either the level or the bound."""
+    pull = (mean / variance) ** 2
+    wanted = 2 * outer**2 / (heat + math.sqrt(heat**2 + 4 * pull * outer**2) + 1e-300)
+    change = max(1 / wanted - 1 / variance, least_change, -0.99 / variance)
+    return change if abs(change) * (variance + outer**2 / heat / 10) > 0.02 else 0.0
+
+
 @kernel
 def fit_loads(
     covariance: np.ndarray,
@@ -138,11 +145,8 @@ def fit_loads(
     rows = _indices(size)
     for k in range(size):
         variance = covariance[k, k]
-        pull = (mean[k] / variance) ** 2
-        wanted = 2 * outer**2 / (heat + math.sqrt(heat**2 + 4 * pull * outer**2) + 1e-300)
-        change = max(1 / wanted - 1 / variance, least[k] - loads[k], -0.99 / variance)
-        # Skipped if it would barely move either the level or the bound.
-        if abs(change) * (variance + outer**2 / heat / 10) > 0.02:
+        change = load_change(variance, mean[k], least[k] - loads[k], outer, heat)
+        if change != 0:
             scale, moved = change / (1 + change * variance), mean[k]
             for j in range(size):
                 column[j] = covariance[k, j]
@@ -190,7 +194,7 @@ def grow(
             tree.influence[level, later] = columns[level, left[later]] * precision if later >= level else 0.0
 
 
-@_vectorised
+@vectorised
 def _decay(cost: float) -> float:
     """Close enough to e^-cost for a heuristic, and much quicker."""
     return 1 / (1 + cost * (1 + cost * (0.5 + cost * (1 / 6 + cost / 24))))
@@ -202,7 +206,7 @@ class ChannelTree:
     def __init__(self, H: np.ndarray, noise_var: float, side: int) -> None:
         self._conjugate = H.conj()
         self.gram, self.side, self.spacing = real_gram(H), side, Qam(side * side).spacing
-        self.least = least_loads(self.gram)
+        self.least = least_loads(self.gram.diagonal())
         self.loads = np.maximum(self.least, noise_var)
         self.covariance = loaded_inverse(self.gram, self.loads)
 
