@@ -139,7 +139,7 @@ def _subtract_dots(_: Any, rows: Any, others: Any, step: Any, start: Any, stop: 
 
 
 @helper
-def _fill(systems: Systems, diagonal: Pointer) -> None:
+def _fill(systems: Systems) -> None:
     tx, step, lower = systems.users // 2, systems.factor.shape[2] * LANES, address(systems.factor)
     for i in range(tx):
         gram, row = address(systems.gram) + 2 * i * tx * LANES, lower + 2 * i * step
@@ -149,6 +149,11 @@ def _fill(systems: Systems, diagonal: Pointer) -> None:
             store(row, at + LANES, 0.0 - imag)
             store(row, step + at, imag)
             store(row, step + at + LANES, real)
+
+
+@helper
+def _add_diagonal(systems: Systems, diagonal: Pointer) -> None:
+    step, lower = systems.factor.shape[2] * LANES, address(systems.factor)
     for k in range(systems.size):
         row = lower + k * step
         if k < systems.users:
@@ -186,7 +191,14 @@ def _divide_by_corner(tile: Pointer, corner: Pointer, step: int) -> None:
 @helper
 def invert(systems: Systems, diagonal: Pointer) -> Lanes:
     """Factor H'H + diag(`diagonal`) and fill `variance`. Returns the worst inflation, or NaN."""
-    _fill(systems, diagonal)
+    _fill(systems)
+    return invert_placed(systems, diagonal)
+
+
+@helper
+def invert_placed(systems: Systems, diagonal: Pointer) -> Lanes:
+    """The same for any real symmetric matrix, whose lower triangle the caller has put in `factor[0]`."""
+    _add_diagonal(systems, diagonal)
     size, step = systems.size, systems.factor.shape[2] * LANES
     lower, upper, variance = address(systems.factor), address(systems.factor) + size * step, address(systems.variance)
     for k in range(size):

@@ -66,6 +66,9 @@ def test_vblast_is_ordered_cancellation_with_a_new_inverse_at_each_step():
         "oamp",
         "amp[iterations=4]",
         "lama[iterations=4]",
+        "admin[step=1]",
+        "ep-robust[iterations=7]",
+        "nag-mcmc[chains=18,steps=2]",
     ],
 )
 @given(

@@ -1,5 +1,6 @@
 """ADMIN."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import torch
@@ -9,11 +10,14 @@ from mimobench.contract.card import Card
 from mimobench.contract.detector import Detector, require_between
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
+from mimobench.detectors.classical.admin_kernel import Settings, compiled_admin
 from mimobench.detectors.classical.common import (
+    Outputs,
     gram_multiplications,
     loaded,
     normal_equations,
     triangle_multiplications,
+    with_fallback,
 )
 
 
@@ -38,6 +42,7 @@ class ADMIN(Detector):
     iterations: int = 5
     penalty: float = 3.0
     step: float = 2.0
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 10_000, iterations=self.iterations)
@@ -45,6 +50,11 @@ class ADMIN(Detector):
         require_between(0, 2, step=self.step)
 
     def detect(self, obs: Observation) -> Tensor:
+        beta = float(self.penalty * obs.noise_var)
+        settings = Settings(beta, float(self.step), float(obs.levels[-1]), self.iterations)
+        return with_fallback(obs, self.kernel, partial(compiled_admin, settings=settings), self._plain)[0]
+
+    def _plain(self, obs: Observation) -> Outputs:
         gram, matched = normal_equations(obs)
         beta = self.penalty * obs.noise_var
         outer = float(obs.levels[-1])
@@ -54,7 +64,7 @@ class ADMIN(Detector):
             x = (matched + beta * (z - dual)) @ inverse
             z = torch.view_as_complex(torch.view_as_real(x + dual).clamp(-outer, outer))
             dual = dual + self.step * (x - z)
-        return x
+        return (x,)
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 2 * scenario.tx**3 + self.iterations * 4 * scenario.tx**2

@@ -1,6 +1,6 @@
 """Expectation propagation for noise with heavy tails."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,9 +13,10 @@ from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.belief_detector import BeliefDetector
 from mimobench.detectors.classical.beliefs import Beliefs
-from mimobench.detectors.classical.common import Outputs, in_double, in_pieces
+from mimobench.detectors.classical.common import Outputs, in_double, in_pieces, with_fallback
 from mimobench.detectors.classical.ep import LLR_SCALE, rising_weights
 from mimobench.detectors.classical.ep_kernel import LEAST_NOISE
+from mimobench.detectors.classical.ep_robust_kernel import Settings, compiled_robust_ep
 from mimobench.detectors.classical.sites import Gaussian, Sites
 from mimobench.detectors.classical.weighted_antennas import weighted_cavities, weighted_multiplications
 from mimobench.errors import unknown_name
@@ -46,6 +47,9 @@ class RobustEP(BeliefDetector):
         z = H mu;   d = diag(H C H');   t = d / (1 - w d);   e = y - z - t w (z - y)
         q_j ~ weight_j N(e; 0, t + v_j);   w' = 1 / (1 / sum_j (q_j / (t + v_j)) - t);   w = sqrt(w w')
 
+    The precisions settle early, so after the first four iterations they are updated in every second one. With
+    `revision=1`, which replays the results of release 0.2, they are in each.
+
     A scenario does not tell the noise law, so `law` keeps one value across sets.
     """
 
@@ -61,16 +65,37 @@ class RobustEP(BeliefDetector):
     law: str = "student-t"
     iterations: int = 24
     damping: float = 0.8
+    revision: int = 2
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(_NOISE_ALONE + 1, 1000, iterations=self.iterations)
         require_between(0, 1, damping=self.damping)
+        require_between(1, 2, revision=self.revision)
         if self.law not in NOISES or NOISES[self.law].variances() is None:
             raise unknown_name("law", self.law, [name for name, law in NOISES.items() if law.variances() is not None])
 
     def _beliefs(self, obs: Observation) -> Beliefs:
+        variances, log_weights = _mixture(self.law)
+        settings = Settings(
+            noise=max(obs.noise_var / 2, LEAST_NOISE),
+            levels=obs.levels.float().numpy(force=True),
+            share=1.0 - self.damping,
+            weights=rising_weights(self.iterations),
+            noise_alone=_NOISE_ALONE,
+            reweighs=self._reweighs(),
+            mixture=np.array([variances, np.exp(log_weights)], np.float32),
+        )
+        return Beliefs(*with_fallback(obs, self.kernel, partial(compiled_robust_ep, settings=settings), self._plain))
+
+    def _reweighs(self) -> np.ndarray:
+        index = np.arange(self.iterations)
+        due = (index < _NOISE_ALONE) | (index % 2 == 1) | (self.revision == 1)
+        return due & (index < self.iterations - 1)
+
+    def _plain(self, obs: Observation) -> Outputs:
         precise_enough = obs if obs.noise_var > _LOUD else in_double(obs)
-        return Beliefs(*in_pieces(precise_enough, self._iterate, 8 * obs.H[0].numel()))
+        return in_pieces(precise_enough, self._iterate, 8 * obs.H[0].numel())
 
     def _iterate(self, obs: Observation) -> Outputs:
         H = real_matrix(obs.H)
@@ -80,6 +105,7 @@ class RobustEP(BeliefDetector):
         precisions = torch.full_like(y, 1 / noise)
         sites = Sites.uninformed(y.new_empty(*y.shape[:2], H.shape[2]))
         probabilities = y.new_zeros(*sites.shift.shape, len(obs.levels))
+        reweighs = self._reweighs()
         for index, weight in enumerate(rising_weights(self.iterations)):
             cavities = weighted_cavities(H, y, precisions, sites)
             if cavities is None:
@@ -88,13 +114,19 @@ class RobustEP(BeliefDetector):
             probabilities += weight * gaussian_logits(*cavity, obs.levels).softmax(-1)
             if index >= _NOISE_ALONE:
                 sites = sites.towards(cavity, Gaussian(*posterior(*cavity, obs.levels)), 1 - self.damping)
+            if not reweighs[index]:
+                continue
             totals = signal.variance + noise * variances
             shares = (log_weights - 0.5 * (totals.log() + (y - signal.mean).square() / totals)).softmax(0) / totals
             precisions = (precisions * shares.sum(0) / (shares * noise * variances).sum(0)).sqrt()
         return cavity.mean, cavity.variance, probabilities
 
     def multiplications(self, scenario: Scenario) -> float:
-        return self.iterations * weighted_multiplications(scenario.rx, scenario.tx)
+        whole = weighted_multiplications(scenario.rx, scenario.tx)
+        if self.revision == 1:
+            return self.iterations * whole
+        weighings = 1 + int(self._reweighs().sum())
+        return weighings * whole + (self.iterations - weighings) * weighted_multiplications(0, scenario.tx)
 
     def channel_multiplications(self, scenario: Scenario) -> float:
         return 0

@@ -21,11 +21,44 @@ from mimobench.detectors.classical.common import (
     triangle_multiplications,
 )
 from mimobench.detectors.classical.mmse import linear_probabilities
+from mimobench.detectors.classical.nag_mcmc_kernel import Chains, compiled_chains
 from mimobench.signal.llrs import llrs_from_probabilities
 from mimobench.signal.real import nearest_index, real_vector
 
 MOVES = 8
 MOMENTUM = 0.9
+_MOST_DRAWS = 1 << 25
+
+
+def _prepared(obs: Observation) -> Outputs:
+    """A gradient move is z @ descent + pull. Also the shape of the random walk, and where the chains start."""
+    H = obs.H
+    rx, tx = H.shape[1:]
+    gram, matched = normal_equations(obs)
+    start = torch.linalg.solve(loaded(gram, obs.noise_var), matched.mT).mT
+    covariance = torch.linalg.inv(loaded(gram, 0))
+    if rx == tx:
+        shape = covariance @ H.to(covariance.device).to(covariance.dtype).mH
+    else:
+        shape = torch.linalg.cholesky_ex(loaded(covariance, 0))[0]
+    shape = (shape / _norms(shape, 1 if rx == tx else 2)).nan_to_num()
+    rate = 1 / _norms(gram, 1, 2).clamp_min(1e-30)
+    descent = torch.eye(tx, device=gram.device) - rate * gram.mT
+    descent, pull, shape, start = (part.to(H.dtype).to(H.device) for part in (descent, rate * matched, shape, start))
+    return descent, pull, shape, slice_complex(start, obs.levels)
+
+
+def _norms(values: Tensor, *axes: int) -> Tensor:
+    """`norm` takes each complex entry's modulus first, which is many times slower."""
+    return (values.real.square() + values.imag.square()).sum(axes, keepdim=True).sqrt()
+
+
+def _moved(x: Tensor, descent: Tensor, pull: Tensor) -> Tensor:
+    z = ahead = x
+    for _ in range(MOVES):
+        z, previous = torch.baddbmm(pull, ahead, descent), z
+        ahead = torch.view_as_complex(torch.view_as_real(previous).lerp(torch.view_as_real(z), 1 + MOMENTUM))
+    return z
 
 
 class NAGMCMC(Detector):
@@ -54,6 +87,7 @@ class NAGMCMC(Detector):
     spread: float = 1.0
     floor: float = 3.5
     revision: int = 2
+    kernel: bool = True
 
     def __post_init__(self) -> None:
         require_between(1, 10_000, chains=self.chains, steps=self.steps)
@@ -81,27 +115,35 @@ class NAGMCMC(Detector):
 
     def _sample(self, obs: Observation, generator: torch.Generator, soft: bool) -> Outputs:
         """The best candidate, and the least cost seen with each level of each component."""
+        # The kernel is given all its draws at once.
+        few_draws = self.steps * self.chains * obs.y[..., 0].numel() * obs.H.shape[2] <= _MOST_DRAWS
+        if self.kernel and few_draws and obs.H.is_cpu and obs.H.dtype == torch.complex64:
+            return self._compiled(obs, generator, soft)
+        return self._plain(obs, generator, soft)
+
+    def _compiled(self, obs: Observation, generator: torch.Generator, soft: bool) -> Outputs:
+        """It makes the same draws as the plain form. The moves are linear, so they are applied to a basis, once."""
+        descent, pull, shape, start = _prepared(obs)
+        channels, vectors, tx = start.shape
+        basis = torch.cat([torch.eye(tx).to(pull).expand_as(descent), torch.zeros_like(pull)], 1)
+        moved = _moved(basis, descent, torch.cat([torch.zeros_like(descent), pull], 1))
+        normals = torch.empty(self.steps, channels, vectors, self.chains, tx, dtype=torch.complex64)
+        uniforms = torch.empty(normals.shape[:-1])
+        for step in range(self.steps):
+            torch.randn(normals.shape[1:], generator=generator, out=normals[step])
+            torch.rand(uniforms.shape[1:], generator=generator, out=uniforms[step])
+        parts = (obs.H, moved[:, :tx].mT, shape, obs.y.to(obs.H), moved[:, tx:], start, normals, -uniforms.log())
+        chains = Chains(*(part.resolve_conj().contiguous().numpy() for part in parts))
+        outputs = compiled_chains(chains, obs.levels.float().numpy(), self.spread * (tx / 8) ** (-1 / 3), soft)
+        return tuple(map(torch.from_numpy, outputs))
+
+    def _plain(self, obs: Observation, generator: torch.Generator, soft: bool) -> Outputs:
         H = obs.H
         levels = obs.levels
         rx, tx = obs.H.shape[1:]
         by_vector = (obs.y.shape[1], self.chains)
-        gram, matched = normal_equations(obs)
-        start = torch.linalg.solve(loaded(gram, obs.noise_var), matched.mT).mT
-        covariance = torch.linalg.inv(loaded(gram, 0))
-        shape = (
-            covariance @ H.to(covariance.device).to(covariance.dtype).mH
-            if rx == tx
-            else torch.linalg.cholesky_ex(loaded(covariance, 0))[0]
-        )
-        shape = (shape / shape.norm(dim=1 if rx == tx else 2, keepdim=True)).nan_to_num()
-        rate = 1 / gram.norm(dim=(1, 2), keepdim=True).clamp_min(1e-30)
-        descent = torch.eye(tx, device=gram.device) - rate * gram.mT
-        descent, pull, shape, start = (
-            tensor.to(H.dtype).to(H.device) for tensor in (descent, rate * matched, shape, start)
-        )
-        y, pull, x = (
-            tensor.repeat_interleave(self.chains, 1) for tensor in (obs.y, pull, slice_complex(start, levels))
-        )
+        descent, pull, shape, start = _prepared(obs)
+        y, pull, x = (tensor.repeat_interleave(self.chains, 1) for tensor in (obs.y, pull, start))
 
         def cost_of(candidates: Tensor) -> Tensor:
             return torch.view_as_real(torch.baddbmm(y, candidates, H.mT, alpha=-1)).square().sum((2, 3))[..., None]
@@ -116,10 +158,7 @@ class NAGMCMC(Detector):
         by_level = cost.new_full((*obs.y.shape[:2], 2 * tx, len(levels) * soft), torch.inf)
         note(x, cost)
         for _ in range(self.steps):
-            z = ahead = x
-            for _ in range(MOVES):
-                z, previous = torch.baddbmm(pull, ahead, descent), z
-                ahead = torch.view_as_complex(torch.view_as_real(previous).lerp(torch.view_as_real(z), 1 + MOMENTUM))
+            z = _moved(x, descent, pull)
             size = self.spread * (cost / rx).sqrt().clamp_min((levels[1] - levels[0]) / 2) * (tx / 8) ** (-1 / 3)
             proposal = slice_complex(
                 z + size * (torch.randn(x.shape, dtype=torch.complex64, generator=generator).to(x) @ shape.mT), levels
