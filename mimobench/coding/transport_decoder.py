@@ -40,7 +40,7 @@ def decode_transport_blocks(
     posteriors = []
     for group in block.groups:
         words = group.deinterleave(turned[:, group.bits])
-        # The decoder runs sixteen words until the last is done, so words that are alike in strength go together.
+        # Weak words take longest, so they go first, and none is left to run alone at the end.
         order = np.abs(words).sum(1).argsort()
         back = order.argsort()
         if posterior:

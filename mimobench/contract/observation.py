@@ -37,7 +37,7 @@ class Observation:
     @property
     def levels(self) -> Tensor:
         """The levels of one real component, ascending."""
-        return self.constellation.real.unique()
+        return self.constellation.real[_one_point_a_level(len(self.constellation), self.constellation.device)]
 
     def select(self, channels: Any = _EVERYTHING, vectors: Any = _EVERYTHING, copy: bool = False) -> Self:
         """Some channels, and some vectors of each: a slice, indices or a mask. With `copy` it shares no memory."""
@@ -76,6 +76,12 @@ def _require_prior(prior: object, shape: tuple[int, ...]) -> None:
 @cache
 def _points(order: int) -> list[complex]:
     return Qam(order).points.tolist()
+
+
+@cache
+def _one_point_a_level(order: int, device: torch.device) -> Tensor:
+    qam = Qam(order)
+    return torch.tensor(qam.nearest(qam.levels + 0j).tolist(), device=device)
 
 
 def _require_our_qam(constellation: Tensor) -> None:

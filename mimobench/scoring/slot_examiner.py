@@ -86,5 +86,5 @@ def estimate_errors(estimate: Tensor, truth: Tensor, data: Tensor) -> dict[str, 
     for symbol in data.any(1).nonzero()[:, 0].tolist():
         true = truth[:, symbol]
         for row, values in enumerate((estimate[:, symbol] - true, true)):
-            sums[row] += torch.view_as_real(values).flatten(1).square().sum(1).cpu()
+            sums[row] += torch.linalg.vector_norm(torch.view_as_real(values).flatten(1), dim=1).square().cpu()
     return dict(zip(ESTIMATE_ERRORS, (sums / (int(data.sum()) * truth.shape[-1])).numpy(), strict=True))

@@ -75,18 +75,23 @@ class Qam:
 
     def nearest(self, estimates: NDArray) -> NDArray[np.uint8]:
         """The symbol nearest to each finite complex estimate."""
-        return self._symbol(self._level(estimates.real), self._level(estimates.imag)).astype(np.uint8)
+        levels = self._level(np.stack([estimates.real, estimates.imag]))
+        return self._symbol(levels[0], levels[1])
 
     def bits_of(self, symbols: NDArray) -> NDArray[np.uint8]:
         """(..., bits), the highest first."""
-        return np.unpackbits(symbols.astype(np.uint8)[..., None], axis=-1)[..., -self.bits :]
+        return np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=-1)[:, -self.bits :].take(symbols, 0)
 
     def symbols_of(self, bits: NDArray) -> NDArray[np.uint8]:
-        return np.packbits(bits, axis=-1)[..., 0] >> np.uint8(8 - self.bits)
+        symbols = np.zeros(bits.shape[:-1], np.uint8)
+        for place in range(self.bits):
+            symbols += symbols
+            symbols += bits[..., place] != 0
+        return symbols
 
-    def _level(self, values: NDArray) -> NDArray[np.int64]:
-        position = np.clip(values.astype(np.float64), -2, 2) / self.spacing + self.side / 2
-        return np.clip(np.floor(position), 0, self.side - 1).astype(np.int64)
+    def _level(self, values: NDArray) -> NDArray[np.uint8]:
+        position = np.minimum(np.maximum(values, -2, dtype=np.float64), 2) / self.spacing + self.side / 2
+        return np.minimum(np.maximum(position, 0), self.side - 1).astype(np.uint8)
 
     def _symbol(self, real: NDArray, imag: NDArray) -> NDArray:
         return (real ^ (real >> 1)) * self.side + (imag ^ (imag >> 1))

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+LEAST_VARIANCE = 1e-30
+
 
 def real_matrix(matrix: Tensor) -> Tensor:
     return torch.cat([torch.cat([matrix.real, -matrix.imag], -1), torch.cat([matrix.imag, matrix.real], -1)], -2)
@@ -32,7 +34,7 @@ def posterior(mean: Tensor, variance: Tensor, levels: Tensor) -> tuple[Tensor, T
 def gaussian_logits(mean: Tensor, variance: Tensor, levels: Tensor) -> Tensor:
     """The log-probabilities (..., levels) behind `posterior`, up to a constant."""
     column = levels.reshape(-1, *[1] * mean.ndim)
-    return ((mean - column).square() * (-0.5 / variance.clamp_min(1e-30))).movedim(0, -1)
+    return ((mean - column).square() * (-0.5 / variance.clamp_min(LEAST_VARIANCE))).movedim(0, -1)
 
 
 def moments(probabilities: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:

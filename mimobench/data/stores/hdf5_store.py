@@ -43,12 +43,19 @@ class Hdf5Reader:
         # A block is a whole chunk, and is read once. HDF5's chunk cache would only copy it.
         self._file = open_hdf5(path, rdcc_nbytes=0)
         self.attributes = {key: plain(value) for key, value in self._file.attrs.items()}
+        self._members: dict[str, h5py.Dataset] = {}
+
+    def _member(self, name: str) -> h5py.Dataset:
+        """Finding and checking one takes as long as reading a block of it."""
+        if name not in self._members:
+            self._members[name] = member(self._file, name)
+        return self._members[name]
 
     def shape(self, name: str) -> tuple[int, ...]:
-        return member(self._file, name).shape
+        return self._member(name).shape
 
     def read(self, name: str, channels: range | None = None) -> np.ndarray:
-        return as_complex(member(self._file, name)[channel_index(name, channels)])
+        return as_complex(self._member(name)[channel_index(name, channels)])
 
     def close(self) -> None:
         self._file.close()

@@ -22,6 +22,7 @@ from mimobench.kernels.simd import (
     store,
     where_positive,
 )
+from mimobench.kernels.small_systems import lanes_for, load_small
 from mimobench.kernels.systems import MAX_INFLATION, Systems, invert, load_vectors, new_systems, solve, take_lane
 
 LEAST_NOISE = 1e-12
@@ -112,6 +113,7 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np
 @kernel
 def _ep(
     systems: Systems,
+    room: np.ndarray | None,
     state: np.ndarray,
     chances: np.ndarray,
     H: np.ndarray,
@@ -125,7 +127,11 @@ def _ep(
     sites: np.ndarray,
 ) -> None:
     for start in range(0, len(y), LANES):
-        count = load_vectors(systems, H, y, start, address(state[0]))
+        count = min(LANES, len(y) - start)
+        if room is not None:
+            load_small(systems, room, address(H[start]), address(y[start]), count, address(state[0]))
+        else:
+            load_vectors(systems, H, y, start, address(state[0]))
         in_lanes = address(prior_lanes)
         for lane in range(count):
             for row in range(priors.shape[1]):
@@ -155,6 +161,7 @@ def compiled_ep(
     priors = np.zeros((*shape, systems.users, 0), np.float32) if priors is None else alternating(priors)
     prior_lanes = aligned_zeros(*priors.shape[2:], LANES)
     problem = (H, flat, priors.reshape(len(flat), -1), prior_lanes, settings)
-    _ep(systems, state, chances, *problem, doubtful, estimates, probabilities, sites.reshape(2, len(flat), -1))
+    outputs = (doubtful, estimates, probabilities, sites.reshape(2, len(flat), -1))
+    _ep(systems, lanes_for(H, y), state, chances, *problem, *outputs)
     by_level = probabilities.reshape(*shape, systems.users, side)
     return doubtful.reshape(shape), estimates.reshape(*shape, -1), *map(side_by_side, (by_level, *sites))

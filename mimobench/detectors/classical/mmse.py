@@ -17,8 +17,10 @@ from mimobench.detectors.classical.common import (
     triangle_multiplications,
     with_fallback,
 )
+from mimobench.detectors.classical.demapper_kernel import compiled_llrs
 from mimobench.detectors.classical.mmse_kernel import compiled_mmse
 from mimobench.signal.llrs import llrs_from_gaussian
+from mimobench.signal.qam import Qam
 from mimobench.signal.real import gaussian_logits, real_vector
 
 
@@ -28,6 +30,13 @@ def linear_estimates(obs: Observation, diagonal: float, kernel: bool) -> Outputs
     The variances hold for a diagonal of 0, and for one equal to the noise variance.
     """
     return with_fallback(obs, kernel, partial(compiled_mmse, diagonal=diagonal), partial(_plain, diagonal=diagonal))
+
+
+def linear_llrs(obs: Observation, diagonal: float, kernel: bool) -> Tensor:
+    estimates, variances = linear_estimates(obs, diagonal, kernel)
+    if kernel and obs.H.is_cpu:
+        return compiled_llrs(estimates, obs.noise_var * variances, Qam(len(obs.constellation)).levels)
+    return llrs_from_gaussian(estimates, obs.noise_var * variances, obs.constellation)
 
 
 def linear_probabilities(obs: Observation) -> Tensor:
@@ -67,8 +76,7 @@ class MMSE(Detector):
         return linear_estimates(obs, obs.noise_var, self.kernel)[0]
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        estimates, variances = linear_estimates(obs, obs.noise_var, self.kernel)
-        return llrs_from_gaussian(estimates, obs.noise_var * variances, obs.constellation)
+        return linear_llrs(obs, obs.noise_var, self.kernel)
 
     def multiplications(self, scenario: Scenario) -> float:
         return mmse_multiplications(scenario)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import LANES, address, aligned_zeros, clear, load, maximum, store
+from mimobench.kernels.small_systems import lanes_for, load_small
 from mimobench.kernels.systems import (
     MAX_INFLATION,
     Systems,
@@ -23,6 +24,7 @@ _LEAST_GAIN = 1e-3
 @kernel
 def _mmse(
     systems: Systems,
+    room: np.ndarray | None,
     H: np.ndarray,
     y: np.ndarray,
     loads: np.ndarray,
@@ -37,11 +39,14 @@ def _mmse(
         count = min(LANES, len(H) - start)
         if count < LANES:
             clear(sides)
-        for lane in range(count):
-            take_channel(systems, address(H[start + lane]))
-            place_gram(systems, lane)
-            for vector in range(vectors):
-                place_matched(systems, address(y[start + lane, vector]), address(sides[vector]), lane)
+        if room is not None:
+            load_small(systems, room, address(H[start]), address(y[start]), count, address(sides))
+        else:
+            for lane in range(count):
+                take_channel(systems, address(H[start + lane]))
+                place_gram(systems, lane)
+                for vector in range(vectors):
+                    place_matched(systems, address(y[start + lane, vector]), address(sides[vector]), lane)
         inflation = invert(systems, address(loads))
         for at in range(0, users * LANES, LANES):
             store(spread, at, load(gains, at))
@@ -71,7 +76,7 @@ def compiled_mmse(H: np.ndarray, y: np.ndarray, diagonal: float) -> tuple[np.nda
         part = np.ascontiguousarray(y[:, start : start + _VECTORS_AT_ONCE])
         pieces.append(np.empty((*part.shape[:2], H.shape[2]), np.complex64))
         sides = aligned_zeros(part.shape[1] + 1, systems.size, LANES)
-        _mmse(systems, H, part, loads, sides, pieces[-1], variances, doubtful)
+        _mmse(systems, lanes_for(H, y), H, part, loads, sides, pieces[-1], variances, doubtful)
     return (
         doubtful[:, None].repeat(y.shape[1], 1),
         np.concatenate(pieces, 1),

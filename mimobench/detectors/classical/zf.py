@@ -7,8 +7,7 @@ from mimobench.contract.detector import Detector
 from mimobench.contract.observation import Observation
 from mimobench.contract.scenario import Scenario
 from mimobench.detectors.classical.common import gram_multiplications, needs_enough_antennas, triangle_multiplications
-from mimobench.detectors.classical.mmse import linear_estimates
-from mimobench.signal.llrs import llrs_from_gaussian
+from mimobench.detectors.classical.mmse import linear_estimates, linear_llrs
 
 
 class ZeroForcing(Detector):
@@ -25,8 +24,7 @@ class ZeroForcing(Detector):
         return linear_estimates(obs, 0.0, self.kernel)[0]
 
     def detect_soft(self, obs: Observation) -> Tensor:
-        estimates, variances = linear_estimates(obs, 0.0, self.kernel)
-        return llrs_from_gaussian(estimates, obs.noise_var * variances, obs.constellation)
+        return linear_llrs(obs, 0.0, self.kernel)
 
     def multiplications(self, scenario: Scenario) -> float:
         return gram_multiplications(scenario) + 2 * scenario.tx**3 // 3 + 4 * scenario.tx**2

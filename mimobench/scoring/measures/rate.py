@@ -27,6 +27,7 @@ _BINS_AN_OCTAVE = 32
 _BINS = 2 * _REACH * _BINS_AN_OCTAVE + 1
 # A scale must gain this much to be preferred to a smaller one, or to 1.
 _LEAST_GAIN = 1e-6
+_MEDIAN_SAMPLE = 8192
 _ENOUGH_BITS = 1 << 20
 
 
@@ -50,7 +51,9 @@ def _window_losses(evidence: np.ndarray) -> tuple[np.ndarray, float]:
     if not ordinary.size:
         # Infinities and zeros alone are hard decisions and erasures, whose size is free.
         octaves = octaves.clip(None, 0)
-    typical = float(np.median(ordinary)) if ordinary.size else 0.0
+    # It only places the window, so a sample will do. A step of 6n + 1 meets every bit of a symbol.
+    step = 6 * (ordinary.size // (6 * _MEDIAN_SAMPLE)) + 1
+    typical = float(np.median(ordinary[::step])) if ordinary.size else 0.0
     bins = np.rint(((octaves - typical).clip(-_REACH, _REACH) + _REACH) * _BINS_AN_OCTAVE).astype(np.intp)
     bins += _BINS * (evidence < 0)
     histograms = np.stack([np.bincount(row, minlength=2 * _BINS) for row in bins])
@@ -99,7 +102,7 @@ class AchievableRate(Measure):
         return {
             "window_losses": losses,
             "typical_octave": np.full(len(losses), typical),
-            "loss_as_given": _loss(evidence.astype(float)).mean(1),
+            "loss_as_given": _loss(evidence).mean(1, dtype=float),
         }
 
     def settle(self, counted: dict[str, np.ndarray], stored: np.ndarray | None = None) -> dict[str, np.ndarray]:
