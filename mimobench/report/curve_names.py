@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import PureWindowsPath
 
 from mimobench.leaderboard.ranking import family
 from mimobench.report.conditions import differing, spec_of
@@ -23,7 +24,9 @@ _SETTINGS: list[Callable[[Result], str | None]] = [
     lambda result: result.dataset,
     lambda result: f"scored by {result.goal.measure.title} {result.target:g}",
     lambda result: "; ".join(result.protocol.notes),
-    lambda result: (result.weights and f"weights {result.weights['name']}") or None,
+]
+_WEIGHTS: list[Callable[[Result], str | None]] = [
+    lambda result: (result.weights and f"weights {PureWindowsPath(result.weights['name']).name}") or None
 ]
 
 
@@ -70,6 +73,9 @@ def told_apart(texts: list[str], results: list[Result], x: str = "") -> list[str
             varying = [key for key in differing([spec_of(other).parameters for other in group]) if key != x]
             settings = [f"{key} = {own[key]}" for key in varying if key in own]
             settings += _differences(result, group, _SETTINGS)
+            # Other parameters come with other weights.
+            twins = [other for other in group if all(spec_of(other).parameters.get(k) == own.get(k) for k in varying)]
+            settings += _differences(result, twins, _WEIGHTS)
             notes += settings if settings or varying else [f"run {texts[: index + 1].count(text)}"]
         labels.append(f"{text} ({', '.join(notes)})" if notes else text)
     return labels

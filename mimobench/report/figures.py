@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from mimobench.report.curves import Curve, Panel
 from mimobench.report.escaping import powers_of_ten
 from mimobench.report.fonts import families_for, without_glyph_warnings
 from mimobench.scoring.results import wording
-from mimobench.text import printable
+from mimobench.text import amount, printable
 
 LOWEST_RATE = 1e-6
 _MOST_TICKS = 10
@@ -124,7 +124,10 @@ def _panel(axes: Any, panel: Panel, size: str, columns: int, marks: Marks, title
     ]
     if logarithmic:
         axes.set_yscale("log")
-        axes.set_ylim(max(axes.get_ylim()[0], LOWEST_RATE / 1.5), min(axes.get_ylim()[1], 1.2))
+        # The band of a point with few errors reaches far down, and must not squeeze the curves.
+        drawn = [estimate.value or estimate.high for curve in panel.curves for estimate in curve.points.values()]
+        lowest = min([*drawn, panel.target or 1]) / 4
+        axes.set_ylim(max(axes.get_ylim()[0], lowest, LOWEST_RATE / 1.5), min(axes.get_ylim()[1], 1.2))
         if marks.zero_marks and any(not estimate.value for curve in panel.curves for estimate in curve.points.values()):
             entries.append(
                 (axes.plot([], [], "v", color="k", fillstyle="none", ms=5 * scale)[0], "no errors: upper bound")
@@ -161,6 +164,11 @@ def _scale_x(axes: Any, panel: Panel) -> None:
     quantity = panel.quantity
     if quantity and places and quantity.owner == "cost":
         axes.set_xscale("log")
+        if places[-1] < _WIDE_SPAN * places[0]:
+            # Within a decade or so, matplotlib's own labels run into each other.
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter(lambda value, _: amount(value) if value >= 1000 else f"{value:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
     elif quantity and places and (quantity.ticks or len(places) <= _MOST_TICKS):
         if places[0] > 0 and places[-1] >= _WIDE_SPAN * places[0] and not quantity.ticks:
             axes.set_xscale("log")
