@@ -14,7 +14,8 @@ class Card:
     """Credit and facts for the leaderboard. `parameters` maps each parameter's name to its meaning.
 
     `differences` says how this form departs from its paper's. `training` says how a learned detector was trained, and
-    `fitted` which constants of any other were fitted to data, and how.
+    `fitted` which constants of any other were fitted to data, and how. A whole receiver that states `one_pass` is not
+    given the decoder, and competes for the best one-pass row.
     """
 
     summary: str = ""
@@ -23,6 +24,7 @@ class Card:
     licence: str = ""
     needs_noise_var: bool = True
     randomised: bool = False
+    one_pass: bool = False
     training: str = ""
     fitted: str = ""
     differences: str = ""

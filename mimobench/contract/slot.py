@@ -39,6 +39,7 @@ class Slot:
     seed: int = 0  # the only source of randomness that may be used
     adc: Tensor | None = None  # (slots, antennas, 2^bits - 1): each antenna's thresholds, if there are ADCs
     _transmitter: Transmitter = field(repr=False)
+    _has_decoder: bool = field(default=True, repr=False)
 
     def decode(self, llrs: Tensor | np.ndarray, iterations: int = 10) -> Decoded:
         """Run the 5G decoder on LLRs (slots, data elements, users, bits), of all the slots or of some.
@@ -46,6 +47,8 @@ class Slot:
         The answer's `llrs` are the posterior in the same shape, which includes those given and lies within +-60.
         Its `passed` (slots, users) says whose transport block meets its CRC, and `messages` has the decoded bits.
         """
+        if not self._has_decoder:
+            raise MimobenchError("slot.decode was called by a receiver whose card says one_pass; take that out")
         if not isinstance(llrs, Tensor | np.ndarray):
             raise MimobenchError(f"slot.decode was given a {type(llrs).__name__}; give a tensor or a NumPy array")
         given = llrs

@@ -1,5 +1,6 @@
 """Call a receiver or an estimator, and refuse an answer that breaks the contract."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ _AXES = "slots, symbols, subcarriers, antennas"
 def ask_receiver(receiver: Receiver, slot: Slot) -> np.ndarray:
     """Real LLRs of the right shape with no NaN. They may be infinite."""
     expected = llr_shape(slot)
+    if receiver.card.one_pass:
+        slot = replace(slot, _has_decoder=False)
     with torch.no_grad():
         return checked_llrs(receiver.receive(slot), expected, "LLRs (slots, data elements, users, bits)")
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mimobench.contract.kinds import Kind
+from mimobench.contract.kinds import Kind, Role
 from mimobench.scoring.results.crossing import Crossing
 from mimobench.scoring.results.curve import Provisional
 from mimobench.scoring.results.result import Result
@@ -38,6 +38,12 @@ def family(result: Result) -> str:
 
 def is_learned(result: Result) -> bool:
     return bool(result.weights or result.metadata.detector.stated_training)
+
+
+def makes_one_pass(result: Result) -> bool:
+    """Whether it never asks the decoder. A whole receiver may, unless its card says otherwise."""
+    detector = result.metadata.detector
+    return bool(detector.card.get("one_pass")) if detector.role == Role.RECEIVER else result.passes == 1
 
 
 def is_study(result: Result) -> bool:

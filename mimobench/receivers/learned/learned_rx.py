@@ -33,6 +33,7 @@ class LearnedReceiver(TrainableReceiver):
     """
 
     card = Card(
+        one_pass=True,
         summary="The default estimator and EP, with a learned correction of the channel and of the LLRs",
         authors=("The mimobench authors",),
         differences="It is our own, and has no paper.",
