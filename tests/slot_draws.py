@@ -66,5 +66,5 @@ def loop_on_the_true_channel(slot, truth, joint):
     for index in range(len(slot.y)):
         white = torch.cat([part[index, slot.data] for part in columns], -1) / slot.noise_var**0.5
         known = SimpleNamespace(equations=equations_of(white.mT.contiguous().numpy()), estimate_again=lambda _: None)
-        llrs.append(run_loop(transmitter, detector, whole, [known], joint.passes))
+        llrs.append(run_loop(transmitter, detector, whole, iter([[known]]), joint.passes))
     return np.stack(llrs)

@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from slot_draws import draw, loop_on_the_true_channel
+from slot_draws import Drawn, draw, loop_on_the_true_channel
 
 from mimobench import load_detector
+from mimobench.contract.from_blocks import slot_of
+from mimobench.contract.scenario import scenario_of
 from mimobench.contract.slot_answers import ask_estimator, ask_receiver
+from mimobench.data.blocks import make_block
+from mimobench.data.catalogue import catalogue
 from mimobench.errors import MimobenchError
 from mimobench.receivers.estimators.irc import InterferenceRejection
+from mimobench.receivers.joint import constants
 from mimobench.receivers.joint.channels import Channels, equations_of
 from mimobench.receivers.joint.inverse_kernel import loaded_inverses
 from mimobench.receivers.joint.model import model_for
@@ -133,3 +138,13 @@ def test_it_states_its_cost_and_asks_for_its_scenario():
     assert Joint(passes=1).multiplications(drawn.scenario) < Joint().multiplications(drawn.scenario) / 8
     with pytest.raises(MimobenchError, match="prepare"):
         Joint().receive(drawn.slot)
+
+
+@pytest.mark.slow
+def test_a_loop_that_talks_itself_into_a_wrong_channel_starts_again(monkeypatch):
+    recipe = replace(catalogue()["slot-uma-64x12-mcs24"].recipe, seed=4242, channels=8, snr_db=(21.0,))
+    block = make_block(recipe, 1)
+    drawn = Drawn(scenario_of(recipe), slot_of(recipe, block, 21.0, slice(3, 4)), None, block["messages"][3:4])
+    assert drawn.wrong_blocks(received(drawn)) == 0
+    monkeypatch.setattr(constants, "OVERCONFIDENCE", 9)
+    assert drawn.wrong_blocks(received(drawn)) > 3

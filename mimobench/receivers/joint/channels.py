@@ -31,7 +31,7 @@ class Channels:
         self._y = y  # (elements, antennas)
         self._model = model
         self.noise = model.noise
-        self._least_in_a_fit = _LEAST_NOISE_SHARE * model.users / y.shape[1]
+        self._least_in_a_fit = max(model.caution, _LEAST_NOISE_SHARE * model.users / y.shape[1])
         antennas = y.shape[1]
         self._over_grid = [Profile(model.of_time), Profile(model.of_frequency, learns_power=True)]
         sides = model.panel or (antennas,)

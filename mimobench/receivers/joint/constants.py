@@ -28,3 +28,11 @@ MOST_INTERFERERS = 8
 # The loop ends once so many passes in a row have not cut its doubt by this share.
 PATIENCE = 3
 LEAST_PROGRESS = 0.02
+# A stalled loop starts again if it thinks that a failed user's LLRs carry this much more than the code needs. It has
+# then talked itself into a wrong channel, as it can at a high SNR on a drop whose delays are unusually long.
+OVERCONFIDENCE = 0.1
+# The fits of a new start assume noise of at least this share of the signal, and this many times the last start's.
+CAUTIOUS_SHARE = 0.1
+CAUTION_GROWTH = 3.0
+# A new start also gives each direction in frequency this share of a sender's power, for delays that are rare.
+RARE_SHARE = 0.01

@@ -1,10 +1,10 @@
 """The loop of `joint`, for one slot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import entr, expit
 
 from mimobench.receivers.joint import constants
 from mimobench.receivers.joint.detector import Feedback, SoftDetector
@@ -29,10 +29,13 @@ def run_loop(
     transmitter: Transmitter,
     detector: SoftDetector,
     windows: Sequence[Window],
-    estimates: Sequence[Estimates],
+    starts: Iterator[Sequence[Estimates]],
     passes: int,
 ) -> np.ndarray:
-    """LLRs (data elements, users, bits). Those of a user who has passed the CRC are certain."""
+    """LLRs (data elements, users, bits). Those of a user who has passed the CRC are certain.
+
+    `starts` gives new estimates of every window, for the first pass and for each time that the loop starts again.
+    """
     qam = transmitter.mcs.qam
     users = transmitter.users
     elements = transmitter.grid.data_elements
@@ -40,11 +43,12 @@ def run_loop(
     llrs = np.zeros((users, elements, qam.bits), np.float32)
     feedback = Feedback(np.zeros(users, bool), np.zeros((users, elements), np.complex64), np.zeros_like(llrs))
     doubts: list[float] = []
-    for done in range(passes):
+    estimates = next(starts)
+    for remaining in reversed(range(passes)):
         open_users = np.flatnonzero(~feedback.passed)
         for window, estimate in zip(windows, estimates, strict=True):
             seen = feedback.at(places[:, window.seen].ravel())
-            if done:
+            if doubts:
                 estimate.estimate_again(seen)
             found = detector.llrs(estimate.equations, seen).reshape(len(open_users), len(places), -1, qam.bits)
             llrs[open_users[:, None, None], places[:, window.kept]] = found[:, :, window.inner]
@@ -59,8 +63,15 @@ def run_loop(
             feedback.symbols[passing] = qam.points[symbols]
             llrs[passing] = np.where(qam.bits_of(symbols), _MOST_LLR, -_MOST_LLR)
         doubts.append(float(expit(-np.abs(decoded.llrs[~decoded.passed])).sum()))
-        if feedback.passed.all() or _has_stalled(doubts):
+        if feedback.passed.all():
             break
+        if _has_stalled(doubts):
+            if not (remaining and _is_overconfident(llrs[~feedback.passed], transmitter)):
+                break
+            if not (estimates := next(starts, ())):
+                break
+            feedback.prior[:] = 0
+            doubts.clear()
     return llrs.swapaxes(0, 1)
 
 
@@ -75,3 +86,11 @@ def _has_stalled(doubts: list[float]) -> bool:
     """`doubts` are the numbers of wrong bits that the decoder has expected after each pass."""
     earlier = doubts[: -constants.PATIENCE]
     return bool(earlier) and min(doubts[-constants.PATIENCE :]) > (1 - constants.LEAST_PROGRESS) * min(earlier)
+
+
+def _is_overconfident(llrs: np.ndarray, transmitter: Transmitter) -> bool:
+    """Whether the LLRs (users, elements, bits) of a user who has failed would be ample, were they true."""
+    wrong = expit(-np.abs(llrs))
+    information = 1 - (entr(wrong) + entr(1 - wrong)).mean((1, 2)) / np.log(2)
+    code_rate = transmitter.block.message_bits / transmitter.block.coded_bits
+    return bool(information.max() > code_rate + constants.OVERCONFIDENCE * min(1, 4 * (1 - code_rate)))

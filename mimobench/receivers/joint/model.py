@@ -1,6 +1,7 @@
 """What `joint` assumes of one window, at one level of noise."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mimobench.channels.models.ray_model import PanelModel
 from mimobench.contract.scenario import Scenario, model_of
 from mimobench.receivers.channel_prior import channel_prior
 from mimobench.receivers.disturbance import Disturbance
-from mimobench.receivers.joint.constants import MOST_INTERFERERS, SPARE_INTERFERERS
+from mimobench.receivers.joint import constants
 
 # A basis keeps the directions in which a usual user has this SNR over the whole window. A rare user has far more.
 _LEAST_SNR_IN_TIME = 0.1
@@ -32,6 +33,7 @@ class Model:
     noise: float
     interference: float  # on one antenna
     gain: float  # of the ADCs
+    caution: float = 0.0  # a fit assumes no less noise than this
 
     @property
     def senders(self) -> int:
@@ -79,7 +81,7 @@ def model_for(scenario: Scenario, subcarriers: int, noise_var: float) -> Model:
     of_time = of_time / np.einsum("uii->u", of_time)[:, None, None]
     interference = disturbance.interference(noise_var)
     if interference:
-        others = min(disturbance.interferers + SPARE_INTERFERERS, MOST_INTERFERERS, scenario.rx)
+        others = min(disturbance.interferers + constants.SPARE_INTERFERERS, constants.MOST_INTERFERERS, scenario.rx)
         power = interference * scenario.rx / others
         of_time = np.concatenate([of_time, np.tile(of_time.mean(0), (others, 1, 1))])
         of_frequency = np.concatenate([of_frequency, np.tile(power * of_frequency.mean(0), (others, 1, 1))])
@@ -94,6 +96,17 @@ def model_for(scenario: Scenario, subcarriers: int, noise_var: float) -> Model:
         interference=interference,
         gain=disturbance.gain,
     )
+
+
+def ever_more_cautious(model: Model, signal: float) -> Iterator[Model]:
+    """The model, and those for each new start, until they would assume more noise than there is `signal`."""
+    yield model
+    powers = np.einsum("uii->u", model.of_frequency).real[:, None, None]
+    widened = model.of_frequency + constants.RARE_SHARE * powers * np.eye(model.frequency.shape[1])
+    caution = max(constants.CAUTIOUS_SHARE * signal, constants.CAUTION_GROWTH * model.noise)
+    while caution <= signal:
+        yield replace(model, of_frequency=widened, caution=caution)
+        caution *= constants.CAUTION_GROWTH
 
 
 def _count_over(covariances: np.ndarray, least: float, most: int) -> int:

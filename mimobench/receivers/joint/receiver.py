@@ -12,7 +12,7 @@ from mimobench.receivers.joint.cost import joint_multiplications
 from mimobench.receivers.joint.detector import SoftDetector
 from mimobench.receivers.joint.estimator import WindowEstimator
 from mimobench.receivers.joint.loop import run_loop
-from mimobench.receivers.joint.model import Model, model_for
+from mimobench.receivers.joint.model import Model, ever_more_cautious, model_for
 from mimobench.receivers.unprepared import not_prepared
 from mimobench.receivers.windows import Window, windows
 
@@ -23,7 +23,8 @@ class Joint(Receiver):
     """Each pass detects, decodes, and estimates the channels again with the soft symbols as further pilots.
 
     It learns each user's delays, Doppler and directions from the slot in hand, and the interferers' channels too.
-    A slot ends when all its users have passed their CRC, or when the loop has stalled.
+    A slot ends when all its users have passed their CRC, or when the loop has stalled. One that has stalled on LLRs
+    that it takes to be good starts again, with the users who have passed and with more cautious estimates.
     """
 
     card = Card(
@@ -60,8 +61,9 @@ class Joint(Receiver):
         detector = SoftDetector(transmitter.mcs.qam, self.constants, self.kernel)
         llrs = np.empty(llr_shape(slot), np.float32)
         for index, y in enumerate(slot.y.numpy(force=True)):
-            estimators = [_estimator(slot, y, window, model, detector) for window in found]
-            llrs[index] = run_loop(transmitter, detector, found, estimators, self.passes)
+            models = ever_more_cautious(model, signal=model.users / y.shape[2])
+            starts = ([_estimator(slot, y, window, each, detector) for window in found] for each in models)
+            llrs[index] = run_loop(transmitter, detector, found, starts, self.passes)
         return llrs
 
     def multiplications(self, scenario: Scenario) -> float:
