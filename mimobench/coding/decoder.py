@@ -13,6 +13,7 @@ import numpy as np
 
 from mimobench.coding.ldpc import ITERATIONS, Code
 from mimobench.kernels.cache import kernel
+from mimobench.kernels.shuffles import flip_sign
 from mimobench.kernels.simd import (
     LANES,
     Lanes,
@@ -54,7 +55,7 @@ def _pass_checks(
             balance = (own - total) / (own + total)  # P(0) - P(1), with this check's own message taken out
             store(spare, edge * LANES, balance)
             store(before, edge * LANES, product)
-            product, parity = product * balance, parity * where_positive(total - 1.0, -1.0, 1.0)
+            product, parity = product * balance, flip_sign(parity, 1.0 - total)
         broken, after = maximum(broken, 0.0 - parity), splat(_MOST_SURE)
         for edge in range(degree - 1, -1, -1):
             others, place = load(before, edge * LANES) * after, edges[np.uintp(first + edge)]
@@ -93,7 +94,7 @@ def _decode(
             if held[lane] < 0 and taken < len(words):
                 word = address(words[taken])
                 for variable in range(words.shape[1]):
-                    channel[variable * LANES + lane] = word[variable]
+                    channel[variable * LANES + lane] = new[variable * LANES + lane] = word[variable]
                 held[lane] = taken
                 done[lane] = 0
                 taken += 1
@@ -102,7 +103,6 @@ def _decode(
             return
         old, new = new, old
         for at in range(0, words.shape[1] * LANES, LANES):
-            store(old, at, where_positive(load(fresh, 0), load(channel, at), load(old, at)))
             store(new, at, load(channel, at))
         store(broken, 0, _pass_checks(starts, edges, old, new, address(messages), address(spare), load(fresh, 0)))
         for lane in range(LANES):
@@ -117,9 +117,12 @@ def _decode(
 
 @lru_cache(4)
 def _graph(code: Code) -> tuple[np.ndarray, np.ndarray]:
+    """Where each check's edges start, and each edge's variable as an offset. Filler bits are known, and have none."""
     degrees = np.repeat([row.shape[1] for row in code.rows], code.lifting)[: code.checks]
     starts = np.r_[0, degrees.cumsum()]
-    return starts, (np.concatenate([row.ravel() for row in code.rows])[: starts[-1]] * LANES).astype(np.uint32)
+    variables = np.concatenate([row.ravel() for row in code.rows])[: starts[-1]]
+    unknown = (variables < code.k) | (variables >= code.first_parity)
+    return np.r_[0, unknown.cumsum()][starts], (variables[unknown] * LANES).astype(np.uint32)
 
 
 class Decoded(NamedTuple):
@@ -140,7 +143,7 @@ def _posterior_ratios(code: Code, llrs: np.ndarray, iterations: int, count: int)
     starts, edges = _graph(code)
     variables = code.first_parity + code.checks
     lanes = aligned_zeros(3, variables, LANES)
-    lanes[0] = 1
+    lanes[:] = 1
     messages = aligned_zeros(len(edges), LANES)
     spare = aligned_zeros(2 * _MAX_DEGREE + 2, LANES)
     for start in range(0, len(llrs), _WORDS_AT_ONCE):
@@ -148,7 +151,6 @@ def _posterior_ratios(code: Code, llrs: np.ndarray, iterations: int, count: int)
         channel = np.zeros((len(words), variables), np.float32)
         for bits, carried in _runs(code):
             channel[:, carried] += words[:, bits]
-        channel[:, code.k : code.first_parity] = -np.inf
         np.exp(channel.clip(-math.log(_MOST_RATIO), math.log(_MOST_RATIO), out=channel), out=channel)
         ratios = np.empty((len(words), count), np.float32)
         _decode(starts, edges, channel, iterations, lanes, messages, spare, ratios)

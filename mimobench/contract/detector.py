@@ -35,6 +35,8 @@ class Detector(Method):
     """
 
     _role: ClassVar[Role] = Role.DETECTOR
+    # For a built-in one: whether its kernel gives a vector the same bits, whatever others it is given with.
+    _answers_each_alone: ClassVar[bool] = False
 
     def detect(self, obs: Observation) -> Estimates:
         """Complex estimates of the sent symbols, (C, V, Nt). The scorer slices them. By default, the LLRs' signs."""

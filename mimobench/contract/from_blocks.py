@@ -33,13 +33,15 @@ def observation(
     device: str = "cpu",
     seed: int = 0,
     accepts: Collection[str] = (),
+    copy: bool = True,
 ) -> Observation:
     """Copies of the data, so that a detector cannot spoil them, at the scale E|H_ij|^2 = 1/Nr.
 
-    Of the optional fields, it has those in `accepts` that a stage of the recipe gives.
+    Of the optional fields, it has those in `accepts` that a stage of the recipe gives. Without `copy`, for a
+    detector that is known to write to nothing, it may share the block's memory.
     """
     scaled = _Scaled(recipe, block, snr_db, channels, device)
-    return Observation(y=scaled.array("y"), H=scaled.array("H"), seed=seed, **scaled.shared(accepts))
+    return Observation(y=scaled.array("y", copy), H=scaled.array("H", copy), seed=seed, **scaled.shared(accepts))
 
 
 def slot_of(recipe: Recipe, block: Block, snr_db: float, slots: slice, device: str = "cpu", seed: int = 0) -> Slot:
@@ -97,7 +99,9 @@ class _Scaled:
     def tensor(self, values: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(np.array(values, order="C")).to(self._device)
 
-    def array(self, name: str) -> torch.Tensor:
+    def array(self, name: str, copy: bool = True) -> torch.Tensor:
+        if not copy and self._power == 1:
+            return torch.from_numpy(np.require(self._arrays[name], requirements=["C", "W"])).to(self._device)
         values = self.tensor(self._arrays[name])
         if self._power != 1:
             values /= math.sqrt(self._power)

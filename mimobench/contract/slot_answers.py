@@ -85,7 +85,12 @@ def _finite_tensor(answer: Any, name: str) -> Tensor:
             np.require(array, np.complex64 if array.dtype.kind == "c" else np.float32, ["C", "W"])
         )
     tensor = answer.detach().to(torch.complex64 if answer.is_complex() else torch.float32).resolve_conj()
-    # A sum is finite only if all its terms are, and costs far less than a test of each.
-    if not tensor.sum().isfinite():
+    # A norm is finite only if all its terms are, and costs far less than a test of each.
+    if not _squared_norm(tensor).isfinite():
         raise BrokenContract(f"returned NaN, infinity or huge values in {name}; guard its divisions and inverses")
     return tensor
+
+
+def _squared_norm(tensor: Tensor) -> Tensor:
+    reals = (torch.view_as_real(tensor) if tensor.is_complex() else tensor).reshape(-1)
+    return reals @ reals

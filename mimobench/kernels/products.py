@@ -26,7 +26,7 @@ _WIDE = 4 if WIDE_REGISTERS else 1
 _DOT_ROWS = 5 if WIDE_REGISTERS else 1
 _GRAM_ROWS = 8 if WIDE_REGISTERS else 4
 # A literal would make numba compile `multiply` once more for each value.
-_whole: Any = np.int64
+whole_number: Any = np.int64
 LINEAR, RELU, SQUASH = range(3)  # the last is x / sqrt(1 + x^2)
 
 
@@ -131,7 +131,9 @@ def apply_layer(
     """`layer` is rows x (depth + 1), its last column the bias."""
     step = depth + 1
     multiply(
-        Product(out, layer, step, 1, source, rows, depth, width, layer + depth, step, out, False, _whole(activation))
+        Product(
+            out, layer, step, 1, source, rows, depth, width, layer + depth, step, out, False, whole_number(activation)
+        )
     )
 
 
@@ -141,14 +143,16 @@ def mix_rows(
 ) -> None:
     """out = rows x matrix [+ addend], for a `shape` of (rows, depth, width) and rows that lie `step` apart."""
     count, depth, width = shape
-    multiply(Product(out, rows, step, 1, matrix, count, depth, width, zeros, 0, addend, added, _whole(LINEAR)))
+    multiply(Product(out, rows, step, 1, matrix, count, depth, width, zeros, 0, addend, added, whole_number(LINEAR)))
 
 
 @helper
 def multiply_transposed(out: Pointer, a: Pointer, step: int, b: Pointer, shape: Any, zeros: Pointer) -> None:
     """out = a' b, for a `shape` of (rows, depth, width) and rows of a that lie `step` apart."""
     rows, depth, width = shape
-    multiply(Product(out, a, 1, _whole(step), b, rows, depth, width, zeros, 0, zeros, False, _whole(LINEAR)))
+    multiply(
+        Product(out, a, 1, whole_number(step), b, rows, depth, width, zeros, 0, zeros, False, whole_number(LINEAR))
+    )
 
 
 @helper
@@ -179,7 +183,7 @@ _gram_tile = _product_tile(_GRAM_ROWS, 1)
 @helper
 def lower_gram(out: Pointer, a: Pointer, depth: int, width: int, zeros: Pointer) -> None:
     """The tiles of out = a' a that touch its lower triangle."""
-    job = Product(out, a, 1, _whole(width), a, width, depth, width, zeros, 0, zeros, False, _whole(LINEAR))
+    job = Product(out, a, 1, whole_number(width), a, width, depth, width, zeros, 0, zeros, False, whole_number(LINEAR))
     for column in range(0, width, LANES):
         for row in range(column, width, _GRAM_ROWS):
             _gram_tile(job, row, column)

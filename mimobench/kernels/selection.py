@@ -77,7 +77,9 @@ def append_below(_: Any, out: Any, count: Any, values: Any, limit: Any, first: A
 
 
 @helper
-def threshold(values: Pointer, size: int, keep: int, least: np.float32, guess: np.float32, most: np.float32) -> float:
+def threshold(
+    values: Pointer, size: int, keep: int, least: np.float32, guess: np.float32, most: np.float32
+) -> np.float32:
     """A limit below which `keep` of the values lie, or a few more if they tie. It is never above `most`.
 
     `least` is the least value, and the search starts from `guess`.

@@ -1,4 +1,4 @@
-"""Moving floats between lanes."""
+"""Moving floats between lanes, and their signs between vectors."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from mimobench.kernels import simd
-from mimobench.kernels.simd import LANES, LANES_TYPE, POINTER, VECTOR, Pointer, helper
+from mimobench.kernels.simd import INTEGERS, LANES, LANES_TYPE, POINTER, VECTOR, Pointer, helper
 
 _TILE = 8
 _ROW = ir.VectorType(ir.FloatType(), _TILE)
@@ -22,6 +22,18 @@ def times_i(_: Any, values: Any) -> Any:
         return builder.fmul(swapped, ir.Constant(VECTOR, [-1.0, 1.0] * (LANES // 2)))
 
     return LANES_TYPE(LANES_TYPE), generate
+
+
+@intrinsic
+def flip_sign(_: Any, values: Any, signs: Any) -> Any:
+    """`values`, negated where `signs` is negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        bits, others = (builder.bitcast(value, INTEGERS) for value in given)
+        sign_bits = builder.and_(others, ir.Constant(INTEGERS, [-(2**31)] * LANES))
+        return builder.bitcast(builder.xor(bits, sign_bits), VECTOR)
+
+    return LANES_TYPE(LANES_TYPE, LANES_TYPE), generate
 
 
 @intrinsic

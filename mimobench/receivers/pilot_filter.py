@@ -7,6 +7,7 @@ import numpy as np
 from mimobench.contract.scenario import Scenario, transmitter_of
 from mimobench.contract.slot import Slot
 from mimobench.receivers.channel_prior import channel_prior
+from mimobench.receivers.copy_kernel import mix
 from mimobench.receivers.disturbance import Disturbance
 from mimobench.receivers.windows import Window, windows
 
@@ -80,7 +81,7 @@ class PilotFilter:
         by_basis = coefficients.reshape(self.users, self._time.shape[1], self._frequency.shape[1], -1)
         users_last = by_basis.transpose(1, 2, 3, 0).reshape(*by_basis.shape[1:3], -1)
         in_frequency = self._frequency[window.inner] @ users_last
-        spread_over_time(self._time, in_frequency, H[:, window.kept])
+        spread_over_time(self._time, in_frequency, H, window.kept.start)
 
     def for_each_element(self, in_a_window: float) -> float:
         """A count for one window, as a count for one data element."""
@@ -93,7 +94,7 @@ class PilotFilter:
         return self.for_each_element(4 * self.gains.size) + on_a_subcarrier / int(self._data_symbols.sum())
 
 
-def spread_over_time(weights: np.ndarray, parts: np.ndarray, out: np.ndarray) -> None:
-    """out[t] = the sum over i of weights[t, i] parts[i]. The weights are real, so one real product does it."""
-    reals = parts.reshape(len(parts), -1).view(np.float32)
-    np.matmul(weights, reals, out=out.reshape(len(out), -1).view(np.float32))
+def spread_over_time(weights: np.ndarray, parts: np.ndarray, H: np.ndarray, first: int = 0) -> None:
+    """From subcarrier `first` of a slot's H on, H[t] = the sum over i of weights[t, i] parts[i]. Those are real."""
+    reals = np.ascontiguousarray(parts, np.complex64).reshape(len(parts), -1).view(np.float32)
+    mix(np.ascontiguousarray(weights), reals, H.reshape(len(H), -1).view(np.float32), 2 * first * H[0, 0].size)

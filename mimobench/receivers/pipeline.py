@@ -17,6 +17,7 @@ from mimobench.contract.receiver import ChannelEstimate
 from mimobench.contract.slot import Slot
 from mimobench.detectors.classical.mmse import MMSE
 from mimobench.detectors.classical.zf import ZeroForcing
+from mimobench.receivers.copy_kernel import gather_scaled
 from mimobench.receivers.whitening import Whitened, whiten
 
 # Entries of H that a detector is given at once, which bounds the memory of a wide slot.
@@ -74,8 +75,6 @@ class Detection:
         elements = self._places.shape[1]
         where = np.vstack([slots.repeat(elements), np.tile(self._places, len(slots))])
         if type(self.detector) in _LINEAR:
-            # Smaller pieces stay in the processor's cache.
-            step = -(-step // 4)
             for start in range(0, where.shape[1], step):
                 yield self._at_the_thermal_noise(where[:, start : start + step])
             return
@@ -85,16 +84,29 @@ class Detection:
 
     def _whitened(self, channels: Tensor, where: np.ndarray, noise_var: float) -> Whitened:
         """With white noise of variance `noise_var`. It may overwrite `channels`."""
-        H, error_var, interference = self.estimate
-        errors = _at(error_var, where).expand(-1, -1, H.shape[4]).sum(-1)
-        variance = (self.slot.noise_var + errors).clamp_min(_LEAST_VARIANCE)
+        interference = self.estimate.interference
         factor = None if interference is None else _without_zero_columns(_at(interference, where))
-        return whiten(_at(self.slot.y, where), channels, variance, factor, noise_var)
+        return whiten(_at(self.slot.y, where), channels, self._variance(where), factor, noise_var)
+
+    def _variance(self, where: np.ndarray) -> Tensor:
+        """Of the noise and the estimate's errors together, (elements, antennas or 1)."""
+        return _at(self._variances, where)
+
+    @cached_property
+    def _variances(self) -> Tensor:
+        H, error_var, _ = self.estimate
+        errors = error_var.expand(-1, -1, -1, -1, H.shape[4]).sum(-1)
+        return (self.slot.noise_var + errors).clamp_min(_LEAST_VARIANCE)
 
     def _at_the_thermal_noise(self, where: np.ndarray) -> Observation:
         noise_var = max(self.slot.noise_var, _LEAST_VARIANCE)
-        white = self._whitened(_at(self.estimate.H, where), where, noise_var)
-        return Observation(y=white.y[:, None], H=white.H, noise_var=noise_var, constellation=self.slot.constellation)
+        H, error_var, interference = self.estimate
+        if interference is None and error_var.shape[3] == 1 and H.is_cpu:
+            gains = (noise_var / self._variance(where)).sqrt().numpy().ravel()
+            y, H = (_scaled_at(values, where, gains) for values in (self.slot.y, H))
+        else:
+            y, H, _ = self._whitened(_at(H, where), where, noise_var)
+        return Observation(y=y[:, None], H=H, noise_var=noise_var, constellation=self.slot.constellation)
 
     def _at_the_estimates_energy(self, where: np.ndarray, first: int) -> Observation:
         """Networks were trained at one scale of H, so the whitened channels get back the energy of the estimate."""
@@ -121,11 +133,30 @@ class Detection:
 def _at(values: Tensor, where: np.ndarray) -> Tensor:
     """A copy of `values` at the slots, symbols and subcarriers `where` (3, elements). Their axes may have length 1."""
     sizes = values.shape[:3]
+    if math.prod(sizes) == 1:
+        return (
+            values[0, 0]
+            .expand(where.shape[1], *values.shape[3:])
+            .resolve_conj()
+            .clone(memory_format=torch.contiguous_format)
+        )
     indices = where * (np.array(sizes) > 1)[:, None]
     if not values.is_contiguous():
         return values[tuple(torch.as_tensor(indices, device=values.device))].resolve_conj().contiguous()
     rows = torch.as_tensor(np.ravel_multi_index(tuple(indices), sizes), device=values.device)
     return values.flatten(0, 2).index_select(0, rows).resolve_conj()
+
+
+def _scaled_at(values: Tensor, where: np.ndarray, gains: np.ndarray) -> Tensor:
+    """The same with one gain for each element, in one pass, for a value at every element and on the processor."""
+    if not values.is_contiguous() or values.is_conj() or values.dtype != torch.complex64:
+        return _at(values, where) * torch.from_numpy(gains).reshape(-1, *[1] * (values.ndim - 3))
+    _, symbols, subcarriers, *shape = values.shape
+    out = np.empty((len(gains), *shape), np.complex64)
+    reals = values.numpy().reshape(-1, out[0].size).view(np.float32)
+    rows = (where[0] * symbols + where[1]) * subcarriers + where[2]
+    gather_scaled(reals, rows, gains, out.reshape(len(out), -1).view(np.float32))
+    return torch.from_numpy(out)
 
 
 def _energy(values: Tensor) -> float:

@@ -1,6 +1,7 @@
 """Put a portion to a detector and count its answers, inside a worker."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from mimobench.contract.from_blocks import observation
 from mimobench.contract.kinds import Kind
 from mimobench.contract.method import accepted_by, is_built_in, kind_of
 from mimobench.contract.observation import Observation
-from mimobench.data.blocks import Block
+from mimobench.data.blocks import Block, joined
 from mimobench.running.inside.loader import Loader
 from mimobench.scoring.block_source import BlockSource
 from mimobench.scoring.measures.base import Feedback
@@ -24,12 +25,25 @@ from mimobench.scoring.tally import Tally
 from mimobench.signal.qam import Qam
 
 _JITTER = 2.0**-21
+_FEW_VECTORS = 4
+_FEW_ENTRIES = 1 << 18  # of a block's channels
 
 
 class Answer(NamedTuple):
     decided: np.ndarray
     llrs: np.ndarray | None = None
     search: Search | None = None
+
+
+def _runs(portions: list[Portion], block_channels: int) -> list[list[Portion]]:
+    """Portions of one point whose channels follow each other."""
+    runs: list[list[Portion]] = []
+    for portion in sorted(portions):
+        if runs and runs[-1][-1] == Portion(portion.snr_db, portion.block - 1, block_channels):
+            runs[-1].append(portion)
+        else:
+            runs.append([portion])
+    return runs
 
 
 @dataclass(frozen=True)
@@ -41,6 +55,33 @@ class Examiner:
     protocol: Protocol
     device: str
     jitter: bool
+
+    def outcomes(self, portions: list[Portion]) -> list[Outcome]:
+        if not self._joins_blocks():
+            return [self.outcome(portion) for portion in portions]
+        recipe = self.source.recipe
+        blocks = {portion.block: self._block(portion) for portion in portions}
+        join = lru_cache(2)(lambda indices: joined([blocks[index] for index in indices]))
+        found = {}
+        for run in _runs(portions, recipe.block_channels):
+            block = join(tuple(portion.block for portion in run))
+            together = run[0]._replace(channels=sum(portion.channels for portion in run))
+            first = recipe.block_range(together.block).start
+            decided = self._asked(together, block).decided
+            counts = self.tally.count(recipe, range(first, first + together.channels), block, decided)
+            for index, portion in enumerate(run):
+                own = counts[index * recipe.block_channels :][: portion.channels]
+                found[portion] = Outcome(own, False, None)
+        return [found[portion] for portion in portions]
+
+    def _joins_blocks(self) -> bool:
+        """A block of few vectors costs less to detect than to hand over and count, so neighbours go in one call."""
+        recipe = self.source.recipe
+        # A block that travels with its task holds one point alone.
+        if recipe.slot or self.source.given or self.tally.soft or self.tally.by_vector or self.jitter:
+            return False
+        small = recipe.vectors <= _FEW_VECTORS and recipe.block_channels * recipe.rx * recipe.tx <= _FEW_ENTRIES
+        return small and is_built_in(self.detector) and self.detector._answers_each_alone and self.detector.kernel
 
     def outcome(self, portion: Portion) -> Outcome:
         recipe = self.source.recipe
@@ -103,5 +144,6 @@ class Examiner:
         recipe = self.source.recipe
         seed = self.source.seed(portion)
         accepts = accepted_by(self.detector)
-        obs = observation(recipe, block, portion.snr_db, slice(portion.channels), self.device, seed, accepts)
+        copy = not self._joins_blocks()
+        obs = observation(recipe, block, portion.snr_db, slice(portion.channels), self.device, seed, accepts, copy)
         return replace(obs, noise_var=self.protocol.noise_var_told(obs.noise_var, recipe))

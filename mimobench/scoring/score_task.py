@@ -43,5 +43,5 @@ class Score:
             examiner = Examiner(*setting)
         started = time.monotonic()
         with self.source.opened():
-            outcomes = [examiner.outcome(portion) for portion in self.portions]
+            outcomes = examiner.outcomes(self.portions)
         return Scored(outcomes, loader.reads(), time.monotonic() - started)

@@ -1,6 +1,7 @@
 """The way back from a slot's LLRs to its messages."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,10 +57,15 @@ def _require_llrs(transmitter: Transmitter, llrs: np.ndarray) -> None:
 def _to_sent_bits(llrs: np.ndarray) -> np.ndarray:
     """LLRs (slots, users, coded bits) for the labels of TS 38.211."""
     slots, elements, users, bits = llrs.shape
-    theirs = np.empty((slots, users, elements, bits), llrs.dtype)
-    for bit, place in enumerate(places_in_3gpp(bits)):
-        np.multiply(llrs[..., bit].swapaxes(1, 2), -1, out=theirs[..., place])
-    return theirs.reshape(slots, users, elements * bits)
+    theirs = llrs.reshape(slots, elements * users * bits).take(_sent_places(elements, users, bits), 1)
+    return np.negative(theirs, out=theirs)
+
+
+@lru_cache(4)
+def _sent_places(elements: int, users: int, bits: int) -> np.ndarray:
+    """For each user's coded bits, their places among a slot's LLRs."""
+    places = np.arange(elements * users * bits).reshape(elements, users, bits)
+    return places[..., np.argsort(places_in_3gpp(bits))].swapaxes(0, 1).reshape(users, -1)
 
 
 def _from_sent_bits(llrs: np.ndarray, bits: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 RELEASE = "0aeb10f"
 SEARCHES = ("kbest", "list-ep", "ml")
-OTHERS = ("mmse", "ep", "admin", "nag-mcmc", "ep-robust", "channelnet-mlp")
+OTHERS = ("admin", "nag-mcmc", "ep-robust", "mmse", "ep")
 # Antennas, users, vectors a channel, and an SNR in dB at which EP gets about one symbol in a few hundred wrong.
 LARGE = ((64, 32, 1, 14.0), (64, 32, 16, 14.0))
 SMALL = (16, 8, 1, 14.0)

@@ -1,6 +1,6 @@
 """Whole commands: start-up, the scorer's share, size and cores. Needs 2 GB of disk and an idle machine."""
 
-from timing import best_times, print_heading, print_row  # isort: skip
+from timing import print_heading, print_row  # isort: skip
 
 import os
 import subprocess
@@ -51,12 +51,20 @@ def overhead():
     sizes, (obs, _), ep = (16_448, 64), draw(14, channels=1024, vectors=1), load_detector("ep")
     for size in sizes:
         measure(*COMMAND, "generate", "--channels", size, "--vectors", 1, "-o", f"one-{size}.h5")
-    large, small = quickest(*([*SCORE, "ep", "--dataset", f"one-{size}.h5", "--jobs", 1] for size in sizes))
-    alone = best_times([lambda: ep.detect(obs)])[0] * 16 * 9
+    large, small = ([*SCORE, "ep", "--dataset", f"one-{size}.h5", "--jobs", 1] for size in sizes)
+
+    def alone():
+        """The same number of vectors, so that a busy moment is as likely to fall in either."""
+        start = time.monotonic()
+        for _ in range(16 * 9):
+            ep.detect(obs)
+        return time.monotonic() - start
+
+    ep.detect(obs)
+    rounds = [(alone(), measure(*large)[0], measure(*small)[0]) for _ in range(3)]
+    own, whole, start_up = map(min, zip(*rounds, strict=True))
     compare(
-        "`ep` by itself, and through `evaluate --jobs 1`, with one vector a channel",
-        (alone, 0),
-        (large[0] - small[0], 0),
+        "`ep` by itself, and through `evaluate --jobs 1`, with one vector a channel", (own, 0), (whole - start_up, 0)
     )
 
 

@@ -81,7 +81,8 @@ def through_evaluate(folder):
     """Seconds for one more slot at one point, which leaves out the start of the worker."""
     points = list(LS_SNR + np.arange(-4, 4) / 2)
     spent = {}
-    for slots in (16, 400):
+    # The first run also imports PyTorch and compiles, so it does not count.
+    for slots in (32, 16, 400):
         dataset = own_set(folder / f"{slots}.h5", slots, points)
         start = processor_seconds()
         mimobench.evaluate("mmse", dataset, estimator="ls", jobs=1, full=True, fresh=True)

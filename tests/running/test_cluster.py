@@ -103,6 +103,41 @@ def test_counts_equal_the_local_runs_also_when_a_worker_is_killed(cluster, small
 
 
 @pytest.mark.slow
+@pytest.mark.long
+def test_slots_get_the_local_counts_also_when_a_worker_is_killed(cluster, tmp_path):
+    address, workers = cluster
+    mimobench.generate(output=tmp_path / "own.h5", slots=160, channel="tdl", rx=4, tx=2, snr="6:10:2", interferers=1)
+    arguments = ["evaluate", "--detector", "mmse,joint", "--dataset", "own.h5,slot-umi-4x2-mcs14"]
+    arguments += ["--snr", "6,8", "--max-vectors", "60000", "--json"]
+    env = os.environ | {"MIMOBENCH_HOME": "remote"}
+    journal = tmp_path / "remote" / "journal"
+    command = [*COMMAND, *arguments, "--scheduler", address]
+    with subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE) as process:
+        while process.poll() is None and not any(len(path.read_bytes().splitlines()) > 4 for path in journal.glob("*")):
+            time.sleep(0.05)
+        assert process.poll() is None
+        workers[0].kill()
+        remote = json.loads(process.communicate(timeout=300)[0])
+    assert len(remote) == 8 and sum(row["block_errors"] for row in remote) > 100
+    local = json.loads(run(*arguments, cwd=tmp_path).stdout)
+    assert [row | {"result_file": None} for row in remote] == [row | {"result_file": None} for row in local]
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_an_experiment_gives_the_local_numbers_on_a_cluster(cluster, tmp_path):
+    (tmp_path / "paper.toml").write_text(
+        '[datasets.small]\nrx = 4\ntx = 2\nsnr = "8,12"\nchannels = 128\n'
+        '[tables.main]\ndataset = "small"\ndetector = "mmse"\n'
+    )
+    for name, scheduler in (("remote", cluster[0]), ("local", None)):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("MIMOBENCH_HOME", str(tmp_path / f"{name}-home"))
+            mimobench.run_experiment(tmp_path / "paper.toml", tmp_path / name, scheduler=scheduler)
+    assert (tmp_path / "remote/main.csv").read_text() == (tmp_path / "local/main.csv").read_text()
+
+
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_one_clear_line(small):
     finished = run(
         "evaluate", "--detector", "zf", "--dataset", small.path, "--scheduler", f"tcp://127.0.0.1:{free_port()}"

@@ -11,7 +11,8 @@ import mimobench
 from mimobench import Detector, Estimator, MimobenchError, Receiver
 from mimobench.cli import cli
 from mimobench.contract.from_blocks import slot_of
-from mimobench.contract.slot_answers import ask_estimator
+from mimobench.contract.slot import llr_shape
+from mimobench.contract.slot_answers import ask_estimator, ask_receiver
 from mimobench.data.recipe import Recipe
 from mimobench.leaderboard.ranking import competes
 from mimobench.receivers.pipeline import Detection
@@ -258,3 +259,15 @@ def test_wide_slots_are_held_one_point_at_a_time_with_the_same_counts(slots, mon
     wide = run("mmse", slots, estimator="ls")
     assert all(np.array_equal(wide.counts[snr_db], counts) for snr_db, counts in usual.counts.items())
     assert block_source._read.cache_info().currsize == 0
+
+
+def test_a_receiver_that_states_one_pass_is_not_given_the_decoder(slots):
+    class Cheating(Receiver):
+        card = mimobench.Card(one_pass=True)
+
+        def receive(self, slot):
+            return slot.decode(torch.zeros(llr_shape(slot))).llrs
+
+    slot = slot_of(slots.recipe, slots.block(0), slots.recipe.snr_db[0], slice(1))
+    with pytest.raises(MimobenchError, match="one_pass"):
+        ask_receiver(Cheating(), slot)

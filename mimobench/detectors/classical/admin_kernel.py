@@ -60,7 +60,7 @@ def _admin(
 
 def compiled_admin(H: np.ndarray, y: np.ndarray, settings: Settings) -> tuple[np.ndarray, ...]:
     """Which vectors (C, V) single precision cannot vouch for, and the estimates."""
-    ordering = new_ordering(*H.shape[1:], side=2)
+    ordering = new_ordering(H.shape[1], H.shape[2], side=2)
     state = aligned_zeros(4, min(_VECTORS_AT_ONCE, y.shape[1]), ordering.inverse.shape[1])
     doubtful = np.empty(len(H), bool)
     out = np.empty((*y.shape[:2], H.shape[2]), np.complex64)

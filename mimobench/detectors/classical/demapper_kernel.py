@@ -61,10 +61,11 @@ def _demap(means: np.ndarray, variances: np.ndarray, levels: np.ndarray, scratch
 def compiled_llrs(estimates: Tensor, variances: Tensor, levels: np.ndarray) -> Tensor:
     """For complex64 `estimates` on the processor, and `variances` of their shape."""
     count = 2 * estimates.numel()
-    components = np.zeros((2, padded(count)), np.float32)
+    components = np.empty((2, padded(count)), np.float32)
+    components[:, count:] = 0
     components[0, :count] = estimates.contiguous().numpy().view(np.float32).ravel()
-    for part in range(2):
-        np.multiply(variances.numpy().ravel(), 0.5, out=components[1, part:count:2])
+    # A user's two parts each have half its variance.
+    np.multiply(variances.numpy().ravel(), np.complex64(0.5 + 0.5j), out=components[1, :count].view(np.complex64))
     out = np.empty((padded(count), len(levels).bit_length() - 1), np.float32)
     _demap(*components, levels.astype(np.float32), aligned_zeros(1 + len(levels), LANES), out)
     return torch.from_numpy(out[:count].reshape(*estimates.shape, -1))

@@ -140,6 +140,7 @@ class EP(Detector):
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {
         "damping": (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
     }
+    _answers_each_alone = True
 
     iterations: int = 10
     damping: float = 0.9

@@ -7,6 +7,7 @@ import numpy as np
 from mimobench.detectors.classical.common import alternating, side_by_side
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.denoising import add_probabilities, posterior
+from mimobench.kernels.shuffles import transpose
 from mimobench.kernels.simd import (
     LANES,
     Lanes,
@@ -67,19 +68,39 @@ def _posterior_with_prior(r: Lanes, t: Lanes, levels: np.ndarray, logs: Pointer)
 
 
 @helper
-def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np.ndarray, settings: Settings) -> None:
+def cavity_of(lam: Lanes, g: Lanes, mu: Lanes, c: Lanes) -> tuple[Lanes, Lanes]:
+    """The mean, and the variance over the noise's, of the marginal (mu, c) with the site (lam, g) taken out."""
+    cavity = c / maximum(LEAST_VARIANCE_RATIO / 2, 1.0 - lam * c)
+    return mu + cavity * (lam * mu - g), cavity
+
+
+@helper
+def moved_site(
+    lam: Lanes, g: Lanes, r: Lanes, cavity: Lanes, m: Lanes, ratio: Lanes, step: Lanes
+) -> tuple[Lanes, Lanes]:
+    """`step` of the way to the site whose posterior has the mean m, and the cavity's variance over `ratio`."""
+    return lam + step * ((ratio - 1.0) / cavity - lam), g + step * ((m * ratio - r) / cavity - g)
+
+
+@helper
+def _iterate(
+    systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np.ndarray | None, settings: Settings
+) -> None:
     """`precision` and `shift` are held times the noise variance, which keeps the matrix at the channel's scale.
 
-    `prior` (K, 2 + levels, lanes) is that of `compiled_ep`, or is empty.
+    `prior` (K, 2 + levels, lanes) is that of `compiled_ep`, if there is one.
     """
-    rows = prior.shape[1]
     matched, precision, shift, mean = address(state[0]), address(state[1]), address(state[2]), address(state[3])
     inflation, end, noise, levels = splat(0.0), systems.users * LANES, settings.noise, settings.levels
     clear(chances)
     clear(state[3])
     for at in range(0, end, LANES):
-        store(precision, at, load(address(prior), at * rows) if rows else splat(2 * noise))
-        store(shift, at, load(address(prior), at * rows + LANES) if rows else splat(0.0))
+        if prior is not None:
+            store(precision, at, load(address(prior), at * prior.shape[1]))
+            store(shift, at, load(address(prior), at * prior.shape[1] + LANES))
+        else:
+            store(precision, at, splat(2 * noise))
+            store(shift, at, splat(0.0))
     for weight in settings.weights:
         inflation = inflation + invert(systems, precision)
         for at in range(0, end, LANES):
@@ -87,11 +108,12 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np
         solve(systems, mean)
         for at in range(0, end, LANES):
             lam, g, mu, c = load(precision, at), load(shift, at), load(mean, at), load(address(systems.variance), at)
-            cavity = c / maximum(LEAST_VARIANCE_RATIO / 2, 1.0 - lam * c)
-            r, t = mu + cavity * (lam * mu - g), cavity * noise
+            r, cavity = cavity_of(lam, g, mu, c)
+            t = cavity * noise
             if weight > 0:
                 add_probabilities(address(chances) + at * len(levels), weight, r, t, levels)
-            if rows:
+            if prior is not None:
+                rows = prior.shape[1]
                 m, u = _posterior_with_prior(r, t, levels, address(prior) + (at * rows + 2 * LANES))
                 known = maximum(0.0, load(address(prior), at * rows) - 2 * noise)
                 floor = maximum(LEAST_VARIANCE_RATIO, 1.0 / (1 / settings.floor + known * cavity))
@@ -104,8 +126,9 @@ def _iterate(systems: Systems, state: np.ndarray, chances: np.ndarray, prior: np
                 store(shift, at, m * ratio / cavity)
             else:
                 step = where_positive(ratio - (1.0 + settings.margin), settings.share, 0.0)
-                store(precision, at, lam + step * ((ratio - 1.0) / cavity - lam))
-                store(shift, at, g + step * ((m * ratio - r) / cavity - g))
+                lam, g = moved_site(lam, g, r, cavity, m, ratio, step)
+                store(precision, at, lam)
+                store(shift, at, g)
             store(mean, at, r)
     store(address(systems.scratch), 0, inflation)
 
@@ -119,7 +142,7 @@ def _ep(
     H: np.ndarray,
     y: np.ndarray,
     priors: np.ndarray,
-    prior_lanes: np.ndarray,
+    prior_lanes: np.ndarray | None,
     settings: Settings,
     doubtful: np.ndarray,
     estimates: np.ndarray,
@@ -132,10 +155,8 @@ def _ep(
             load_small(systems, room, address(H[start]), address(y[start]), count, address(state[0]))
         else:
             load_vectors(systems, H, y, start, address(state[0]))
-        in_lanes = address(prior_lanes)
-        for lane in range(count):
-            for row in range(priors.shape[1]):
-                in_lanes[row * LANES + lane] = priors[start + lane, row]
+        if prior_lanes is not None:
+            transpose(address(prior_lanes), LANES, address(priors[start]), priors.shape[1], count, priors.shape[1])
         _iterate(systems, state, chances, prior_lanes, settings)
         for lane in range(count):
             doubtful[start + lane] = not systems.scratch[0, lane] < MAX_INFLATION
@@ -159,7 +180,7 @@ def compiled_ep(
     state, chances = aligned_zeros(4, systems.size, LANES), aligned_zeros(systems.users, side, LANES)
     sites = np.empty((2, *shape, systems.users), np.float32)
     priors = np.zeros((*shape, systems.users, 0), np.float32) if priors is None else alternating(priors)
-    prior_lanes = aligned_zeros(*priors.shape[2:], LANES)
+    prior_lanes = aligned_zeros(*priors.shape[2:], LANES) if priors.size else None
     problem = (H, flat, priors.reshape(len(flat), -1), prior_lanes, settings)
     outputs = (doubtful, estimates, probabilities, sites.reshape(2, len(flat), -1))
     _ep(systems, lanes_for(H, y), state, chances, *problem, *outputs)

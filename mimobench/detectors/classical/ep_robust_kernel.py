@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimobench.detectors.classical.ep_kernel import LEAST_VARIANCE_RATIO
+from mimobench.detectors.classical.ep_kernel import LEAST_VARIANCE_RATIO, cavity_of, moved_site
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.denoising import add_probabilities, posterior
-from mimobench.kernels.products import LINEAR, Product, lower_gram, multiply, multiply_row
+from mimobench.kernels.products import LINEAR, Product, lower_gram, multiply, multiply_row, whole_number
 from mimobench.kernels.shuffles import transpose
 from mimobench.kernels.simd import (
     LANES,
@@ -103,17 +103,15 @@ def _update_sites(group: _Group, settings: Settings, iteration: int) -> None:
         lam = load(precision, at)
         g = load(shift, at)
         mu = load(address(group.state[_MEAN]), at)
-        c = load(address(group.systems.variance), at)
-        cavity = c / maximum(LEAST_VARIANCE_RATIO / 2, 1.0 - lam * c)
-        r = mu + cavity * (lam * mu - g)
+        r, cavity = cavity_of(lam, g, mu, load(address(group.systems.variance), at))
         t = cavity * settings.noise
         chances = address(group.chances) + at * len(settings.levels)
         add_probabilities(chances, settings.weights[iteration], r, t, settings.levels)
         m, u = posterior(r, t, settings.levels)
         ratio = t / maximum(LEAST_VARIANCE_RATIO * t, u)
-        step = where_positive(ratio - 1.0, share, 0.0)
-        store(precision, at, lam + step * ((ratio - 1.0) / cavity - lam))
-        store(shift, at, g + step * ((m * ratio - r) / cavity - g))
+        lam, g = moved_site(lam, g, r, cavity, m, ratio, where_positive(ratio - 1.0, share, 0.0))
+        store(precision, at, lam)
+        store(shift, at, g)
         store(address(group.state[_CAVITY_MEAN]), at, r)
         store(address(group.state[_CAVITY_VARIANCE]), at, t)
 
@@ -153,8 +151,8 @@ def _update_antennas(group: _Group, settings: Settings, count: int) -> None:
             store(spreads, at, splat(0.0))
         for k in range(0, systems.size, TILE):
             # The root is triangular, so these rows of it end at the tile on the diagonal.
-            rows = np.intp(TILE)
-            one = np.intp(1)
+            rows = whole_number(TILE)
+            one = whole_number(1)
             multiply(
                 Product(
                     products,
@@ -169,7 +167,7 @@ def _update_antennas(group: _Group, settings: Settings, count: int) -> None:
                     0,
                     zero,
                     False,
-                    np.int64(LINEAR),
+                    whole_number(LINEAR),
                 )
             )
             for at in range(0, length, LANES):

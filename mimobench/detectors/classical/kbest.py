@@ -46,6 +46,7 @@ class KBest(Detector):
     )
     accepts: ClassVar[Collection[str]] = ("prior",)
     tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"floor": (1.0, 2.0, 3.0, 4.5, 7.0, 11.0, 16.0)}
+    _answers_each_alone = True
 
     k: int = 64
     floor: float = 4.5

@@ -19,7 +19,7 @@ from mimobench.detectors.classical.tree import (
     vectorised,
 )
 from mimobench.kernels.cache import kernel
-from mimobench.kernels.products import multiply_row
+from mimobench.kernels.products import multiply_row, whole_number
 from mimobench.kernels.simd import (
     LANES,
     Lanes,
@@ -123,7 +123,7 @@ def _downdate(start: Start, count: int, k: int, scale: float, error: float) -> N
 def _fit_loads(start: Start, least: np.ndarray, noise: float) -> int:
     """Returns how many terms the covariance then has."""
     outer = (start.tree.penalty.shape[1] - 1) / 2
-    count = 0
+    count = whole_number(0)
     for k in range(len(least)):
         variance = float(start.rows[_VARIANCES, k])
         mean = float(start.rows[_MEANS, k])

@@ -69,6 +69,7 @@ class MMSE(Detector):
     """
 
     card = Card(summary="Linear MMSE with its bias removed before slicing")
+    _answers_each_alone = True
 
     kernel: bool = True
 

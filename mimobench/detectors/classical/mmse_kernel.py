@@ -57,7 +57,8 @@ def _mmse(
         store(address(systems.scratch), 0, inflation)
         for lane in range(count):
             doubtful[start + lane] = not systems.scratch[0, lane] < MAX_INFLATION
-            take_lane(address(variances[start + lane]), spread, users, lane)
+            for user in range(users // 2):
+                address(variances[start + lane])[user] = spread[2 * user * LANES + lane]
         for vector in range(vectors):
             side = address(sides[vector])
             solve(systems, side)
@@ -69,7 +70,7 @@ def _mmse(
 
 def compiled_mmse(H: np.ndarray, y: np.ndarray, diagonal: float) -> tuple[np.ndarray, ...]:
     """Which vectors (C, V) single precision cannot vouch for, the estimates, and their variances over the noise's."""
-    systems, variances = new_systems(*H.shape[1:]), np.empty((len(H), 2 * H.shape[2]), np.float32)
+    systems, variances = new_systems(*H.shape[1:]), np.empty((len(H), H.shape[2]), np.float32)
     loads, doubtful, pieces = aligned_zeros(systems.size, LANES), np.empty(len(H), bool), []
     loads += diagonal
     for start in range(0, y.shape[1], _VECTORS_AT_ONCE):
@@ -80,5 +81,5 @@ def compiled_mmse(H: np.ndarray, y: np.ndarray, diagonal: float) -> tuple[np.nda
     return (
         doubtful[:, None].repeat(y.shape[1], 1),
         np.concatenate(pieces, 1),
-        variances[:, None, ::2].repeat(y.shape[1], 1),
+        variances[:, None].repeat(y.shape[1], 1),
     )

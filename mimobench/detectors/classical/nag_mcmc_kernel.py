@@ -7,7 +7,7 @@ import numpy as np
 from mimobench.detectors.classical.common import side_by_side
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.denoising import nearest_level
-from mimobench.kernels.products import LINEAR, Product, multiply
+from mimobench.kernels.products import LINEAR, Product, multiply, whole_number
 from mimobench.kernels.shuffles import transpose
 from mimobench.kernels.simd import (
     LANES,
@@ -67,9 +67,23 @@ def _write_real_form(out: Pointer, matrix: np.ndarray, sign: float) -> None:
 
 @helper
 def _affine(out: Pointer, matrix: Pointer, rows: int, users: int, x: Pointer, bias: Pointer, bias_step: int) -> None:
-    width = np.intp(LANES)
+    width = whole_number(LANES)
     multiply(
-        Product(out, matrix, users, np.intp(1), x, rows, users, width, bias, bias_step, out, False, np.int64(LINEAR))
+        Product(
+            out,
+            matrix,
+            users,
+            whole_number(1),
+            x,
+            rows,
+            users,
+            width,
+            bias,
+            bias_step,
+            out,
+            False,
+            whole_number(LINEAR),
+        )
     )
 
 
@@ -79,7 +93,7 @@ def _judge(scratch: _Scratch, y: Pointer, levels: np.ndarray, idle: Lanes) -> La
     users = scratch.state.shape[1]
     proposed = address(scratch.state[_PROPOSED])
     residuals = address(scratch.residuals)
-    _affine(residuals, address(scratch.matrices), len(scratch.residuals), users, proposed, y, np.intp(1))
+    _affine(residuals, address(scratch.matrices), len(scratch.residuals), users, proposed, y, whole_number(1))
     cost = idle
     for at in range(0, scratch.residuals.size, LANES):
         cost = add_product(cost, load(residuals, at), load(residuals, at))
@@ -117,8 +131,8 @@ def _walk(chains: Chains, scratch: _Scratch, place: tuple[int, int, int], levels
     cost = least = _judge(scratch, y, levels, idle)
     for step in range(len(chains.normals)):
         transpose(drawn, LANES, address(chains.normals[step, channel, vector, first]), users, count, users)
-        _affine(moved, descent + users * users, users, users, drawn, address(scratch.numbers[1]), np.intp(0))
-        _affine(proposed, descent, users, users, current, address(chains.offset[channel, vector]), np.intp(1))
+        _affine(moved, descent + users * users, users, users, drawn, address(scratch.numbers[1]), whole_number(0))
+        _affine(proposed, descent, users, users, current, address(chains.offset[channel, vector]), whole_number(1))
         size = spread * maximum((levels[1] - levels[0]) / 2, sqrt(where_positive(idle, 0.0, cost) * (2 / antennas)))
         for at in range(0, users * LANES, LANES):
             store(proposed, at, nearest_level(add_product(load(proposed, at), size, load(moved, at)), levels))

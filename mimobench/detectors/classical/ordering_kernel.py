@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mimobench.detectors.classical.tree import Tree, new_tree
-from mimobench.kernels.products import LINEAR, Product, multiply, multiply_row
+from mimobench.kernels.products import LINEAR, Product, multiply, multiply_row, whole_number
 from mimobench.kernels.shuffles import times_i
 from mimobench.kernels.simd import (
     LANES,
@@ -109,7 +109,9 @@ def _invert(ordering: Ordering, step: int) -> bool:
                 store(scaled, own * width + at, load(pivot, at) * scale)
         zero = address(ordering.systems.zero)
         multiply(
-            Product(matrix, pivots, step, width, scaled, held, count, width, zero, 0, matrix, True, np.int64(LINEAR))
+            Product(
+                matrix, pivots, step, width, scaled, held, count, width, zero, 0, matrix, True, whole_number(LINEAR)
+            )
         )
     inverse = address(ordering.inverse)
     sound = True
@@ -153,7 +155,7 @@ def invert_channel(ordering: Ordering, H: Pointer, diagonal: float) -> bool:
     for k in range(ordering.systems.users):
         ordering.priors[0, k] = diagonal
         ordering.priors[1, k] = 0
-    return _invert(ordering, np.intp(2))
+    return _invert(ordering, whole_number(2))
 
 
 @helper
@@ -165,7 +167,7 @@ def order_channel(ordering: Ordering, H: Pointer, diagonal: float, paired: bool)
 @helper
 def order_with_priors(ordering: Ordering) -> bool:
     """The same for the Gram matrix last taken, with the loads and shifts in `priors`, at the scale of unit spacing."""
-    return _invert(ordering, np.intp(1)) and _grow(ordering, False)
+    return _invert(ordering, whole_number(1)) and _grow(ordering, False)
 
 
 @helper

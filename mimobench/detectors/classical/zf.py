@@ -14,6 +14,7 @@ class ZeroForcing(Detector):
     """x = (H^H H)^-1 H^H y. Only its LLRs use the noise variance."""
 
     card = Card(summary="Least squares, then slicing", needs_noise_var=False)
+    _answers_each_alone = True
 
     kernel: bool = True
 
