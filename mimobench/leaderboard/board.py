@@ -1,6 +1,8 @@
 """One dataset's leaderboard for one goal, as numbers."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from mimobench.data.catalogue import FrozenSet, catalogue, frozen_set_with
@@ -8,19 +10,23 @@ from mimobench.leaderboard.collection import Collection, Quoted
 from mimobench.leaderboard.cost import Cost, cost_of
 from mimobench.leaderboard.ranking import (
     Rank,
+    best_with_true_channel,
     is_learned,
     is_ml_at_target,
     is_study,
     is_trusted,
+    makes_one_pass,
     rank,
     standing,
     tightest_bound,
 )
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
-from mimobench.scoring.results.crossing import Difference
+from mimobench.scoring.results.crossing import Crossing, Difference
 from mimobench.scoring.results.result import Result
 
-SOLVED_DB = 0.1
+LEVEL_DB = 0.1
+SOLVED_DB = 0.4
+HEADLINE_DB = 0.2
 CHEAP_FACTOR = 5
 
 
@@ -28,20 +34,21 @@ CHEAP_FACTOR = 5
 class Row:
     result: Result
     rank: Rank | None
-    gap: Difference | None  # to the best ranked row, on the channels that they share
+    gap: Difference | None  # to the best ranked row
     cost: Cost | None
     speed: float | None  # of the LLRs, where the board is scored by them
+    slot_ms: float | None
     compiled: bool
     training_is_idle: bool  # whether it is no better than its own form with steps=0
 
     @property
     def multiplications(self) -> float | None:
         """For each vector, at the set's own vectors a channel."""
-        return self.cost and self.cost.on_the_set
+        return self.cost.on_the_set if self.cost else None
 
     @property
     def basis(self) -> str | None:
-        return self.cost and self.cost.basis
+        return self.cost.basis if self.cost else None
 
 
 @dataclass(frozen=True)
@@ -85,12 +92,20 @@ class Board:
         return next((row for row in self.ranked if is_learned(row.result)), None)
 
     @property
+    def best_in_one_pass(self) -> Row | None:
+        return next((row for row in self.ranked if makes_one_pass(row.result)), None)
+
+    @property
+    def costed(self) -> list[Row]:
+        """The ranked rows whose cost is known in full."""
+        return [row for row in self.ranked if row.multiplications and row.basis != "incomplete"]
+
+    @property
     def best_cheap(self) -> Row | None:
         """The best at no more than five times the multiplications of `mmse`."""
         plain = (row for row in self.checkable if row.result.is_plain)
         unit = next((row.multiplications for row in plain if row.result.detector == "mmse"), None) or 0
-        counted = (row for row in self.ranked if row.multiplications and row.basis != "incomplete")
-        return next((row for row in counted if (row.multiplications or 0) <= CHEAP_FACTOR * unit), None)
+        return next((row for row in self.costed if (row.multiplications or 0) <= CHEAP_FACTOR * unit), None)
 
     @property
     def ahead_of_learned(self) -> list[tuple[Row, Difference]]:
@@ -99,27 +114,40 @@ class Board:
             return []
         rivals = filter(None, (self.best_cheap, self.best))
         gaps = [(row, learned.minus(row.result.crossing)) for row in rivals if row.result.crossing]
-        return [(row, gap) for row, gap in gaps if gap.low > SOLVED_DB]
+        return [(row, gap) for row, gap in gaps if gap.low > LEVEL_DB]
 
     @property
     def bound(self) -> Result | None:
         return tightest_bound([row.result for row in self.rows])
 
-    @property
-    def room(self) -> Difference | None:
-        """The most that any detector can gain on the best row. It is not finite if no bound crosses within the grid."""
-        bound = self.bound.crossing if self.bound else None
-        return self.best.result.crossing.minus(bound) if bound and self.best and self.best.result.crossing else None
+    @cached_property
+    def limit(self) -> Result | None:
+        """What the room runs down to: the tightest bound or certified ML, and on slots the true channel."""
+        if self.sample.recipe.slot:
+            return best_with_true_channel([row.result for row in self.rows])
+        limits = [self.bound] if self.bound else []
+        if not self.sample.goal.measure.soft:
+            # ML has the fewest wrong vectors. Where it is clearly behind in wrong symbols, it limits nothing.
+            level = (row.result for row in self.ranked if row.gap and row.gap.value <= LEVEL_DB)
+            limits += filter(is_ml_at_target, level)
+        return max(limits, key=lambda result: result.crossing.snr_db if result.crossing else -math.inf, default=None)
 
-    @property
-    def is_level_with_ml(self) -> bool:
-        """ML makes the fewest wrong vectors, so it leaves little for other decisions to gain. LLRs may gain more."""
-        level = (row for row in self.ranked if row.gap and row.gap.value <= SOLVED_DB)
-        return not self.sample.goal.measure.soft and any(is_ml_at_target(row.result) for row in level)
+    @cached_property
+    def room(self) -> Difference | None:
+        """What is left to gain on the best row. It is not finite if the limit does not cross within the grid."""
+        limit = self.limit.crossing if self.limit else None
+        return self.best.result.crossing.minus(limit) if limit and self.best and self.best.result.crossing else None
 
     @property
     def solved(self) -> bool:
-        return self.room is not None and self.room.value <= SOLVED_DB
+        """A set of slots has no bound, so it cannot be known to be."""
+        return self.room is not None and self.room.value < SOLVED_DB and not self.sample.recipe.slot
+
+    @property
+    def headline(self) -> Row | None:
+        """The best row, or on a solved set the cheapest that is nearly as good."""
+        near = [row for row in self.costed if self.solved and row.gap and row.gap.value <= HEADLINE_DB]
+        return min(near, key=lambda row: row.multiplications or 0, default=self.best)
 
 
 def make_boards(collection: Collection) -> list[Board]:
@@ -138,16 +166,15 @@ def _board(results: list[Result], collection: Collection) -> Board:
     rows = []
     timings = _timings(scored, collection.timings)
     for result in scored:
-        crossing = result.crossing
         timing = _timing(result, timings)
-        gap = crossing.minus(best) if best and crossing and crossing.found and is_trusted(result) else None
         rows.append(
             Row(
                 result,
                 ranks.get(result),
-                gap,
+                _gap(result, best, is_ranked=result in ranks),
                 cost_of(result),
                 _speed(result, timing),
+                timing.get("slot_ms"),
                 bool(timing.get("compiled")),
                 _training_is_idle(result, scored),
             )
@@ -165,12 +192,20 @@ def _board(results: list[Result], collection: Collection) -> Board:
     )
 
 
+def _gap(result: Result, best: Crossing | None, is_ranked: bool) -> Difference | None:
+    """A ranked row's gap follows its place. Any other may have few channels, so it is compared on those alone."""
+    crossing = result.crossing
+    if not (best and crossing and crossing.found and is_trusted(result)):
+        return None
+    return crossing.gap_to(best) if is_ranked else crossing.minus(best)
+
+
 def _training_is_idle(result: Result, others: list[Result]) -> bool:
     start = next(
         (other.crossing for other in filter(is_trusted, others) if other.detector == f"{result.detector}[steps=0]"),
         None,
     )
-    return bool(start and result.crossing and start.minus(result.crossing).high < SOLVED_DB)
+    return bool(start and result.crossing and start.minus(result.crossing).high < LEVEL_DB)
 
 
 def _what_was_scored(result: Result) -> tuple[object, ...]:
@@ -197,8 +232,9 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
     if result.metadata.self_reported or (result.metadata.certifies and result.recipe.channel != "rayleigh"):
         return {}
     timing = next((row for row in timings if _what_was_timed(row) == _what_was_scored(result)), {})
-    # A network may take its depth from its weights, so the one that was timed may be another.
-    if result.weights and timing.get("multiplications") != result.metadata.detector.multiplications:
+    # The one that was timed may be another: a later revision, or a network that takes its depth from its weights.
+    count = result.metadata.detector.multiplications
+    if (result.weights or (count and "multiplications" in timing)) and timing.get("multiplications") != count:
         return {}
     return timing
 

@@ -52,9 +52,10 @@ class Comparison:
         fitting = [
             result
             for result in results
-            if result.counts
+            if result.dataset == self.dataset
+            and result.counts
             and is_trusted(result)
-            and (result.dataset, result.protocol.csi_aware) == (self.dataset, told)
+            and result.protocol.csi_aware == told
             and not result.goal.flags(result.digest)
             and name in (family(result), result.weights.get("name"))
         ]

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from mimobench.contract.kinds import Kind, Role
+from mimobench.scoring.protocol import TRUE_CHANNEL
 from mimobench.scoring.results.crossing import Crossing
 from mimobench.scoring.results.curve import Provisional
 from mimobench.scoring.results.result import Result
@@ -75,6 +76,12 @@ def tightest_bound(results: list[Result]) -> Result | None:
         if result.provisional in (None, Provisional.ALREADY_REACHED)
     }
     return max(needed, key=needed.__getitem__, default=None)
+
+
+def best_with_true_channel(results: list[Result]) -> Result | None:
+    """Of the rows on slots that were told the channel. It is no bound: a better detector would need less."""
+    told = [result for result in results if result.estimator == TRUE_CHANNEL and is_trusted(result)]
+    return min((result for result in told if not result.provisional), key=standing, default=None)
 
 
 def standing(result: Result) -> tuple[bool, bool, float, float, str]:

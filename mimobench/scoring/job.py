@@ -17,7 +17,7 @@ from mimobench.scoring.measures.base import Shape
 from mimobench.scoring.portions import portions_of
 from mimobench.scoring.proved_errors import has_proofs, without_proofs
 from mimobench.scoring.request import Request, chosen_points
-from mimobench.scoring.results.crossing import find_crossing
+from mimobench.scoring.results.crossing import STRAIGHT_DB, find_crossing
 from mimobench.scoring.results.record import DecoderScale, Record
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.results.stopping import Progress
@@ -134,14 +134,16 @@ class Job:
         return plans[::step] if rough else self._widen(plans[::step], points)
 
     def _widen(self, plans: list[PointPlan], points: tuple[float, ...]) -> list[PointPlan]:
-        """Add neighbours for as long as the crossing's interval runs past the points that were scored."""
+        """Add neighbours while the crossing's interval runs past the points, and where a wide step needs its bend."""
         goal = self.request.goal(self.dataset)
         shape = self.shape
         while crossing := find_crossing({plan.snr_db: self.counter.counts_of(plan) for plan in plans}, goal, shape):
             first, last = map(points.index, crossing.scored)
-            if crossing.low == -math.inf and first > 0:
+            ends = list(crossing.bracket)
+            bending = ends if ends and ends[1] - ends[0] > STRAIGHT_DB + 1e-9 else []
+            if (crossing.low == -math.inf or points[first] in bending) and first > 0:
                 plans = self.counter.run([self._plan(points[first - 1])]) + plans
-            elif crossing.high == math.inf and last + 1 < len(points):
+            elif (crossing.high == math.inf or points[last] in bending) and last + 1 < len(points):
                 plans = plans + self.counter.run([self._plan(points[last + 1])])
             else:
                 break

@@ -55,7 +55,8 @@ def test_the_bound_under_another_name_has_no_rank_and_fails_replay(here, tmp_pat
     assert "its counts are those of bound" in mimobench.replay(tmp_path / "entry")[forged.path]
     (board,) = make_boards(Collection([forged, *without_tight_bounds(SMALL)]))
     assert [row.result for row in board.self_reported] == [forged]
-    assert board.best.result is not forged and not board.solved
+    (without,) = make_boards(Collection(without_tight_bounds(SMALL)))
+    assert board.best.result is not forged and (board.limit.label, board.room) == (without.limit.label, without.room)
 
 
 @pytest.mark.parametrize(

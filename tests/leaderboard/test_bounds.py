@@ -10,6 +10,7 @@ from mimobench.leaderboard.plausibility import impossibility
 from mimobench.leaderboard.ranking import competes
 from mimobench.report import cells
 from mimobench.report.curves import panels_of
+from mimobench.report.grid import grid
 from mimobench.report.styles import featured
 from mimobench.report.terminal import report
 from mimobench.scoring.results.files import write_result
@@ -95,10 +96,10 @@ def test_the_room_runs_to_the_tightest_true_bound():
         forged,
     ]
     board = board_of(invented("a", 14.5), *others, tight)
-    assert board.bound is tight and board.room.value == pytest.approx(0.3, abs=0.06) and not board.solved
+    assert board.bound is tight and board.room.value == pytest.approx(0.3, abs=0.06) and board.solved
     assert cells.room(board) == f"at most {board.room.value:.2f} dB"
     assert cells.room_heading(board) == "Room, down to bound-list[k=64]"
-    assert "bound-gibbs" not in dict(cells.grid([board])) and "bound-list" in dict(cells.grid([board]))
+    assert {"bound-gibbs", "bound-list"} & {line.name for line in grid([board])} == {"bound-list"}
 
 
 def test_a_figure_shows_the_tightest_bound_among_many_rows():

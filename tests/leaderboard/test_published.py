@@ -10,6 +10,8 @@ from mimobench.leaderboard.claims import claim_comparisons
 from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.registry import registered
+from mimobench.report import cells
+from mimobench.scoring.protocol import default_estimator
 from mimobench.weights.lookup import index_entry, shipped_weights
 from support import RECEIVERS
 
@@ -20,16 +22,21 @@ def collection():
 
 
 @pytest.fixture(scope="module")
-def surprises(collection):
-    return [(board.sample.dataset, surprise) for board in make_boards(collection) for surprise in board.surprises]
+def boards(collection):
+    return make_boards(collection)
+
+
+@pytest.fixture(scope="module")
+def surprises(boards):
+    return [(board.sample.dataset, surprise) for board in boards for surprise in board.surprises]
 
 
 @pytest.fixture(scope="module")
 def sets_with_a_board(collection):
-    """A newer set may still await its rows. The 21 of the first three suites may not."""
+    """The flat ones. A newer set may still await its rows. The 21 of the first three suites may not."""
     first_sets = set(expand_suites(["paper", "hard", "coded"]))
     assert len(first_sets) == 21
-    return first_sets | {result.dataset for result in collection.results}
+    return first_sets | {result.dataset for result in collection.results if not result.recipe.slot}
 
 
 def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection, sets_with_a_board):
@@ -64,7 +71,8 @@ def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection, se
     models = {entry.recipe.channel for entry in catalogue().values()}
     awaited = models - {catalogue()[name].recipe.channel for name in sets_with_a_board}
     current -= {name for name in current if shipped_weights()[name].scenario.channel in awaited}
-    assert {result.weights.get("name") for result in collection.results} & shipped_weights().keys() == current
+    used = {result.weights.get("name") for result in collection.results} & shipped_weights().keys()
+    assert current <= used and not any(index_entry(shipped_weights()[name]).get("replaced") for name in used)
 
 
 def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
@@ -74,7 +82,7 @@ def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
 
 def test_nothing_beats_the_bound(collection, surprises):
     bounded = {result.dataset for result in collection.results if result.is_bound}
-    assert bounded == {result.dataset for result in collection.results}
+    assert bounded == {result.dataset for result in collection.results if not result.recipe.slot}
     assert [(name, found.result.label) for name, found in surprises if found.kind == "below-bound"] == []
 
 
@@ -82,12 +90,9 @@ def test_every_surprise_is_explained(surprises):
     assert [(name, found.result.label, found.kind) for name, found in surprises if not found.explanation] == []
 
 
-def test_a_deeper_network_does_not_borrow_the_speed_of_the_one_that_was_timed(collection):
+def test_a_deeper_network_does_not_borrow_the_speed_of_the_one_that_was_timed(boards):
     speeds = {
-        board.sample.dataset: row.speed
-        for board in make_boards(collection)
-        for row in board.rows
-        if row.result.detector == "re-mimo"
+        board.sample.dataset: row.speed for board in boards for row in board.rows if row.result.detector == "re-mimo"
     }
     assert speeds["rayleigh-64x32-qam16"] and speeds["correlated-64x32-qam16"] is None
 
@@ -102,3 +107,34 @@ def test_speeds_come_from_the_run_that_timed_most_of_the_board(collection, order
     (board,) = make_boards(Collection(results, timings=runs[::order]))
     speeds = {row.result.detector: row.speed for row in board.rows if row.speed}
     assert speeds == {"ep": 2, "kbest": 2, "amp": 2, "zf": 1}
+
+
+def test_places_and_gaps_stand_in_one_order(boards):
+    for board in boards:
+        gaps = [row.gap.value for row in board.ranked]
+        assert gaps == sorted(gaps) and gaps[0] == 0, board.sample.dataset
+
+
+def test_a_board_of_slots_has_every_receiver_and_its_leaders_have_four_points(boards):
+    on_slots = [board for board in boards if board.sample.recipe.slot]
+    assert on_slots
+    for board in on_slots:
+        usual = default_estimator(board.sample.recipe)
+        one_pass = (
+            "mmse",
+            "ep",
+            "kbest",
+            "list-ep",
+            "channelnet-mlp",
+            "channelnet-conv",
+            "channelnet-white",
+            "oampnet",
+        )
+        wanted = {(name, usual, 1) for name in one_pass} | {(name, None, 1) for name in RECEIVERS}
+        wanted |= {(name, usual, 4) for name in ("mmse-pic", "ep", "kbest", "list-ep")}
+        wanted |= {("mmse", "ls", 1), ("list-ep", "true", 1), ("list-ep", "true", 4)}
+        results = [*(row.result for row in board.rows), *board.skipped]
+        assert {(result.detector, result.estimator, result.passes) for result in results} == wanted
+        assert all(len(row.result.counts) >= 4 for row in [*board.ranked[:3], board.best_in_one_pass])
+        assert all(row.slot_ms for row in board.ranked)
+        assert board.limit.estimator == "true" and not board.solved and "no bound" in cells.room(board)

@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
 
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.collection import Collection
@@ -96,13 +99,49 @@ def test_a_provisional_row_has_no_rank_and_changes_no_other(extra, reason):
     assert (after, best) == standings(others)
 
 
-def test_a_gap_is_taken_on_the_channels_that_both_rows_share():
+def test_a_provisional_rows_gap_is_taken_on_the_channels_that_both_rows_share():
     easy_first = np.r_[np.full(256, 0.4), np.full(1792, 1.1)]
     best, behind = invented("best", 14.5, fading=easy_first), invented("behind", 14.8, fading=easy_first, channels=256)
     (board,) = make_boards(Collection([best, behind]))
     gap = board.rows[1].gap
     assert behind.crossing.snr_db < best.crossing.snr_db - 0.3
     assert gap.low < 0.3 < gap.high and gap.value > 0
+
+
+def test_a_ranked_rows_gap_follows_its_place_even_where_shared_channels_say_otherwise():
+    easy_first = np.r_[np.full(256, 0.4), np.full(1792, 1.1)]
+    whole, stopped = invented("a", 14.5, fading=easy_first), invented("b", 14.8, fading=easy_first, channels=256)
+    stopped.provisional = None
+    (board,) = make_boards(Collection([whole, stopped]))
+    assert [row.result for row in board.ranked] == [stopped, whole]
+    gap = board.ranked[1].gap
+    assert (
+        gap.value == pytest.approx(whole.crossing.snr_db - stopped.crossing.snr_db) and gap.low < gap.value < gap.high
+    )
+
+
+def with_rates(rate_at, points):
+    """So many errors that the interval is almost nothing but what interpolation adds."""
+    counts = {snr_db: rows_of(np.full(64, round(1e7 * rate_at(snr_db)))) for snr_db in points}
+    return find_crossing(counts, goal_for("", "ser", 1e-3, None), Shape(10**7 // 32, 32, 4))
+
+
+CURVES = {
+    "waterfall": lambda snr_db: 3 * stats.norm.sf(np.sqrt(10 ** (snr_db / 10) / 5)),
+    "fading": lambda snr_db: 0.1 * 10 ** (-(snr_db - 7.3) / 5),
+    "floor": lambda snr_db: 3e-4 + 0.1 * 10 ** (-(snr_db - 7) / 5),
+}
+
+
+@pytest.mark.parametrize("shape", CURVES)
+@given(st.floats(0.02, 1.98))
+def test_the_bias_of_a_wide_step_is_small_and_inside_the_interval(shape, offset):
+    exact = optimize.brentq(lambda snr_db: CURVES[shape](snr_db) - 1e-3, 10, 30)
+    left = exact - offset
+    between = with_rates(CURVES[shape], left + np.array([-2, 0, 2, 4]))
+    assert between.snr_db == pytest.approx(exact, abs=0.015)
+    for crossing in (between, with_rates(CURVES[shape], left + np.array([0, 2]))):
+        assert crossing.low <= exact <= crossing.high and crossing.high - crossing.low < 0.3
 
 
 def test_ranking_many_rows_does_not_hold_every_pairs_draws():

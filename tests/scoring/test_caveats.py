@@ -87,11 +87,12 @@ def test_two_files_of_one_name_keep_both_results(tmp_path):
     assert sorted(mimobench.read_result(path).recipe.tx for path in tmp_path.glob("out/*/*.parquet")) == [2, 4]
 
 
-def test_near_target_gives_the_whole_curves_figure_from_two_points(here, small):
+def test_near_target_gives_the_whole_curves_figure_from_the_points_around_it(here, small):
     for target in (0.1, 0.02, 0.004):
         whole, near = (score(here, "zf", small, target=target, near_target=near) for near in (False, True))
         assert near.crossing.snr_db == whole.crossing.snr_db and near.provisional is None
-        assert len(near.counts) <= 3 < len(whole.counts)
+        # These points are 2 dB apart, so the bracket needs a neighbour on each side.
+        assert len(near.counts) <= 4 < len(whole.counts)
 
 
 def test_near_target_gives_the_whole_curves_interval_where_that_passes_a_point(here, small):

@@ -14,6 +14,11 @@ from mimobench.scoring.statistics.bootstrap import REPLICATES, resampled_sums
 from mimobench.scoring.statistics.intervals import CONFIDENCE, small_sample_factor
 
 MAX_GAP_DB = 2.0
+# Over a step of this size, a straight line misses a waterfall's crossing by 0.03 dB at most.
+STRAIGHT_DB = 1.0
+# How much a slope can change in 1 dB, as a share of itself. That of a waterfall in Gaussian noise changes by 0.23.
+_USUAL_BENDING = 0.25
+_FAILURES_FOR_A_BEND = 20
 
 
 def first_crossing(snr_db: Sequence[float], shortfalls: Sequence[float]) -> float:
@@ -56,6 +61,7 @@ class Crossing:
     bracket: dict[float, np.ndarray] = field(repr=False)  # the counts of the two points around it
     goal: Goal = field(repr=False)
     shape: Shape = field(repr=False)
+    bend: float = 0.0  # what the curve's bending adds to the crossing of the line through the bracket
     _draws: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -79,7 +85,7 @@ class Crossing:
 
     @property
     def replicates(self) -> np.ndarray:
-        return self.draws(self.rows)[1:] if self.bracket else np.full(REPLICATES, self.snr_db)
+        return self.draws(self.rows)[1:] + self.bend if self.bracket else np.full(REPLICATES, self.snr_db)
 
     def draws(self, rows: int) -> np.ndarray:
         """The crossing on the first `rows` channels, then its bootstrap replicates, on the line through the bracket."""
@@ -96,20 +102,63 @@ class Crossing:
     def paired(self, other: "Crossing") -> np.ndarray:
         """`draws` of the difference, on the channels that both were scored on."""
         rows = min(self.rows, other.rows)
-        draws = self.draws(rows) - other.draws(rows)
+        return self._less(other, rows, rows)
+
+    def _less(self, other: "Crossing", own_rows: int, other_rows: int) -> np.ndarray:
+        draws = self.draws(own_rows) - other.draws(other_rows) + (self.bend - other.bend)
         return draws[0] + (draws - draws[0]) * small_sample_factor(min(self.units, other.units))
+
+    def gap_to(self, other: "Crossing") -> Difference:
+        """The difference of the two figures as they stand. Each has all its channels, resampled as the other's are."""
+        draws = self._less(other, *(max(map(len, each.bracket.values())) for each in (self, other)))
+        return _with_interval(draws + (self.snr_db - other.snr_db - draws[0]))
 
     def minus(self, other: "Crossing") -> Difference:
         """Paired. A curve that does not cross tells only that its figure lies beyond its own last or first point."""
         if self.found and other.found:
-            draws = self.paired(other)
-            low, high = np.quantile(draws[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-            return Difference(float(draws[0]), float(min(low, draws[0])), float(max(high, draws[0])))
+            return _with_interval(self.paired(other))
         return Difference(
             math.nan if self.too_few or other.too_few else self.snr_db - other.snr_db,
             min(self.low, self.scored[1]) - max(other.high, other.scored[0]),
             max(self.high, self.scored[0]) - min(other.low, other.scored[1]),
         )
+
+
+def _with_interval(draws: np.ndarray) -> Difference:
+    low, high = np.quantile(draws[1:], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    return Difference(float(draws[0]), float(min(low, draws[0])), float(max(high, draws[0])))
+
+
+def _bend(points: list[float], shortfalls: np.ndarray, failures: np.ndarray, after: int) -> Difference:
+    """What a parabola adds to the line's crossing, with the least and the most that the curve may.
+
+    Its bending is the mean of those that the bracket's two neighbours give. With neither, that is not known.
+    """
+    left, right = points[after - 1 : after + 1]
+    step = right - left
+    if step <= STRAIGHT_DB + 1e-9:
+        return Difference(0.0, 0.0, 0.0)
+    slopes = np.diff(shortfalls) / np.diff(points)
+    slope = slopes[after - 1]
+    share = -shortfalls[after - 1] / (slope * step)
+
+    def shift(bending: float) -> float:
+        # The parabola must fall over the whole step.
+        tilt = float(np.clip(bending * step / 2, -1, 1))
+        return step * (2 * share / (1 - tilt + math.sqrt((1 - tilt) ** 2 + 4 * tilt * share) + 1e-12) - share)
+
+    bendings = [
+        2 * (slopes[middle] - slopes[middle - 1]) / (points[middle + 1] - points[middle - 1]) / slope
+        for middle in (after - 1, after)
+        if 0 < middle < len(points) - 1
+        and points[middle + 1] - points[middle - 1] <= 2 * MAX_GAP_DB + 1e-9
+        and failures[middle - 1 : middle + 2].min() >= _FAILURES_FOR_A_BEND
+    ]
+    if not bendings:
+        return Difference(0.0, shift(-_USUAL_BENDING), shift(_USUAL_BENDING))
+    # A curve bends more on one side of the bracket than on the other.
+    shifts = [0.0, *(shift(1.5 * bending) for bending in bendings)]
+    return Difference(shift(float(np.mean(bendings))), min(shifts), max(shifts))
 
 
 def _shortfall(failures: np.ndarray, trials: np.ndarray, goal: Goal) -> np.ndarray:
@@ -127,7 +176,7 @@ def find_crossing(counts: dict[float, np.ndarray], goal: Goal, shape: Shape) -> 
     """None if the points lie too far apart to tell.
 
     The interval runs between the crossings of the two edges of the points' own intervals. All points share their
-    channels and noise, so those edges move together.
+    channels and noise, so those edges move together. On a wide step it also spans what the curve's bending may add.
     """
     measure = goal.measure
     points = sorted(counts)
@@ -146,4 +195,7 @@ def find_crossing(counts: dict[float, np.ndarray], goal: Goal, shape: Shape) -> 
     if bracket and points[after] - points[after - 1] > MAX_GAP_DB + 1e-9:
         return None
     too_few = bool(snr_db < math.inf and high == math.inf and (after == 0 or failures[after] == 0))
-    return Crossing(snr_db, min(low, snr_db), max(high, snr_db), (points[0], points[-1]), too_few, bracket, goal, shape)
+    bend = _bend(points, shortfalls, failures, after) if bracket else Difference(0.0, 0.0, 0.0)
+    low = min(low, snr_db) + bend.low
+    high = max(high, snr_db) + bend.high
+    return Crossing(snr_db + bend.value, low, high, (points[0], points[-1]), too_few, bracket, goal, shape, bend.value)

@@ -1,5 +1,6 @@
 """The figures that follow from a result's counts and its record."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -43,11 +44,15 @@ class Curve:
     path: Path | None = None
     failure: str | None = None
     objection: str | None = None  # why a leaderboard does not believe it
+    _parsed: tuple[dict[str, Any], Record] | None = field(default=None, init=False, repr=False)
 
     @property
     def metadata(self) -> Record:
         """`record`, typed."""
-        return Record.from_dict(self.record)
+        # A caller may edit the record in place. Comparing it with a copy is far quicker than reading it again.
+        if self._parsed is None or self._parsed[0] != self.record:
+            self._parsed = deepcopy(self.record), Record.from_dict(self.record)
+        return self._parsed[1]
 
     @metadata.setter
     def metadata(self, record: Record) -> None:
