@@ -43,7 +43,7 @@ def home() -> Path:
 
 
 def shipped(relative: str) -> Path:
-    """A file of datasets/ or leaderboards/: inside the package once installed, beside it in a checkout."""
+    """A file such as those of datasets/ or docs/: inside the package once installed, beside it in a checkout."""
     package = Path(__file__).parent
     root = package / "shipped"
     return (root if root.is_dir() else package.parent) / relative

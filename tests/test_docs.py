@@ -67,20 +67,26 @@ def test_the_reference_covers_every_command_and_its_python_page_is_current():
     assert (ROOT / "docs/python.md").read_text() == runpy.run_path(ROOT / "docs/render_reference.py")["render"]()
 
 
-def test_the_readmes_table_is_the_leaderboards():
-    standings = {
-        (row["dataset"], row["detector"].split(" (")[0]): row for row in table(ROOT / "leaderboards/standings.csv")
-    }
-    text = (ROOT / "README.md").read_text()
-    sets, rows = (
-        re.findall(r"leaderboards/tables/(.*?)\.md", text),
-        re.findall(r"^\| `(.*?)`.*?\| (.*) \|$", text, re.M),
-    )
-    assert len(sets) == 3 and len(rows) >= 4
-    for name, figures in rows:
-        for dataset, figure in zip(sets, figures.split(" | "), strict=True):
-            needed = float(standings[dataset, name]["snr_at_target_db"])
-            assert needed == math.inf if figure.startswith(">") else float(figure) == pytest.approx(needed, abs=0.051)
+def test_the_readmes_tables_are_the_leaderboards():
+    standings = [row for row in table(ROOT / "leaderboards/standings.csv") if row["status"] != "unranked"]
+    tables = [part for part in (ROOT / "README.md").read_text().split("\n\n") if "leaderboards/tables/" in part]
+    assert len(tables) == 2
+    for text in tables:
+        sets = re.findall(r"leaderboards/tables/(.*?)\.md", text)
+        rows = re.findall(r"^\| `(.*?)`(.*?) \| (.*) \|$", text, re.M)
+        assert len(rows) >= 4
+        for name, words, figures in rows:
+            # A tuned row has further parameters.
+            pattern = re.escape(name.removesuffix("]")) + (r"([\[\], ]|$)" if "tuned" in words else "( |$)")
+            for dataset, figure in zip(sets, figures.split(" | "), strict=True):
+                needed = min(
+                    float(row["snr_at_target_db"])
+                    for row in standings
+                    if row["dataset"] == dataset
+                    and re.match(pattern, row["detector"])
+                    and (row["passes"] == "4", row["estimator"] == "ls") == ("four" in words, "squares" in words)
+                )
+                assert needed == (math.inf if figure.startswith("over") else pytest.approx(float(figure), abs=0.051))
 
 
 def test_the_octave_receiver_gets_the_counts_of_its_python_twin(here, tmp_path):

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,8 +13,9 @@ from mimobench.cli import options
     "--published/--no-published", default=True, help="Whether to include the results that come with mimobench."
 )
 @click.option("--check", is_flag=True, help="Write nothing; fail if the tables in DIR differ from the results.")
+@click.option("--repository", metavar="URL", help="The public repository that the site links to, if there is one.")
 @options.force
-def command(results: tuple[str, ...], output: str, published: bool, check: bool, force: bool) -> None:
+def command(results: tuple[str, ...], output: str, published: bool, check: bool, **others: Any) -> None:
     """Make tables, figures and a site from result files.
 
     Each PATH is a result file, or a folder of results or entries. With none, it takes ./entries if that exists.
@@ -21,7 +23,7 @@ def command(results: tuple[str, ...], output: str, published: bool, check: bool,
     from mimobench.report.build import build_leaderboard
 
     sources = results or (("entries",) if any(Path("entries").glob("*/entry.json")) and not check else ())
-    files = build_leaderboard(sources, output, published=published, check=check, force=force)
+    files = build_leaderboard(sources, output, published=published, check=check, **others)
     if check:
         click.echo(f"All {len(files)} tables and pages in {output} match the results.")
     else:

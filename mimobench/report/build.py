@@ -1,5 +1,6 @@
 """Make every table, figure and page from result files alone."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -7,23 +8,27 @@ from typing import Any
 import jinja2
 
 from mimobench import text
-from mimobench.data.catalogue import SUITES
+from mimobench.data.catalogue import DEFAULT_SET, DEFAULT_SLOT_SET
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, local_path, refuse_overwrite, slug, write_bytes
+from mimobench.files import PathLike, local_path, read_toml, refuse_overwrite, shipped, slug, write_bytes
 from mimobench.leaderboard.board import Board, make_boards
 from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
 from mimobench.progress import progress_bar
-from mimobench.report import cells, charts, escaping
+from mimobench.report import cells, charts, columns, commands, escaping, grid
+from mimobench.report.citing import bibtex
 from mimobench.report.claim_pages import claim_sections
 from mimobench.report.csv_tables import curves_csv, standings_csv
 from mimobench.report.curves import panels_of
 from mimobench.report.detector_pages import detector_pages
+from mimobench.report.manual import read_manual
 from mimobench.report.styles import featured
 from mimobench.scoring.results import wording
 
 # The front page's picture is of the first of these that has rows.
-_LEADING_SETS = ("uma-64x32-qam16",)
+_LEADING_SETS = (DEFAULT_SLOT_SET, "uma-64x32-qam16")
+_SUITE_ORDER = ("slot", "coded", "wide", "adc", "hard", "paper", "other")
+_OFFERED = (".csv", "-standings.csv", ".tex", ".pdf")
 _FIGURE_KINDS = (".png", ".pdf")
 
 
@@ -34,15 +39,18 @@ def build_leaderboard(
     published: bool = True,
     check: bool = False,
     force: bool = False,
+    repository: str | None = None,
 ) -> list[Path]:
     """Write Markdown, CSV, LaTeX, figures and a site under `output`, from the published results and `results`.
 
     With `check`, write nothing, and raise if a table or page there differs from what the results give.
+    `repository` is the https address that the site links to, in place of that in leaderboards/site.toml.
     """
     root = local_path(output)
+    repository = _repository(repository)
     collection = collect([results] if isinstance(results, str | Path) else results, published)  # type: ignore[arg-type]
     boards = make_boards(collection)
-    files = {root / name: content.encode() for name, content in _texts(collection, boards, published).items()}
+    files = {root / name: content for name, content in _pages(collection, boards, published, repository).items()}
     if not check:
         files |= {root / name: content for name, content in _figures(boards).items()}
     stale = [path for path, content in files.items() if not (path.is_file() and path.read_bytes() == content)]
@@ -64,6 +72,13 @@ def build_leaderboard(
     return list(files)
 
 
+def _repository(given: str | None) -> str:
+    address = read_toml(shipped("leaderboards/site.toml"))["repository"] if given is None else given
+    if address and not re.fullmatch(r"https://[\w.-]+(:\d+)?(/[\w.~-]+)*/?", address, re.ASCII):
+        raise MimobenchError(f"the repository {address!r:.80} is no plain https address; give one, or none")
+    return address.rstrip("/")
+
+
 def _earlier_pages(root: Path) -> list[Path]:
     """The files of the detectors and boards that an earlier run wrote here, known by having both kinds of page."""
     paths = []
@@ -73,7 +88,8 @@ def _earlier_pages(root: Path) -> list[Path]:
     for page in (root / "tables").glob("*.md"):
         if (twin := root / "site" / f"{page.stem}.html").is_file():
             figures = [root / "figures" / f"{page.stem}{ending}" for ending in ("-cost.svg", *_FIGURE_KINDS)]
-            paths += [page, twin, root / "latex" / f"{page.stem}.tex", *figures]
+            offered = [root / "site" / "files" / f"{page.stem}{ending}" for ending in _OFFERED]
+            paths += [page, twin, root / "latex" / f"{page.stem}.tex", *figures, *offered]
     claims = [root / "claims.md", root / "site" / "claims.html"]
     return paths + claims if all(path.is_file() for path in claims) else paths
 
@@ -90,9 +106,8 @@ def _environment(escape: Any = None) -> jinja2.Environment:
     )
     environment.filters["code"] = lambda value: _Verbatim(text.printable(value))
     environment.filters["lines"] = _Verbatim  # of a macro, which has escaped its values already
-    environment.globals.update(
-        cells=cells, wording=wording, text=text, charts=charts, page_of=lambda row: slug(base_name(row.result))
-    )
+    environment.globals.update(cells=cells, charts=charts, columns=columns, commands=commands, grid=grid)
+    environment.globals.update(wording=wording, text=text, bibtex=bibtex, slug=slug, base_name=base_name)
     return environment
 
 
@@ -100,40 +115,64 @@ class _Verbatim(str):
     """Text that is safe as it is, such as one line of an indented code block."""
 
 
-def _texts(collection: Collection, boards: list[Board], published: bool) -> dict[str, str]:
+def _pages(collection: Collection, boards: list[Board], published: bool, repository: str) -> dict[str, bytes]:
+    """Every file but the figures, by its place."""
     markdown = _environment(escaping.markdown)
     latex = _environment(escaping.latex)
     html = _environment()
-    suites: dict[str, list[Board]] = {suite: [] for suite in (*SUITES[::-1], "other")}
-    for board in boards:
-        suites[board.frozen.suite if board.frozen and board.is_published_goal else "other"].append(board)
-    charted = [board for board in boards if charts.cost_chart(board)]
-    lead = min(charted, key=lambda board: cells.title(board) not in _LEADING_SETS, default=None)
+    charted = [board for board in boards if charts.costed_rows(board)]
+    lead = min(charted, key=_place_as_lead, default=None)
     shared = {
-        "suites": {suite: members for suite, members in suites.items() if members},
+        "suites": _by_suite(boards),
         "lead": lead,
         "news": cells.what_is_open(lead, boards),
         "claims": claim_sections(collection) if published else [],
         "detectors": detector_pages(boards),
+        "repository": repository,
+        "default_set": DEFAULT_SET,
     }
     texts = {"standings.csv": standings_csv(boards), "curves.csv": curves_csv(boards)}
+    texts |= {f"site/files/{name}": table for name, table in texts.items()}
 
     def add(template: str, markdown_page: str, site_page: str, **values: Any) -> None:
         texts[f"{markdown_page}.md"] = markdown.get_template(f"{template}.md.jinja").render(shared, **values)
         texts[f"site/{site_page}.html"] = html.get_template(f"{template}.html.jinja").render(shared, **values)
 
     add("front", "README", "index")
+    add("reading", "reading", "reading")
     add("grid", "grid", "grid")
     if shared["claims"]:
         add("claims", "claims", "claims")
     for page in detector_pages(boards):
         add("detector", f"detectors/{page.file}", f"detector-{page.file}", page=page)
     for board in boards:
-        add("board", f"tables/{cells.file_of(board)}", cells.file_of(board), board=board)
-        texts[f"latex/{cells.file_of(board)}.tex"] = latex.get_template("board.tex.jinja").render(board=board)
+        name = cells.file_of(board)
+        add("board", f"tables/{name}", name, board=board)
+        texts[f"latex/{name}.tex"] = latex.get_template("board.tex.jinja").render(board=board)
+        texts[f"site/files/{name}.tex"] = texts[f"latex/{name}.tex"]
+        texts[f"site/files/{name}.csv"] = curves_csv([board])
+        texts[f"site/files/{name}-standings.csv"] = standings_csv([board])
     for board in charted:
         texts[f"figures/{cells.file_of(board)}-cost.svg"] = html.get_template("cost.svg.jinja").render(board=board)
-    return texts | {f"site/{name}": html.get_template(name).render() for name in ("site.css", "site.js")}
+    texts |= {f"site/{name}": html.get_template(name).render() for name in ("site.css", "site.js")}
+    manual = read_manual([name.removeprefix("site/") for name in texts], repository)
+    for chapter in manual.pages:
+        texts[f"site/{chapter.file}"] = html.get_template("manual.html.jinja").render(shared, chapter=chapter)
+    files = {name: content.encode() for name, content in texts.items()}
+    files |= {f"site/{name}": content for name, content in manual.files.items()}
+    return files | {f"site/files/{name}": content for name, content in commands.plugin_archives(boards).items()}
+
+
+def _place_as_lead(board: Board) -> int:
+    title = cells.title(board)
+    return _LEADING_SETS.index(title) if title in _LEADING_SETS else len(_LEADING_SETS)
+
+
+def _by_suite(boards: list[Board]) -> dict[str, list[Board]]:
+    suites: dict[str, list[Board]] = {suite: [] for suite in _SUITE_ORDER}
+    for board in boards:
+        suites[board.frozen.suite if board.frozen and board.is_published_goal else "other"].append(board)
+    return {suite: members for suite, members in suites.items() if members}
 
 
 def _figures(boards: list[Board]) -> dict[str, bytes]:
@@ -143,10 +182,10 @@ def _figures(boards: list[Board]) -> dict[str, bytes]:
     with progress_bar("figures") as show:
         for index, board in enumerate(board for board in boards if board.rows):
             show(index / len(boards))
+            name = cells.file_of(board)
             results = [row.result for row in board.rows]
             figure = figures.draw(panels_of(featured(results) or results[:1], {}, None, "snr", None))
             for kind in ("png", "pdf"):
-                files[f"figures/{cells.file_of(board)}.{kind}"] = figures.encode(
-                    figure, kind, figures.SIZES["screen"].dpi
-                )
+                files[f"figures/{name}.{kind}"] = figures.encode(figure, kind, figures.SIZES["screen"].dpi)
+            files[f"site/files/{name}.pdf"] = files[f"figures/{name}.pdf"]
     return files

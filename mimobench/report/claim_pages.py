@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from mimobench.files import slug
 from mimobench.leaderboard.claims import Claim, claim_words, judge_claims
 from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Finding
@@ -13,6 +14,25 @@ from mimobench.scoring.results.result import Result
 from mimobench.text import ABSENT, amount, ratio
 
 _HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "Verdict"]
+
+
+class Linked(str):
+    """A cell that names a set or a detector, with the file of its page."""
+
+    board: str = ""
+    detector: str = ""
+
+
+def _to_board(result: Result) -> Linked:
+    cell = Linked(result.dataset)
+    cell.board = slug(result.dataset)
+    return cell
+
+
+def _to_detector(words: str, name: str) -> Linked:
+    cell = Linked(words)
+    cell.detector = slug(name.partition("[")[0])
+    return cell
 
 
 @dataclass(frozen=True)
@@ -48,8 +68,10 @@ def _caveat(results: list[Result]) -> str:
 
 
 def _row(finding: Finding) -> list[str]:
-    sides = [cell for result in (finding.first, finding.second) for cell in (_short(result), wording.needed(result)[0])]
-    return [finding.first.dataset, *sides, wording.difference(finding.lead, "+", ends=True), finding.verdict or ""]
+    sides: list[str] = []
+    for result in (finding.first, finding.second):
+        sides += [_to_detector(_short(result), result.detector), wording.needed(result)[0]]
+    return [_to_board(finding.first), *sides, wording.difference(finding.lead, "+", ends=True), finding.verdict or ""]
 
 
 def _short(result: Result) -> str:
@@ -73,11 +95,11 @@ def _complexity_section(claim: ComplexityClaim, words: dict[str, Any]) -> Sectio
         label = name + (f" ({rows[0]['qualifier']})" if rows[0].get("qualifier") else "")
         ours = [amount(row.get("multiplications")) for row in rows]
         theirs = [f" ({amount(count)})" for count in words["paper"].get(name, ())] or [""] * len(rows)
-        counts.append([label, *map("".join, zip(ours, theirs, strict=True))])
+        counts.append([_to_detector(label, name), *map("".join, zip(ours, theirs, strict=True))])
         spans = [[ratio(row[key]) for key in ("inference_ms", "training_ms") if row.get(key)] for row in rows]
         times.append(
             [
-                f"{label} (compiled)" if rows[0].get("compiled") else label,
+                _to_detector(f"{label} (compiled)" if rows[0].get("compiled") else label, name),
                 *(" / ".join(span) or ABSENT for span in spans),
             ]
         )

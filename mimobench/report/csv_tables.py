@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mimobench.leaderboard.board import Board, Row
-from mimobench.report import cells
+from mimobench.report import cells, columns, commands
 from mimobench.report.escaping import spreadsheet
 
 
@@ -19,10 +19,8 @@ def _table(rows: Iterable[dict[str, Any]]) -> str:
 
     rows = list(rows)
     text = io.StringIO()
-    columns = list(dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, list)))
-    csv.writer(text, lineterminator="\n").writerows(
-        [columns, *([cell(row.get(key)) for key in columns] for row in rows)]
-    )
+    keys = list(dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, list)))
+    csv.writer(text, lineterminator="\n").writerows([keys, *([cell(row.get(key)) for key in keys] for row in rows)])
     return text.getvalue()
 
 
@@ -39,7 +37,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
     return {
         "dataset": cells.title(board),
         "rank": rank and rank.place,
-        "detector": cells.label(row),
+        "detector": columns.label(row),
         "target_ser": result.target if result.measure == "ser" else None,
         "snr_at_target_db": crossing and crossing.snr_db,
         "snr_at_target_low": crossing and crossing.low,
@@ -50,13 +48,13 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "multiplications": row.cost and row.cost.alone,
         "speed_relative_to_mmse": row.speed,
         "parameters": result.weights.get("count"),
-        "needs_noise_var": cells.needs_noise_var(row),
+        "needs_noise_var": columns.needs_noise_var(row),
         "most_vectors": max(point.vectors for point in result.points),
-        "training": cells.training(row),
-        "command": cells.command(row),
+        "training": columns.training(row),
+        "command": commands.command_of(row),
         "rank_low": rank and rank.low,
         "rank_high": rank and rank.high,
-        "status": cells.status(row),
+        "status": columns.status(row),
         "provisional": result.provisional and str(result.provisional),
         "measure": result.measure,
         "target": result.target,
@@ -71,10 +69,13 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "can_be_run_again": result.can_be_run_again,
         "passes": result.passes,
         "estimator": result.estimator,
-        "room_to": room and board.bound and board.bound.detector,
+        "room_to": room and board.limit and board.limit.label,
         "channel_multiplications": row.cost and row.cost.for_channel,
         "vector_multiplications": row.cost and row.cost.for_vector,
         "cost": row.multiplications,
+        "slot_ms": row.slot_ms,
+        "solved": board.solved,
+        "headline": row is board.headline,
     }
 
 

@@ -136,7 +136,7 @@ def _multiplications(name: str, results: Sequence[Result], snr: float | None) ->
         title += f", {vectors.pop()} per channel" if len(vectors) == 1 else ", on each set's channels"
         for label in dict.fromkeys(result.label for result, cost in known.items() if cost.for_channel is None):
             log.warning("Note: %s states no channel_multiplications, so each vector counts in full.", label)
-    return _cost(name, title, {result: cost and getattr(cost, part) for result, cost in costs.items()})
+    return _cost(name, title, {result: getattr(cost, part, None) for result, cost in costs.items()})
 
 
 def _time_key(result: Result) -> str:

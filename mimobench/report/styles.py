@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, count, product
 from typing import NamedTuple
 
-from mimobench.leaderboard.ranking import base_name, competes, family, tightest_bound
+from mimobench.leaderboard.ranking import (
+    base_name,
+    best_with_true_channel,
+    competes,
+    family,
+    makes_one_pass,
+    tightest_bound,
+)
 from mimobench.scoring.results.result import Result
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -119,6 +126,8 @@ def quoted_style(index: int) -> Style:
 
 def featured(results: list[Result]) -> list[Result]:
     """From a board's rows in order: the landmarks, the tightest bound, and the leaders, one row for each detector."""
+    if results and results[0].recipe.slot:
+        return _featured_on_slots(results)
     fair = [result for result in results if competes(result) or result.is_bound]
     marks = [next(r for r in fair if family(r) == name) for name in LANDMARKS if name in map(family, fair)]
     if (bound := tightest_bound(results)) and bound not in marks:
@@ -126,4 +135,12 @@ def featured(results: list[Result]) -> list[Result]:
     leaders = {base_name(result): result for result in reversed(fair)}
     others = [result for result in fair if result in leaders.values() and result not in marks]
     chosen = marks + others[: MOST_CURVES - len(marks)]
+    return [result for result in results if result in chosen]
+
+
+def _featured_on_slots(results: list[Result]) -> list[Result]:
+    """The true channel, the leaders with feedback and without, and `mmse` behind each estimator."""
+    fair = list(filter(competes, results))
+    chosen = [best_with_true_channel(results), *fair[:2], *list(filter(makes_one_pass, fair))[:2]]
+    chosen += [result for result in fair if result.detector == "mmse"][:2]
     return [result for result in results if result in chosen]

@@ -3,7 +3,7 @@
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.plausibility import impossibility
 from mimobench.leaderboard.ranking import competes, is_ranked, rank
-from mimobench.report.cells import rank_range
+from mimobench.report.columns import rank_range
 from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.results import wording
 from mimobench.scoring.results.comparison import by_dataset, remarks, side_by_side

@@ -11,7 +11,7 @@ from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Comparison, Verdict
 from mimobench.leaderboard.surprises import find_surprises
-from mimobench.report import cells
+from mimobench.report import cells, charts, columns
 from mimobench.scoring.results.files import result_path, write_result
 from support import invented, table
 
@@ -40,16 +40,32 @@ def test_ranks_gaps_and_room(tmp_path):
     assert ranges == {"ml": "11", "a": "23", "b": "23", "c": "44", "never": "", "bound": ""}
     assert {rows["a"]["rank"], rows["b"]["rank"]} == {"2", "3"} and rows["never"]["status"] == "provisional"
     assert (rows["c"]["gap_to"], rows["c"]["gap_to_is_ml"]) == ("ml", "True")
-    assert [float(rows["c"][key]) for key in ("gap_db", "room_db")] == pytest.approx([2, 1], abs=0.1)
+    assert [float(rows["c"][key]) for key in ("gap_db", "room_db")] == pytest.approx([2, 0], abs=0.1)
     rows = build(tmp_path, invented("ml", 14, uncertified=1))
     assert rows["c"]["gap_to_is_ml"] == "False" and rows["ml (not certified at the target)"]["rank"] == "1"
+    assert float(rows["c"]["room_db"]) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize(("bound_db", "solved"), [(14.45, True), (14.2, False), (5, False)])
-def test_a_set_is_solved_within_a_tenth_of_a_decibel_of_its_bound(tmp_path, bound_db, solved):
+def test_a_solved_set_is_headed_by_its_cheapest_row_that_is_nearly_the_best():
+    # An invented row costs less the more SNR it needs.
+    rows = [invented("best", 14.5), invented("near", 14.63), invented("far", 14.9)]
+    for bound_db, headline in ((14.3, "near"), (13, "best")):
+        (board,) = make_boards(Collection([*rows, invented("bound", bound_db, kind="reference")]))
+        assert board.headline.result.detector == cells.highlights(board)[0][1].result.detector == headline
+
+
+def test_the_cost_chart_names_a_tuned_row_as_its_table_does():
+    plain, tuned = invented("ep", 15), invented("ep[damping=0.5]", 14)
+    tuned.record["detector"]["family"] = "ep"
+    (board,) = make_boards(Collection([plain, tuned]))
+    assert [point["name"] for point in charts.cost_chart(board)["points"]] == ["ep[d=0.5]"]
+
+
+@pytest.mark.parametrize(("bound_db", "solved"), [(14.45, True), (14.2, True), (14, False), (5, False)])
+def test_a_set_is_solved_within_four_tenths_of_a_decibel_of_its_bound(tmp_path, bound_db, solved):
     build(tmp_path, invented("a", 14.5), invented("bound", bound_db, kind="reference"))
     front = (tmp_path / "out/README.md").read_text()
-    assert ("**solved**" in front) == (f"Solved, 1 of 1 sets: {SET.name}." in front) == solved
+    assert ("**solved**" in front) == ("1 are solved, and open only in cost" in front) == solved
 
 
 @pytest.mark.parametrize(("learned_db", "trails"), [(16, [pytest.approx(2, abs=0.1)]), (14, []), (13, [])])
@@ -63,7 +79,7 @@ def test_the_front_page_says_how_far_the_best_learned_detector_trails(tmp_path, 
 
 
 @pytest.mark.parametrize(("ml_db", "uncertified", "level"), [(14.5, 0, True), (14.5, 1, False), (15, 0, False)])
-def test_room_that_certified_ml_does_not_take_is_marked(tmp_path, ml_db, uncertified, level):
+def test_the_room_runs_to_certified_ml_where_that_is_level_with_the_best(tmp_path, ml_db, uncertified, level):
     ml = invented("ml", ml_db, uncertified=uncertified)
     # ML has the fewest wrong vectors, even where another detector has fewer wrong symbols.
     for counts in ml.counts.values():
@@ -71,7 +87,7 @@ def test_room_that_certified_ml_does_not_take_is_marked(tmp_path, ml_db, uncerti
             counts["wrong_vectors"], -(-counts["symbol_errors"] // (1 if ml_db < 15 else 32))
         )
     build(tmp_path, invented("a", 14.5), ml, invented("bound", 13, kind="reference"))
-    assert ("dB, but the best is level with certified ML" in (tmp_path / "out/README.md").read_text()) == level
+    assert ("at most 0.00 dB, to certified ML" in (tmp_path / "out/README.md").read_text()) == level
 
 
 def test_a_curve_that_does_not_cross_gives_a_one_sided_lead():
@@ -85,7 +101,7 @@ def test_gurobi_is_never_published(tmp_path):
 
 def test_same_bytes_each_time_and_a_stale_table_is_caught(awkward, tmp_path):
     files = mimobench.build_leaderboard(awkward / "results", tmp_path, published=False)
-    assert {path.suffix for path in files} == {".md", ".csv", ".tex", ".html", ".png", ".pdf", ".svg", ".css", ".js"}
+    assert {path.suffix for path in files} >= {".md", ".csv", ".tex", ".html", ".png", ".pdf", ".svg", ".css", ".js"}
     assert all(path.read_bytes() == (awkward / "out" / path.relative_to(tmp_path)).read_bytes() for path in files)
     (tmp_path / "README.md").write_text("edited")
     for options, message in (({"check": True}, "README.md"), ({}, "--force")):
@@ -98,7 +114,7 @@ def test_names_stay_text_in_markdown_csv_and_latex(awkward):
 
     for page in ("grid.md", f"tables/{SET.name}.md"):
         rendered = MarkdownIt().enable("table").render((awkward / "out" / page).read_text())
-        shown = {html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)</td>", rendered)}
+        shown = {html.unescape(cell) for cell in re.findall(r"<td[^>]*>(?:<a [^>]*>)?([^<]*)(?:</a>)?</td>", rendered)}
         assert shown >= set(AWKWARD) and "<script>" not in rendered
     for name in ("standings.csv", "curves.csv"):
         assert {row["detector"] for row in table(awkward / "out" / name)} == {*AWKWARD, "never", "'=1+1"} - {"=1+1"}
@@ -129,4 +145,4 @@ def test_verdicts(least, verdict):
 @pytest.mark.parametrize(("untrained_db", "said"), [(14.5, True), (14.8, False)])
 def test_a_row_whose_training_adds_nothing_says_so(untrained_db, said):
     (board,) = make_boards(Collection([invented("mmnet", 14.5), invented("mmnet[steps=0]", untrained_db)]))
-    assert ("mmnet (its training adds nothing here)" in map(cells.label, board.rows)) == said
+    assert ("mmnet (its training adds nothing here)" in map(columns.label, board.rows)) == said
