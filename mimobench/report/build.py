@@ -21,7 +21,7 @@ from mimobench.report.claim_pages import claim_sections
 from mimobench.report.csv_tables import curves_csv, standings_csv
 from mimobench.report.curves import panels_of
 from mimobench.report.detector_pages import detector_pages
-from mimobench.report.manual import read_manual
+from mimobench.report.manual import anchor_of, read_manual
 from mimobench.report.styles import featured
 from mimobench.scoring.results import wording
 
@@ -108,6 +108,7 @@ def _environment(escape: Any = None) -> jinja2.Environment:
     environment.filters["lines"] = _Verbatim  # of a macro, which has escaped its values already
     environment.globals.update(cells=cells, charts=charts, columns=columns, commands=commands, grid=grid)
     environment.globals.update(wording=wording, text=text, bibtex=bibtex, slug=slug, base_name=base_name)
+    environment.filters["anchor"] = anchor_of
     return environment
 
 

@@ -85,11 +85,15 @@ def _words(inline: Token) -> str:
     return "".join(child.content for child in inline.children or ())
 
 
+def anchor_of(heading: str) -> str:
+    """As GitHub names it, so that one link serves both."""
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+
+
 def _name_headings(tokens: list[Token]) -> None:
-    """As GitHub does, so that one link serves both."""
     for token, inline in pairwise(tokens):
         if token.type == "heading_open":
-            token.attrSet("id", re.sub(r"[^\w\- ]", "", _words(inline).lower()).replace(" ", "-"))
+            token.attrSet("id", anchor_of(_words(inline)))
 
 
 def _relinked(children: list[Token], destination: Callable[[str], str | None]) -> list[Token]:
