@@ -11,6 +11,7 @@ from rows import REVISED_DECISIONS, TIGHT_BOUNDS, WHOLE_AT_ANY_COST, Row
 
 import mimobench
 from mimobench.leaderboard.ranking import base_name
+from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.spec import Spec
 from mimobench.running.description import Description
 from mimobench.running.subjects import subjects_of
@@ -135,16 +136,20 @@ class Board:
         return self.score(name, self.affordable(name, cost, request))
 
     def with_more_points(self, result: Result) -> Result | None:
-        """A leader's row with two points on either side of its crossing, or None if it has enough."""
+        """A leader's row with two points on either side of its crossing, or None if it has enough.
+
+        A certified search gets its new points above the crossing, since its cost soars below.
+        """
         grid = self.dataset.recipe.snr_db
         if len(result.counts) >= LEADERS_POINTS or not (result.crossing and result.crossing.bracket):
             return None
-        first = min(max(0, grid.index(min(result.crossing.bracket)) - 1), len(grid) - LEADERS_POINTS)
+        below = 0 if result.metadata.certifies else 1
+        first = min(max(0, grid.index(min(result.crossing.bracket)) - below), len(grid) - LEADERS_POINTS)
         points = sorted({*result.counts, *grid[first : first + LEADERS_POINTS]})
         return self.score(result.detector, Request(points, protocol=result.protocol))
 
-    def is_current(self, path: Path) -> bool:
-        """Whether the file has the weights or the refusal, the revision and the rule that it would get today."""
+    def is_current(self, row: Row, path: Path) -> bool:
+        """Whether the file has the weights or the refusal, the revision, the tuning and the rule of today."""
         if not path.exists():
             return False
         stored = mimobench.read_result(path)
@@ -153,17 +158,40 @@ class Board:
             return False
         if not stored.counts:
             return True
+        if row.tuned and _won_at_a_moved_edge(stored.metadata.detector, now.facts.tuning):
+            return False
         revised = stored.metadata.detector.revision != now.facts.revision
         if stored.goal.measure.soft:
             return stored.protocol.rule == RULE and not revised
         return not (revised and base_name(stored) in REVISED_DECISIONS)
 
     def enter_langevin(self) -> None:
-        name = self.dataset.name
-        if not (ENTRY / f"{name}.parquet").exists() and not self.describe("langevin").declined:
-            request = self.affordable("langevin", self.minutes_a_channel("langevin"), Request())
-            options = {"near_target": request.near_target, "max_vectors": request.max_vectors}
-            mimobench.submit("langevin", ENTRY, dataset=name, jobs=self.scorer.pool.capacity, **options)  # type: ignore[arg-type]
+        """An entry holds one form of its detector, so a new revision starts it afresh."""
+        now = self.describe("langevin")
+        entered = [mimobench.read_result(path) for path in ENTRY.glob("*.parquet")]
+        outdated = any(result.metadata.detector.revision != now.facts.revision for result in entered)
+        if now.declined or (not outdated and self.dataset.name in [result.dataset for result in entered]):
+            return
+        request = self.affordable("langevin", self.minutes_a_channel("langevin"), Request())
+        mimobench.submit(
+            "langevin",
+            ENTRY,
+            dataset=self.dataset.name,
+            near_target=request.near_target,
+            max_vectors=request.max_vectors,
+            jobs=self.scorer.pool.capacity,
+            force=outdated,
+        )
+
+
+def _won_at_a_moved_edge(stored: DetectorFacts, grids: dict[str, list[str]]) -> bool:
+    """Whether a value was chosen at an end of its grid, and today's grid goes further."""
+    for name, tried in stored.tuning.items():
+        for end in (min, max):
+            edge = end(map(float, tried))
+            if stored.parameters[name] == edge != end(edge, *map(float, grids[name])):
+                return True
+    return False
 
 
 def channels_needed(trial: Result) -> int:

@@ -99,9 +99,10 @@ def rows_of(name: str) -> list[Row]:
     # With no ADC, the detectors for one are others under new names.
     has_adc = any(stage.told_as == "adc" for stage in catalogue()[name].recipe.stages)
     idle = [] if has_adc else [detector for detector, row in BUILT_IN.items() if "adc" in row["accepts"]]
+    # Tuned rows come first. One that shares its file with a plain row would look up to date once that was scored.
     return [
-        *(Row(detector) for detector in dict.fromkeys([*PLAIN, *other_channelnets(name)]) if detector not in idle),
         *(Row(detector, tuned=True) for detector in TUNED if detector not in idle),
+        *(Row(detector) for detector in dict.fromkeys([*PLAIN, *other_channelnets(name)]) if detector not in idle),
         *(Row(detector, protocol=Protocol(csi_aware=True)) for detector in told),
         *map(Row, tight_bounds(name)),
         Row("ml"),

@@ -65,7 +65,7 @@ def fill(board: Board, wanted: list[str], again: bool) -> None:
         if wanted and Spec.parse(row.detector).name not in wanted:
             continue
         files = files_of(name)
-        if again or str(row) not in files or not board.is_current(RESULTS / name / files[str(row)]):
+        if again or str(row) not in files or not board.is_current(row, RESULTS / name / files[str(row)]):
             keep(row, board.result(row))
     if files_of(name).keys() >= set(map(str, rows)):
         widen_leaders(board, rows)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import torch
 from mimobench_langevin import Langevin
-from mimobench_langevin.denoiser import exact_pull, tabulated_pull
 from mimobench_numpy_pic import ParallelCancellation
 
 from mimobench import Detector
@@ -158,11 +157,3 @@ def test_mmse_pic_starts_as_sionnas_and_gains_from_real_components():
         theirs = Qam(16).nearest(points[peer(obs.y[:, 0], obs.H, noise, torch.zeros(512, 12, 16)).long()].numpy())
         ours = decide(f"mmse-pic[iterations={passes}]", obs)
         assert (ours[:, 0] != theirs).sum() <= 1 if passes == 1 else (ours != sent).sum() < (theirs != sent[:, 0]).sum()
-
-
-@pytest.mark.parametrize("variance", [1.0, 0.02, 1e-4])
-def test_langevins_table_is_its_denoiser(variance):
-    levels = torch.tensor(Qam(64).levels, dtype=torch.float32)
-    x = 1.5 * torch.randn(20_000, generator=torch.Generator().manual_seed(0))
-    error = tabulated_pull(x, levels, variance) - exact_pull(x.double(), levels.double(), variance)
-    assert error.abs().max() < 2e-3 * Qam(64).spacing

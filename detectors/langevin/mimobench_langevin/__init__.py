@@ -6,11 +6,8 @@ import torch
 from torch import Tensor
 
 from mimobench import Card, Detector, MimobenchError, Observation, Scenario
-from mimobench_langevin.denoiser import exact_pull, tabulated_pull
-
-LAST_LEVEL = 0.01
-STEP = 3e-5
-TEMPERATURE = 0.5
+from mimobench_langevin import plain_chains, quick_chains
+from mimobench_langevin.annealing import Level
 
 
 class Langevin(Detector):
@@ -21,8 +18,8 @@ class Langevin(Detector):
     where the second term acts only along the directions with a^2 s^2 < n0. As in the authors' code, n0 is the
     variance of the complex noise although the model is real; the constants go with that choice.
 
-    A channel's vectors share their draws of z, which leaves the law of each one's chains as it is. `revision=1` has
-    none of the shortcuts, and replays the results of release 0.2.
+    `revision=1` runs these steps as they stand, and replays the results of release 0.2. Revision 2 has the shortcuts
+    of quick_chains.py.
     """
 
     card = Card.read(Path(__file__).with_name("card.toml"))
@@ -51,45 +48,19 @@ class Langevin(Detector):
 
     def _sample(self, H: Tensor, y: Tensor, n0: float, points: Tensor, generator: torch.Generator) -> Tensor:
         H = torch.cat([torch.cat([H.real, -H.imag], 2), torch.cat([H.imag, H.real], 2)], 1)
-        vectors = y.shape[1]
         y = torch.cat([y.real, y.imag], 2).repeat_interleave(self.trajectories, 1)
         left, gains, right = torch.linalg.svd(H, full_matrices=False)
         gains = gains[:, None].clamp_min(1e-6)
-        observed = y @ left
-        x = 2 * torch.rand(observed.shape, generator=generator).to(y.device) - 1
-        c = x @ right.mT
-        quick = self.revision > 1
-        draws = (len(H), 1 if quick else vectors, self.trajectories, H.shape[2])
-
-        def shaken(c: Tensor, size: Tensor) -> Tensor:
-            noise = torch.randn(draws, generator=generator).to(y.device)
-            c.unflatten(1, (vectors, -1)).addcmul_(size[:, None], noise)
-            return c
-
-        for level in range(self.levels):
-            variance = LAST_LEVEL ** (2 * level / (self.levels - 1))
-            excess = variance * gains**2 - n0
-            # The step is proportional to |excess|, which cancels the likelihood's denominator.
-            scale = STEP / LAST_LEVEL**2 * torch.where(excess > 0, 1 / gains**2, variance / n0)
-            step = scale * excess.abs()
-            kept = 1 - scale * gains**2
-            to_data = scale * gains * observed
-            shake = (2 * TEMPERATURE * step).sqrt()
-            if quick and (excess > 0).all():
-                # With no pull from the prior the steps are linear, and sum to one.
-                left_over = kept**self.steps
-                spread = shake * ((1 - left_over**2) / (1 - kept**2)).sqrt()
-                c = shaken(left_over * c + (1 - left_over) / (1 - kept) * to_data, spread)
-                x = c @ right
-                continue
-            to_prior = right.mT * (step * (excess <= 0) / variance)
-            pull = tabulated_pull if quick and x.is_cpu and x.dtype == torch.float32 else exact_pull
-            for _ in range(self.steps):
-                c = shaken(torch.addcmul(to_data, kept, c).baddbmm_(pull(x, points, variance), to_prior), shake)
-                x = c @ right
-        residuals = (y - x @ H.mT).square().sum(2).unflatten(1, (-1, self.trajectories))
-        best = x.unflatten(1, (-1, self.trajectories)).take_along_dim(residuals.argmin(2)[..., None, None], 2)
+        levels = [Level.at(index, self.levels, gains, n0) for index in range(self.levels)]
+        observed = (y @ left).unflatten(1, (-1, self.trajectories))
+        start = 2 * torch.rand(observed.shape, generator=generator).to(y.device) - 1
+        chains = plain_chains if self.revision == 1 else quick_chains
+        x = chains.anneal(start, observed, right, levels, self.steps, points, generator)
+        residuals = (y - x.flatten(1, 2) @ H.mT).square().sum(2).unflatten(1, (-1, self.trajectories))
+        best = x.take_along_dim(residuals.argmin(2)[..., None, None], 2)
         return torch.complex(*best[:, :, 0].chunk(2, -1))
 
     def multiplications(self, scenario: Scenario) -> float:
-        return self.trajectories * self.levels * self.steps * 8 * scenario.tx**2
+        """With no level in closed form."""
+        products = 2 if self.revision == 1 else 1
+        return self.trajectories * self.levels * self.steps * products * 4 * scenario.tx**2
