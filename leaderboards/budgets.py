@@ -90,10 +90,15 @@ class Board:
         capped = replace(request, max_vectors=self.vectors_for(TRIAL, cost))
         return request if cost * channels_needed(self.score(detector, capped)) <= RANKED else capped
 
+    def grids(self, detector: str) -> dict[str, list[str]]:
+        """The values to tune over. A floor shapes the LLRs alone, so it matters only where they are scored."""
+        values = self.describe(detector).facts.tuning
+        return {} if list(values) == ["floor"] and not Request().goal(self.dataset).measure.soft else values
+
     def tuned(self, detector: str) -> str:
         goal = Request().goal(self.dataset)
-        values = self.describe(detector).facts.tuning
-        if list(values) == ["floor"] and not goal.measure.soft:  # it shapes the LLRs alone
+        values = self.grids(detector)
+        if not values:
             return detector
         cost = self.minutes_a_channel(detector) * math.prod(map(len, values.values()))
         if "iterations" in values:
@@ -158,7 +163,7 @@ class Board:
             return False
         if not stored.counts:
             return True
-        if row.tuned and _won_at_a_moved_edge(stored.metadata.detector, now.facts.tuning):
+        if row.tuned and _won_at_a_moved_edge(stored.metadata.detector, self.grids(row.detector)):
             return False
         revised = stored.metadata.detector.revision != now.facts.revision
         if stored.goal.measure.soft:
@@ -186,9 +191,9 @@ class Board:
 
 def _won_at_a_moved_edge(stored: DetectorFacts, grids: dict[str, list[str]]) -> bool:
     """Whether a value was chosen at an end of its grid, and today's grid goes further."""
-    for name, tried in stored.tuning.items():
+    for name in stored.tuning.keys() & grids.keys():
         for end in (min, max):
-            edge = end(map(float, tried))
+            edge = end(map(float, stored.tuning[name]))
             if stored.parameters[name] == edge != end(edge, *map(float, grids[name])):
                 return True
     return False

@@ -47,9 +47,21 @@ PLAIN = [
 # A new revision of these changes their decisions, and not only their LLRs.
 REVISED_DECISIONS = ("list-ep", "ep-robust")
 TOLD_THE_CSI_ERROR = ("mmse", "oamp", "oampnet", "ep", "kbest", "amp-gnn")
+# The sets on which the claims page needs the weights whose names start so. The first that fits counts.
 STUDY_SETS = {
     "study-d": ("rayleigh-64x32-qam64",),
     "study-": ("rayleigh-64x32-qam16", "student-t-64x32-qam16", "laplace-64x32-qam16"),
+    "channelnet-mlp-rayleigh-qam16-seed": (
+        "rayleigh-64x32-qam16",
+        "rayleigh-128x64-qam16",
+        "csi20-64x32-qam16",
+        "laplace-64x32-qam16",
+    ),
+    "channelnet-mlp-rayleigh-qam64-seed": ("rayleigh-64x32-qam64", "rayleigh-128x64-qam64"),
+    "channelnet-mlp-correlated-qam16-seed": ("correlated-64x32-qam16", "correlated-128x64-qam16"),
+    "channelnet-conv-correlated-qam16-seed": ("correlated-64x32-qam16", "correlated-128x64-qam16"),
+    "channelnet-conv-uma-qam16-seed": ("uma-64x32-qam16", "umi-64x32-qam16"),
+    "channelnet-mlp-uma-wide-qam16-seed": ("uma-wide-64x32-qam16",),
 }
 CHANNELNETS = {"ChannelNetMLP": "channelnet-mlp", "ChannelNetConv": "channelnet-conv"}
 

@@ -38,13 +38,17 @@ def list_datasets() -> list[dict[str, Any]]:
 def list_detectors() -> list[dict[str, Any]]:
     """The installed detectors and receivers. One that cannot be loaded has an `error`, and harms no other."""
     registered.cache_clear()
-    return detector_rows(json.loads(BUILT_IN_FACTS.read_bytes()))
+    return detector_rows(built_in_facts())
 
 
 def list_estimators() -> list[dict[str, Any]]:
     """The installed channel estimators."""
     registered.cache_clear()
     return detector_rows({}, Role.ESTIMATOR)
+
+
+def built_in_facts() -> dict[str, dict[str, Any]]:
+    return json.loads(BUILT_IN_FACTS.read_bytes())
 
 
 def write_facts() -> None:

@@ -47,6 +47,11 @@ class Row:
         return self.cost.on_the_set if self.cost else None
 
     @property
+    def whole_cost(self) -> float | None:
+        """The multiplications, unless their count is only a lower limit."""
+        return None if self.basis == "incomplete" else self.multiplications
+
+    @property
     def basis(self) -> str | None:
         return self.cost.basis if self.cost else None
 
@@ -98,7 +103,7 @@ class Board:
     @property
     def costed(self) -> list[Row]:
         """The ranked rows whose cost is known in full."""
-        return [row for row in self.ranked if row.multiplications and row.basis != "incomplete"]
+        return [row for row in self.ranked if row.whole_cost]
 
     @property
     def best_cheap(self) -> Row | None:

@@ -20,6 +20,8 @@ from mimobench.scoring.results.files import read_result, result_files
 from mimobench.scoring.results.result import Result
 
 PUBLISHED_FOLDERS = ("leaderboards/results", "leaderboards/entries")
+# Results on sets that are not frozen. They serve the claims page, and have no boards.
+STUDIES = "leaderboards/studies"
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ class Collection:
 def published_results(dataset: str = "") -> list[Result]:
     files = [path for folder in PUBLISHED_FOLDERS for path in result_files(shipped(folder))]
     return [read_result(path) for path in files if not dataset or dataset in (path.parent.name, path.stem)]
+
+
+def study_results() -> list[Result]:
+    return [read_result(path) for path in result_files(shipped(STUDIES))]
 
 
 def collect(sources: Iterable[PathLike], published: bool) -> Collection:

@@ -1,11 +1,17 @@
 """A paired comparison of two detectors, and the verdict that it gives on a claim."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import zip_longest
 
-from mimobench.leaderboard.ranking import family, is_trusted, standing
+from mimobench.leaderboard.ranking import base_name, family, is_trusted, standing
 from mimobench.scoring.results.crossing import Difference
 from mimobench.scoring.results.result import Result
+
+# Nearer to its threshold than this, a verdict could be the luck of one training run.
+CLOSE_DB = 0.3
+SEEDS = 3
 
 
 class Verdict(StrEnum):
@@ -19,6 +25,8 @@ class Finding:
     first: Result
     second: Result
     lead: Difference
+    other_leads: list[Difference]  # of the same networks, trained again from other seeds
+    lacks_seeds: bool
     verdict: Verdict | None
 
 
@@ -36,33 +44,57 @@ class Comparison:
     told: bool = False  # whether the second was told the noise that the CSI error adds
 
     def judge(self, results: list[Result]) -> Finding | None:
-        first = self._find(results, self.first, False)
-        second = self._find(results, self.second, self.told)
-        if not (first and second and first.crossing and second.crossing):
+        first = best_row(results, self.dataset, self.first)
+        second = best_row(results, self.dataset, self.second, self.told)
+        if not (first and second):
             return None
-        lead = second.crossing.minus(first.crossing)
+        lead = _lead(first, second)
         if self.least is None:
-            return Finding(first, second, lead, None)
-        verdict = (
-            Verdict.HOLDS if lead.low > self.least else Verdict.FAILS if lead.high < self.least else Verdict.UNDECIDED
+            return Finding(first, second, lead, [], False, None)
+
+        again = {side: _from_other_seeds(side, results) for side in (first, second)}
+        other_leads = [_lead(one or first, other or second) for one, other in zip_longest(again[first], again[second])]
+        lacks_seeds = abs(lead.value - self.least) < CLOSE_DB and any(
+            base_name(side).startswith("channelnet") and 1 + len(others) < SEEDS for side, others in again.items()
         )
-        return Finding(first, second, lead, verdict)
-
-    def _find(self, results: list[Result], name: str, told: bool) -> Result | None:
-        fitting = [
-            result
-            for result in results
-            if result.dataset == self.dataset
-            and result.counts
-            and is_trusted(result)
-            and result.protocol.csi_aware == told
-            and not result.goal.flags(result.digest)
-            and name in (family(result), result.weights.get("name"))
-        ]
-        return min(fitting, key=standing, default=None)
+        verdicts = {_verdict(each, self.least) for each in (lead, *other_leads)}
+        verdict = verdicts.pop() if len(verdicts) == 1 and not lacks_seeds else Verdict.UNDECIDED
+        return Finding(first, second, lead, other_leads, lacks_seeds, verdict)
 
 
-def overall(verdicts: list[Verdict | None]) -> Verdict:
-    if Verdict.FAILS in verdicts:
-        return Verdict.FAILS
-    return Verdict.HOLDS if set(verdicts) == {Verdict.HOLDS} else Verdict.UNDECIDED
+def best_row(results: list[Result], dataset: str, name: str, told: bool = False) -> Result | None:
+    fitting = [row for row in _usable(results, dataset, told) if name in (family(row), row.weights.get("name"))]
+    return min(fitting, key=standing, default=None)
+
+
+def _usable(results: list[Result], dataset: str, told: bool) -> list[Result]:
+    return [
+        result
+        for result in results
+        if result.dataset == dataset
+        and result.crossing
+        and is_trusted(result)
+        and result.protocol.csi_aware == told
+        and not (result.metadata.dataset.official and result.goal.flags(result.digest))
+    ]
+
+
+def _from_other_seeds(result: Result, results: list[Result]) -> list[Result]:
+    """The weights NAME-seedN come from the command that made NAME, with the seed N."""
+    if not result.weights:
+        return []
+    pattern = re.compile(re.escape(result.weights["name"]) + r"-seed\d+")
+    rows = _usable(results, result.dataset, result.protocol.csi_aware)
+    found = {row.weights["name"]: row for row in rows if pattern.fullmatch(row.weights.get("name", ""))}
+    return [found[name] for name in sorted(found)]
+
+
+def _lead(first: Result, second: Result) -> Difference:
+    assert first.crossing and second.crossing
+    return second.crossing.minus(first.crossing)
+
+
+def _verdict(lead: Difference, least: float) -> Verdict:
+    if lead.low > least:
+        return Verdict.HOLDS
+    return Verdict.FAILS if lead.high < least else Verdict.UNDECIDED

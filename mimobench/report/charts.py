@@ -143,8 +143,8 @@ def costed_rows(board: Board) -> list[Costed]:
     best = {}
     for row in reversed(board.rows):
         crossing = row.result.crossing
-        if competes(row.result) and row.multiplications and row.basis != "incomplete" and crossing and crossing.found:
-            best[variant(row.result)] = Costed(math.log10(row.multiplications), crossing.snr_db, row)
+        if competes(row.result) and row.whole_cost and crossing and crossing.found:
+            best[variant(row.result)] = Costed(math.log10(row.whole_cost), crossing.snr_db, row)
     return sorted(best.values(), key=lambda each: (each.cost, each.snr_db, each.row.result.label))
 
 

@@ -1,11 +1,13 @@
 """The claims page, as text."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from mimobench.files import slug
+from mimobench.leaderboard.arrays import Array, swept_arrays
 from mimobench.leaderboard.claims import Claim, claim_words, judge_claims
-from mimobench.leaderboard.collection import Collection
+from mimobench.leaderboard.collection import Collection, study_results
 from mimobench.leaderboard.comparisons import Finding
 from mimobench.leaderboard.complexity_claim import ComplexityClaim, judge_complexity
 from mimobench.leaderboard.ranking import base_name, is_study
@@ -13,7 +15,8 @@ from mimobench.scoring.results import wording
 from mimobench.scoring.results.result import Result
 from mimobench.text import ABSENT, amount, ratio
 
-_HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "Verdict"]
+_HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "With other seeds", "Verdict"]
+_FAR_LESS = 10  # times fewer training vectors
 
 
 class Linked(str):
@@ -25,7 +28,7 @@ class Linked(str):
 
 def _to_board(result: Result) -> Linked:
     cell = Linked(result.dataset)
-    cell.board = slug(result.dataset)
+    cell.board = slug(result.dataset) if result.metadata.dataset.official else ""
     return cell
 
 
@@ -39,47 +42,83 @@ def _to_detector(words: str, name: str) -> Linked:
 class Section:
     title: str
     test: str
-    verdict: str
+    verdict: str  # empty if the section is context alone
     tables: list[list[list[str]]]  # the first row of each is its heading
     remark: str
 
 
 def claim_sections(collection: Collection) -> list[Section]:
     words = claim_words()
-    sections = [_section(claim, **words[claim.name]) for claim in judge_claims(collection.results)]
-    complexity = judge_complexity(collection.timings)
-    return sections + ([_complexity_section(complexity, words["complexity"])] if complexity else [])
+    results = [*collection.results, *study_results()]
+    sections = {claim.name: _section(claim, **words[claim.name]) for claim in judge_claims(results)}
+    if arrays := swept_arrays(results):
+        sections["arrays"] = _arrays_section(arrays, words["arrays"])
+    if complexity := judge_complexity(collection.timings):
+        sections["complexity"] = _complexity_section(complexity, words["complexity"])
+    return [sections[name] for name in words if name in sections]
 
 
 def _section(claim: Claim, title: str, test: str) -> Section:
-    judged = [result for finding in claim.findings if finding.verdict for result in (finding.first, finding.second)]
-    return Section(title, test, claim.verdict, [[_HEADING, *map(_row, claim.findings)]], _caveat(judged))
+    judged = [finding for finding in claim.findings if finding.verdict]
+    budgets = _budgets([result for finding in judged for result in (finding.first, finding.second)])
+    remark = " ".join(filter(None, [budgets, _far_less_training(judged)]))
+    return Section(title, test, claim.outcome, [[_HEADING, *map(_row, claim.findings)]], remark)
 
 
-def _caveat(results: list[Result]) -> str:
-    budgets: dict[str, set[int]] = {}
+def _budgets(results: list[Result]) -> str:
+    budgets: dict[str, list[float]] = {}
     for result in results:
         if "vectors" in result.weights:
-            budgets.setdefault(base_name(result), set()).add(result.weights["vectors"])
-    spans = [
-        f"{name} {' to '.join(dict.fromkeys([amount(min(seen)), amount(max(seen))]))}" for name, seen in budgets.items()
-    ]
-    return f"Caveat: the paper's ChannelNets had 1.2 G training vectors. Ours: {', '.join(spans)}." if spans else ""
+            budgets.setdefault(base_name(result), []).append(result.weights["vectors"])
+    spans = [f"{name} {_span(seen, amount)}" for name, seen in budgets.items()]
+    return f"The paper's ChannelNets had 1.2 G training vectors. Ours: {', '.join(spans)}." if spans else ""
+
+
+def _far_less_training(findings: list[Finding]) -> str:
+    shortfalls: dict[str, list[float]] = {}
+    for finding in findings:
+        first, second = (result.weights.get("vectors") for result in (finding.first, finding.second))
+        if first and second and first >= _FAR_LESS * second:
+            shortfalls.setdefault(base_name(finding.second), []).append(first / second)
+    return " ".join(
+        f"{name} had far less training than the network that it meets: {_span(factors, ratio)} times fewer vectors."
+        for name, factors in shortfalls.items()
+    )
+
+
+def _span(values: list[float], written: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys([written(min(values)), written(max(values))]))
 
 
 def _row(finding: Finding) -> list[str]:
     sides: list[str] = []
     for result in (finding.first, finding.second):
         sides += [_to_detector(_short(result), result.detector), wording.needed(result)[0]]
-    return [_to_board(finding.first), *sides, wording.difference(finding.lead, "+", ends=True), finding.verdict or ""]
+    lead = wording.difference(finding.lead, "+", ends=True)
+    others = ", ".join(wording.difference(other, "+") for other in finding.other_leads)
+    seeds = "too few seeds" if finding.lacks_seeds else others
+    return [_to_board(finding.first), *sides, lead, seeds, finding.verdict or ""]
 
 
 def _short(result: Result) -> str:
+    if not result.metadata.dataset.official:  # the section says which weights these have
+        return base_name(result)
     if not is_study(result):
         return result.label
     parameters = result.metadata.detector.parameters
     size = f"d = {parameters['features']}, L = {parameters['iterations']}"
     return f"{size}, ReLU" if parameters.get("activation") == "relu" else size
+
+
+def _arrays_section(arrays: list[Array], words: dict[str, Any]) -> Section:
+    heading = ["Array", "Median condition number", *map(base_name, arrays[0].results)]
+    rows = [[array.name, f"{array.condition_number:.0f}", *map(_with_interval, array.results)] for array in arrays]
+    return Section(words["title"], words["test"], "", [[heading, *rows]], words["remark"])
+
+
+def _with_interval(result: Result) -> str:
+    snr_db, interval = wording.needed(result)
+    return snr_db if interval == ABSENT else f"{snr_db} ({interval})"
 
 
 def _complexity_section(claim: ComplexityClaim, words: dict[str, Any]) -> Section:
@@ -105,5 +144,9 @@ def _complexity_section(claim: ComplexityClaim, words: dict[str, Any]) -> Sectio
         )
     listed = ", ".join(f"{name} {ratio(factor)}" for name, factor in claim.factors.items())
     remark = f"Multiplications at 256 x 128, as a multiple of ChannelNet-Conv's: {listed}. "
+    for name, factor in claim.only_our_form.items():
+        remark += (
+            f"It fails only against our own faster {name}: by the paper's count, that needs {ratio(factor)} times. "
+        )
     remark += f"Times are from one thread of: {claim.table['processor']}."
-    return Section(words["title"], words["test"], claim.verdict, [counts, times], remark)
+    return Section(words["title"], words["test"], claim.outcome, [counts, times], remark)

@@ -1,13 +1,12 @@
 """The commands that a board's page prints, and the plug-ins that they need."""
 
 import io
-import json
 import zipfile
 from functools import cache
 from pathlib import Path
 
 from mimobench.files import shipped
-from mimobench.inspection.listing import BUILT_IN_FACTS
+from mimobench.inspection.listing import built_in_facts
 from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.ranking import base_name
 from mimobench.text import printable
@@ -19,7 +18,7 @@ def command_of(row: Row) -> str:
 
 @cache
 def _built_in() -> frozenset[str]:
-    return frozenset(json.loads(BUILT_IN_FACTS.read_bytes()))
+    return frozenset(built_in_facts())
 
 
 @cache

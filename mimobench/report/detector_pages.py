@@ -1,11 +1,10 @@
 """What a detector's page shows."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
 from mimobench.files import slug
-from mimobench.inspection.listing import BUILT_IN_FACTS
+from mimobench.inspection.listing import built_in_facts
 from mimobench.leaderboard.board import Board, Row
 from mimobench.leaderboard.ranking import base_name
 
@@ -20,7 +19,7 @@ class DetectorPage:
 
 def detector_pages(boards: list[Board]) -> list[DetectorPage]:
     """A built-in detector's card is today's, and a plug-in's the one that its results hold."""
-    facts = json.loads(BUILT_IN_FACTS.read_bytes())
+    facts = built_in_facts()
     pages = dict[str, DetectorPage]()
     for board in boards:
         for row in board.rows:

@@ -36,7 +36,7 @@ class GAMP(BeliefDetector):
         differences="It is damped, and works on real components. Like AMP, it assumes independent entries of H.",
     )
     accepts = ("adc",)
-    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"damping": (0, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85)}
+    tuning: ClassVar[dict[str, tuple[Any, ...]]] = {"damping": (0, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.9, 0.95)}
 
     iterations: int = 30
     damping: float = 0.2

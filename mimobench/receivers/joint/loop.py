@@ -93,4 +93,5 @@ def _is_overconfident(llrs: np.ndarray, transmitter: Transmitter) -> bool:
     wrong = expit(-np.abs(llrs))
     information = 1 - (entr(wrong) + entr(1 - wrong)).mean((1, 2)) / np.log(2)
     code_rate = transmitter.block.message_bits / transmitter.block.coded_bits
+    # Above rate 3/4 the margin shrinks with what is left to one bit, or no LLRs could pass it.
     return bool(information.max() > code_rate + constants.OVERCONFIDENCE * min(1, 4 * (1 - code_rate)))
