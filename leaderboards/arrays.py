@@ -4,6 +4,7 @@ import json
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +27,8 @@ FROM_THE_WIDE_ARRAY = tuple(
     if "-uma-wide-" in weights["name"]
 )
 # As on uma-wide-64x32-qam16, but for the array and the drops.
-SETTING = {"rx": 64, "tx": 32, "qam": 16, "polarization": "single", "indoor": 0, "los": "never"}
-SAMPLE = {"snr": "12:32:1", "channels": 1024, "vectors": 16, "seed": 38901}
+SETTING: dict[str, Any] = {"rx": 64, "tx": 32, "qam": 16, "polarization": "single", "indoor": 0, "los": "never"}
+SAMPLE: dict[str, Any] = {"snr": "12:32:1", "channels": 1024, "vectors": 16, "seed": 38901}
 TARGET_SER = 0.01
 
 
