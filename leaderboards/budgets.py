@@ -134,7 +134,7 @@ class Board:
             return self.score(row.detector, request)
         if row.detector == "ml":
             return self.sphere_decoder()
-        if Spec.parse(row.detector).name in TIGHT_BOUNDS:
+        if Spec.parse(row.detector).name in TIGHT_BOUNDS or row.is_another_seed:
             return self.score(row.detector, replace(request, near_target=True))
         name = self.tuned(row.detector) if row.tuned else row.detector
         cost = row.protocol.passes * self.minutes_a_channel(name)

@@ -72,6 +72,11 @@ class Row:
     tuned: bool = False
     protocol: Protocol = field(default_factory=Protocol)
 
+    @property
+    def is_another_seed(self) -> bool:
+        """The claims page needs only its SNR at the target."""
+        return "-seed" in self.detector
+
     def __str__(self) -> str:
         flags = [str(word).lstrip("-") for word in as_flags(self.protocol.flags)]
         return " ".join([self.detector, *(["tuned"] if self.tuned else []), *flags])

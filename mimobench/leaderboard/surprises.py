@@ -70,7 +70,7 @@ def find_surprises(results: list[Result], notes: list[dict[str, Any]]) -> list[S
                 note["text"]
                 for note in notes
                 if kind in note.get("kinds", ())
-                and base_name(result) in note["detectors"]
+                and base_name(result) in note.get("detectors", [base_name(result)])
                 and _applies(note, result.dataset)
             )
             found += [Surprise(result, kind, where, next(fitting, None))] if where else []

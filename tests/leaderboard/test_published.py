@@ -7,13 +7,15 @@ from mimobench.data.catalogue import catalogue, expand_suites
 from mimobench.files import file_digest
 from mimobench.leaderboard.board import make_boards
 from mimobench.leaderboard.claims import claim_comparisons
-from mimobench.leaderboard.collection import Collection, collect
+from mimobench.leaderboard.collection import Collection, collect, study_results
 from mimobench.leaderboard.ranking import base_name
 from mimobench.plugins.registry import registered
 from mimobench.report import cells
 from mimobench.scoring.protocol import default_estimator
 from mimobench.weights.lookup import index_entry, shipped_weights
 from support import RECEIVERS
+
+FLAT_SETS = {name for name, entry in catalogue().items() if not entry.recipe.slot}
 
 
 @pytest.fixture(scope="module")
@@ -31,29 +33,26 @@ def surprises(boards):
     return [(board.sample.dataset, surprise) for board in boards for surprise in board.surprises]
 
 
-@pytest.fixture(scope="module")
-def sets_with_a_board(collection):
-    """The flat ones. A newer set may still await its rows. The 21 of the first three suites may not."""
-    first_sets = set(expand_suites(["paper", "hard", "coded"]))
-    assert len(first_sets) == 21
-    return first_sets | {result.dataset for result in collection.results if not result.recipe.slot}
+def test_all_29_frozen_sets_have_a_board_with_ranked_leaders(boards):
+    assert len(catalogue()) == 29 and {board.sample.dataset for board in boards} == set(catalogue())
+    assert all(len(board.ranked) >= 2 for board in boards)
 
 
-def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection, sets_with_a_board):
+def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection):
     names = {name for name, points in registered().items() if points[0].dist.name == "mimobench"} - {"ml-gurobi"}
     # Those for ADCs belong on the sets that have one.
     names -= {row["name"] for row in mimobench.list_detectors() if "adc" in row.get("accepts", ())}
     # Receivers belong on the sets of slots.
     names -= set(RECEIVERS)
     present = {(base_name(result), result.dataset) for result in collection.results}
-    assert {(name, dataset) for name in names for dataset in sets_with_a_board} <= present
+    assert {(name, dataset) for name in names for dataset in FLAT_SETS} <= present
     assert all(base_name(result) != "ml-gurobi" for result in collection.results)
 
 
-def test_the_main_detectors_are_scored_on_every_set_and_langevin_wherever_it_runs(collection, sets_with_a_board):
+def test_the_main_detectors_are_scored_on_every_set_and_langevin_wherever_it_runs(collection):
     scored = {(result.detector, result.dataset) for result in collection.results if result.counts}
     names = ("mmse", "mmse-sic", "ep", "kbest", "oampnet", "channelnet-mlp", "channelnet-conv", "langevin")
-    assert {(name, dataset) for name in names for dataset in sets_with_a_board} - scored == {
+    assert {(name, dataset) for name in names for dataset in FLAT_SETS} - scored == {
         ("langevin", "rayleigh-24x32-qam4")
     }
 
@@ -64,25 +63,22 @@ def test_rows_were_scored_with_the_weights_that_ship(collection):
     assert {entry for entry in used if entry[0] in shipped_weights()} <= shipped
 
 
-def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection, sets_with_a_board):
+def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection):
     current = {name for name, weights in shipped_weights().items() if not index_entry(weights).get("replaced")}
-    current -= {"channelnet-mlp-rayleigh-qam4", "channelnet-mlp-rayleigh-qam256"}  # no frozen set has their conditions
-    # Nor can there be a row for a channel model all of whose sets still await their boards.
-    models = {entry.recipe.channel for entry in catalogue().values()}
-    awaited = models - {catalogue()[name].recipe.channel for name in sets_with_a_board}
-    current -= {name for name in current if shipped_weights()[name].scenario.channel in awaited}
+    # These serve users' own sets.
+    current -= {"channelnet-mlp-rayleigh-qam256", "channelnet-white-uma-16x8-qam16", "channelnet-white-uma-16x8-qam64"}
     used = {result.weights.get("name") for result in collection.results} & shipped_weights().keys()
     assert current <= used and not any(index_entry(shipped_weights()[name]).get("replaced") for name in used)
 
 
 def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
     judged = [each for comparisons in claim_comparisons().values() for each in comparisons if each.least is not None]
-    assert [each for each in judged if not each.judge(collection.results)] == []
+    assert [each for each in judged if not each.judge([*collection.results, *study_results()])] == []
 
 
 def test_nothing_beats_the_bound(collection, surprises):
     bounded = {result.dataset for result in collection.results if result.is_bound}
-    assert bounded == {result.dataset for result in collection.results if not result.recipe.slot}
+    assert bounded == FLAT_SETS - set(expand_suites(["adc"]))  # no bound holds behind an ADC
     assert [(name, found.result.label) for name, found in surprises if found.kind == "below-bound"] == []
 
 
@@ -117,7 +113,7 @@ def test_places_and_gaps_stand_in_one_order(boards):
 
 def test_a_board_of_slots_has_every_receiver_and_its_leaders_have_four_points(boards):
     on_slots = [board for board in boards if board.sample.recipe.slot]
-    assert on_slots
+    assert len(on_slots) == 5
     for board in on_slots:
         usual = default_estimator(board.sample.recipe)
         one_pass = (
