@@ -49,12 +49,15 @@ def test_every_built_in_detector_has_a_row_or_a_reason_on_every_set(collection):
     assert all(base_name(result) != "ml-gurobi" for result in collection.results)
 
 
-def test_the_main_detectors_are_scored_on_every_set_and_langevin_wherever_it_runs(collection):
+def test_the_main_detectors_are_scored_on_every_flat_set(collection):
     scored = {(result.detector, result.dataset) for result in collection.results if result.counts}
-    names = ("mmse", "mmse-sic", "ep", "kbest", "oampnet", "channelnet-mlp", "channelnet-conv", "langevin")
-    assert {(name, dataset) for name in names for dataset in FLAT_SETS} - scored == {
-        ("langevin", "rayleigh-24x32-qam4")
-    }
+    names = ("mmse", "mmse-sic", "ep", "kbest", "oampnet", "channelnet-mlp", "channelnet-conv")
+    assert {(name, dataset) for name in names for dataset in FLAT_SETS} <= scored
+
+
+def test_langevins_entry_has_every_set_of_its_suites_that_it_runs_on(collection):
+    scored = {result.dataset for result in collection.results if result.counts and result.detector == "langevin"}
+    assert set(expand_suites(["paper", "hard", "coded"])) - scored == {"rayleigh-24x32-qam4"}
 
 
 def test_rows_were_scored_with_the_weights_that_ship(collection):
