@@ -86,7 +86,7 @@ def test_every_printed_row_runs_on_its_first_channels(tmp_path):
         options = cli.get_command(None, name).make_context(name, arguments).params
         if name == "evaluate" and options["dataset"]:
             protocol = [f"--{key}={options[key]}" for key in ("estimator", "passes") if options[key]]
-            by_set[options["dataset"], *protocol, *["--csi-aware"] * bool(options["csi_aware"])].append(
+            by_set[options["dataset"], *protocol, *["--csi-aware"] * bool(options["csi_aware"])].extend(
                 options["detector"]
             )
     for (dataset, *protocol), detectors in by_set.items():
