@@ -145,6 +145,7 @@ def _complexity_section(claim: ComplexityClaim, words: dict[str, Any]) -> Sectio
     listed = ", ".join(f"{name} {ratio(factor)}" for name, factor in claim.factors.items())
     remark = f"Multiplications at 256 x 128, as a multiple of ChannelNet-Conv's: {listed}. "
     for name, factor in claim.only_our_form.items():
-        remark += f"The claim fails only against our own faster {name}: by the paper's count its multiple is {ratio(factor)}. "
+        remark += f"The claim fails only against our own faster {name}: "
+        remark += f"by the paper's count its multiple is {ratio(factor)}. "
     remark += f"Times are from one thread of: {claim.table['processor']}."
     return Section(words["title"], words["test"], claim.outcome, [counts, times], remark)
