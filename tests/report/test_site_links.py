@@ -81,19 +81,18 @@ def test_every_printed_row_runs_on_its_first_channels(tmp_path):
         tmp_path / "plugins",
     ]
     subprocess.run([*install, tmp_path / "langevin"], check=True)
-    by_set = defaultdict(list)
+    by_set = defaultdict(set)
     for name, *arguments in printed_commands():
         options = cli.get_command(None, name).make_context(name, arguments).params
         if name == "evaluate" and options["dataset"]:
             protocol = [f"--{key}={options[key]}" for key in ("estimator", "passes") if options[key]]
-            by_set[options["dataset"], *protocol, *["--csi-aware"] * bool(options["csi_aware"])].extend(
-                options["detector"]
-            )
+            names = re.split(r",(?![^[]*\])", ",".join(options["detector"]))
+            by_set[options["dataset"], *protocol, *["--csi-aware"] * bool(options["csi_aware"])].update(names)
     for (dataset, *protocol), detectors in by_set.items():
         recipe = catalogue()[dataset].recipe
         words = 16 if dataset.startswith("ofdm") else 1
         sample = ["--snr", recipe.snr_db[-1], "--max-vectors", words * recipe.vectors, "--json"]
-        command = ["evaluate", "--dataset", dataset, "--detector", ",".join(detectors), *protocol, *sample]
+        command = ["evaluate", "--dataset", dataset, "--detector", ",".join(sorted(detectors)), *protocol, *sample]
         finished = run(*command, env={"PYTHONPATH": str(tmp_path / "plugins")})
         assert finished.returncode == 0 and len(json.loads(finished.stdout)) == len(detectors), finished.stderr
 
