@@ -16,7 +16,7 @@ lint: install
 	$(BIN)/lint-imports
 
 benchmark: install
-	for name in against_peers against_release first_answer soft slots slot_scaling certification scaling channel_speed channels_against_sionna; do $(BIN)/python tests/benchmarks/$$name.py || exit; done
+	for name in against_peers against_release first_answer soft slots slot_scaling certification scaling channel_speed channels_against_sionna gpu; do $(BIN)/python tests/benchmarks/$$name.py || exit; done
 
 # The plug-in gets a folder of its own, so that the tests do not find it installed.
 leaderboards: install

@@ -33,6 +33,8 @@ COMMAND = [sys.executable, "-m", "mimobench"]
 
 REFERENCES = ("bound", "bound-gibbs", "bound-list")  # they answer only when they are told the truth
 RECEIVERS = ("joint", "learned-rx")  # they take whole slots
+GPU = "cuda"
+needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no NVIDIA GPU")
 
 
 def run(*arguments, env=None, **options):

@@ -152,8 +152,10 @@ def _rounded(tensor: torch.Tensor, places: int) -> torch.Tensor:
 def _own_torch_state(threads: int) -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(threads)
+    # Seeding reaches a GPU too, and asking for the state of one that is not in use would open it.
+    gpus = [torch.cuda.current_device()] if torch.cuda.is_initialized() else []
     try:
-        with torch.random.fork_rng(devices=[]):
+        with torch.random.fork_rng(devices=gpus):
             yield
     finally:
         torch.set_num_threads(before)
