@@ -1,6 +1,7 @@
 """Plain numbers and tables as text."""
 
 import math
+from collections.abc import Callable
 
 ABSENT = "-"
 
@@ -38,6 +39,14 @@ def multiplications(value: float | None, basis: str | None) -> str:
 
 def ratio(value: float | None) -> str:
     return ABSENT if value is None else f"{float(f'{value:.2g}'):.10f}".rstrip("0").rstrip(".")
+
+
+def span(values: list[float], written: Callable[[float], str]) -> str:
+    """
+    >>> span([3000, 20, 500], amount), span([1001, 1002], amount)
+    ('20 to 3 k', '1 k')
+    """
+    return " to ".join(dict.fromkeys([written(min(values)), written(max(values))]))
 
 
 def aligned(rows: list[list[str]], left: int = 1) -> str:

@@ -11,6 +11,7 @@ from mimobench.contract.answers import checked_llrs
 from mimobench.contract.faults import BrokenContract
 from mimobench.contract.receiver import ChannelEstimate, Estimator, Receiver
 from mimobench.contract.slot import Slot, channel_shape, llr_shape
+from mimobench.signal.real import squared_norm
 
 _AXES = "slots, symbols, subcarriers, antennas"
 
@@ -86,11 +87,6 @@ def _finite_tensor(answer: Any, name: str) -> Tensor:
         )
     tensor = answer.detach().to(torch.complex64 if answer.is_complex() else torch.float32).resolve_conj()
     # A norm is finite only if all its terms are, and costs far less than a test of each.
-    if not _squared_norm(tensor).isfinite():
+    if not squared_norm(tensor).isfinite():
         raise BrokenContract(f"returned NaN, infinity or huge values in {name}; guard its divisions and inverses")
     return tensor
-
-
-def _squared_norm(tensor: Tensor) -> Tensor:
-    reals = (torch.view_as_real(tensor) if tensor.is_complex() else tensor).reshape(-1)
-    return reals @ reals

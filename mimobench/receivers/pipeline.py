@@ -19,6 +19,7 @@ from mimobench.detectors.classical.mmse import MMSE
 from mimobench.detectors.classical.zf import ZeroForcing
 from mimobench.receivers.copy_kernel import gather_scaled
 from mimobench.receivers.whitening import Whitened, whiten
+from mimobench.signal.real import squared_norm
 
 # Entries of H that a detector is given at once, which bounds the memory of a wide slot.
 _ENTRIES_AT_ONCE = 1 << 20
@@ -113,9 +114,9 @@ class Detection:
         slot = self.slot
         index = int(where[0, 0])
         channels = _at(self.estimate.H, where)
-        wanted = _energy(channels)
+        wanted = float(squared_norm(channels))
         white = self._whitened(channels, where, 1.0)
-        energy = _energy(white.H)
+        energy = float(squared_norm(white.H))
         scale = math.sqrt(wanted / energy if energy > 0 else slot.noise_var)
         adc = None
         if slot.adc is not None and white.gains is not None and "adc" in accepted_by(self.detector):
@@ -157,11 +158,6 @@ def _scaled_at(values: Tensor, where: np.ndarray, gains: np.ndarray) -> Tensor:
     rows = (where[0] * symbols + where[1]) * subcarriers + where[2]
     gather_scaled(reals, rows, gains, out.reshape(len(out), -1).view(np.float32))
     return torch.from_numpy(out)
-
-
-def _energy(values: Tensor) -> float:
-    reals = torch.view_as_real(values).flatten()
-    return float(reals @ reals)
 
 
 def _without_zero_columns(factor: Tensor) -> Tensor | None:

@@ -77,7 +77,7 @@ def what_is_open(lead: Board | None, boards: list[Board]) -> list[str]:
     on_slots = [board for board in boards if board.sample.recipe.slot and board.is_published_goal]
     single = [board.best_in_one_pass for board in on_slots]
     if gaps := [row.gap.value for row in single if row and row.gap]:
-        span = " to ".join(dict.fromkeys(f"{gap:.1f}" for gap in (min(gaps), max(gaps))))
+        span = text.span(gaps, "{:.1f}".format)
         sentences.append(f"On whole slots, the best receiver that makes one pass is {span} dB behind the best.")
     if lead and (behind := {variant(row.result): gap for row, gap in lead.ahead_of_learned}):
         trails = " and ".join(f"{name} by {wording.difference(gap)} dB" for name, gap in behind.items())

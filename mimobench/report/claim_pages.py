@@ -1,6 +1,5 @@
 """The claims page, as text."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from mimobench.leaderboard.complexity_claim import ComplexityClaim, judge_comple
 from mimobench.leaderboard.ranking import base_name, is_study
 from mimobench.scoring.results import wording
 from mimobench.scoring.results.result import Result
-from mimobench.text import ABSENT, amount, ratio
+from mimobench.text import ABSENT, amount, ratio, span
 
 _HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "With other seeds", "Verdict"]
 _FAR_LESS = 10  # times fewer training vectors
@@ -70,7 +69,7 @@ def _budgets(results: list[Result]) -> str:
     for result in results:
         if "vectors" in result.weights:
             budgets.setdefault(base_name(result), []).append(result.weights["vectors"])
-    spans = [f"{name} {_span(seen, amount)}" for name, seen in budgets.items()]
+    spans = [f"{name} {span(seen, amount)}" for name, seen in budgets.items()]
     return f"The paper's ChannelNets had 1.2 G training vectors. Ours: {', '.join(spans)}." if spans else ""
 
 
@@ -81,13 +80,9 @@ def _far_less_training(findings: list[Finding]) -> str:
         if first and second and first >= _FAR_LESS * second:
             shortfalls.setdefault(base_name(finding.second), []).append(first / second)
     return " ".join(
-        f"{name} had far less training than the network that it meets: {_span(factors, ratio)} times fewer vectors."
+        f"{name} had far less training than the network that it meets: {span(factors, ratio)} times fewer vectors."
         for name, factors in shortfalls.items()
     )
-
-
-def _span(values: list[float], written: Callable[[float], str]) -> str:
-    return " to ".join(dict.fromkeys([written(min(values)), written(max(values))]))
 
 
 def _row(finding: Finding) -> list[str]:

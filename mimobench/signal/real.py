@@ -18,6 +18,11 @@ def complex_vector(vector: Tensor) -> Tensor:
     return torch.complex(*vector.chunk(2, -1))
 
 
+def squared_norm(tensor: Tensor) -> Tensor:
+    reals = (torch.view_as_real(tensor) if tensor.is_complex() else tensor).reshape(-1)
+    return reals @ reals
+
+
 def nearest_index(values: Tensor, levels: Tensor) -> Tensor:
     """The index of the nearest of the evenly spaced `levels`."""
     position = (values - levels[0]) / (levels[1] - levels[0])

@@ -15,6 +15,7 @@ from markdown_it import MarkdownIt
 import mimobench
 from mimobench.cli import cli
 from mimobench.data.catalogue import catalogue
+from mimobench.plugins.spec import parse_specs
 from mimobench.report.manual import read_manual
 from support import ROOT, run
 
@@ -86,7 +87,7 @@ def test_every_printed_row_runs_on_its_first_channels(tmp_path):
         options = cli.get_command(None, name).make_context(name, arguments).params
         if name == "evaluate" and options["dataset"]:
             protocol = [f"--{key}={options[key]}" for key in ("estimator", "passes") if options[key]]
-            names = re.split(r",(?![^[]*\])", ",".join(options["detector"]))
+            names = map(str, parse_specs(",".join(options["detector"])))
             by_set[options["dataset"], *protocol, *["--csi-aware"] * bool(options["csi_aware"])].update(names)
     for (dataset, *protocol), detectors in by_set.items():
         recipe = catalogue()[dataset].recipe

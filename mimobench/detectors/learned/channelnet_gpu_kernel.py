@@ -234,6 +234,6 @@ def losses_and_gradients(groups: list[list[list[Layer]]], weights: Tensor, batch
     with torch.cuda.device_of(weights):
         _differentiate[(count,)](
             weights, *problem, weights.new_empty(count, tape_size), losses, gradients, *sizes, *processors,
-            num_warps=_WARPS, num_stages=1,
+            num_warps=_WARPS, num_stages=1, enable_fp_fusion=True,
         )  # fmt: skip
     return losses, gradients
