@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import mimobench
 from mimobench.data.catalogue import catalogue
+from mimobench.leaderboard.comparisons import original_of
 from mimobench.options import as_flags
 from mimobench.plugins.spec import Spec
 from mimobench.scoring.protocol import Protocol
@@ -51,17 +52,21 @@ TOLD_THE_CSI_ERROR = ("mmse", "oamp", "oampnet", "ep", "kbest", "amp-gnn")
 STUDY_SETS = {
     "study-d": ("rayleigh-64x32-qam64",),
     "study-": ("rayleigh-64x32-qam16", "student-t-64x32-qam16", "laplace-64x32-qam16"),
-    "channelnet-mlp-rayleigh-qam16-seed": (
+}
+# And those on which it needs these weights from other seeds.
+SEED_SETS = {
+    "channelnet-mlp-rayleigh-qam16": (
         "rayleigh-64x32-qam16",
         "rayleigh-128x64-qam16",
         "csi20-64x32-qam16",
         "laplace-64x32-qam16",
     ),
-    "channelnet-mlp-rayleigh-qam64-seed": ("rayleigh-64x32-qam64", "rayleigh-128x64-qam64"),
-    "channelnet-mlp-correlated-qam16-seed": ("correlated-64x32-qam16", "correlated-128x64-qam16"),
-    "channelnet-conv-correlated-qam16-seed": ("correlated-64x32-qam16", "correlated-128x64-qam16"),
-    "channelnet-conv-uma-qam16-seed": ("uma-64x32-qam16", "umi-64x32-qam16"),
-    "channelnet-mlp-uma-wide-qam16-seed": ("uma-wide-64x32-qam16",),
+    "channelnet-mlp-rayleigh-qam64": ("rayleigh-64x32-qam64", "rayleigh-128x64-qam64"),
+    "channelnet-mlp-correlated-qam16": ("correlated-64x32-qam16", "correlated-128x64-qam16"),
+    "channelnet-conv-correlated-qam16": ("correlated-64x32-qam16", "correlated-128x64-qam16"),
+    "channelnet-conv-uma-qam16": ("uma-64x32-qam16", "umi-64x32-qam16"),
+    "channelnet-mlp-uma-wide-qam16": ("uma-wide-64x32-qam16",),
+    "channelnet-conv-uma-wide-qam16": ("uma-wide-64x32-qam16",),
 }
 CHANNELNETS = {"ChannelNetMLP": "channelnet-mlp", "ChannelNetConv": "channelnet-conv"}
 
@@ -75,11 +80,18 @@ class Row:
     @property
     def is_another_seed(self) -> bool:
         """The claims page needs only its SNR at the target."""
-        return "-seed" in self.detector
+        return original_of(Spec.parse(self.detector).parameters.get("weights", "")) is not None
 
     def __str__(self) -> str:
         flags = [str(word).lstrip("-") for word in as_flags(self.protocol.flags)]
         return " ".join([self.detector, *(["tuned"] if self.tuned else []), *flags])
+
+
+def study_sets(weights: str) -> tuple[str, ...]:
+    for start, sets in STUDY_SETS.items():
+        if weights.startswith(start):
+            return sets
+    return SEED_SETS[original_of(weights)]
 
 
 def other_channelnets(name: str) -> Iterator[str]:
@@ -89,7 +101,7 @@ def other_channelnets(name: str) -> Iterator[str]:
             usual = mimobench.load_detector(detector)
             settings = {key: str(value) for key, value in weights["parameters"].items() if value != getattr(usual, key)}
             if weights.get("study"):
-                if name in next(sets for start, sets in STUDY_SETS.items() if weights["name"].startswith(start)):
+                if name in study_sets(weights["name"]):
                     yield str(Spec(detector, settings | {"weights": weights["name"]}))
             elif settings and weights["scenario"]["bank"] == catalogue()[name].train_bank:
                 yield str(Spec(detector, settings))

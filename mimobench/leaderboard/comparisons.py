@@ -79,14 +79,18 @@ def _usable(results: list[Result], dataset: str, told: bool) -> list[Result]:
     ]
 
 
+def original_of(weights: str) -> str | None:
+    """NAME for the weights NAME-seedN, which come from the command that made NAME, with the seed N."""
+    match = re.fullmatch(r"(.+)-seed\d+", weights)
+    return match[1] if match else None
+
+
 def _from_other_seeds(result: Result, results: list[Result]) -> list[Result]:
-    """The weights NAME-seedN come from the command that made NAME, with the seed N."""
     if not result.weights:
         return []
-    pattern = re.compile(re.escape(result.weights["name"]) + r"-seed\d+")
     rows = _usable(results, result.dataset, result.protocol.csi_aware)
-    found = {row.weights["name"]: row for row in rows if pattern.fullmatch(row.weights.get("name", ""))}
-    return [found[name] for name in sorted(found)]
+    found = {row.weights["name"]: row for row in rows if row.weights}
+    return [found[name] for name in sorted(found) if original_of(name) == result.weights["name"]]
 
 
 def _lead(first: Result, second: Result) -> Difference:
