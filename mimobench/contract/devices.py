@@ -1,8 +1,5 @@
 """What a device can do."""
 
-from functools import cache
-from importlib.util import find_spec
-
 import torch
 
 from mimobench.errors import MimobenchError, one_line
@@ -35,14 +32,3 @@ def widened(tensor: torch.Tensor) -> torch.Tensor:
     """In double precision: on its own device if that has it, and else, as for Apple's mps, on the processor."""
     tensor = tensor.cpu() if tensor.device.type in WITHOUT_DOUBLE else tensor
     return tensor.to(torch.complex128 if tensor.is_complex() else torch.float64)
-
-
-@cache
-def runs_triton(device: torch.device) -> bool:
-    """Whether our kernels for NVIDIA's GPUs can run. They need Triton 3.6, and the tensor cores of an A100 or later."""
-    if device.type != "cuda" or torch.version.hip or not find_spec("triton"):
-        return False
-    import triton
-
-    is_recent = tuple(map(int, triton.__version__.split(".")[:2])) >= (3, 6)
-    return is_recent and torch.cuda.get_device_capability(device) >= (8, 0)

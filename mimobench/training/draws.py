@@ -115,8 +115,8 @@ class Draws:
         snr_db = torch.empty(channels, vectors, 1).uniform_(*self.snr_db, generator=generator)
         noise_var = tx / (2 * rx) * 10 ** (-snr_db / 10)
         noise = law.draw(torch.randn(law.normals, channels, vectors, 2 * rx, generator=generator).numpy())
-        x = levels[labels].to(H.device)
-        y = x @ H.mT + (noise_var.sqrt() * torch.from_numpy(noise)).to(H.device)
+        x = levels[labels]
+        y = x @ H.mT + noise_var.sqrt() * torch.from_numpy(noise)
         if not self.stages:
             return Batch(H, y, noise_var, x, labels), {}
 
@@ -140,7 +140,7 @@ class Draws:
             H = self._from_bank(count, generator)
         if self.scenario.power_spread_db:
             gains = torch.tensor(power_spread.amplitudes(self.scenario.power_spread_db), dtype=torch.float32)
-            H = H * gains[torch.randint(len(gains), (count, 1, self.scenario.tx), generator=generator)].to(H.device)
+            H = H * gains[torch.randint(len(gains), (count, 1, self.scenario.tx), generator=generator)]
         return H
 
     def _from_model(self, model: ChannelModel, count: int, generator: torch.Generator) -> Tensor:
@@ -154,4 +154,4 @@ class Draws:
         # Every position within a matrix is used once, so no channel holds one user twice.
         users = torch.rand(count, available, generator=generator).argsort()[:, :tx]
         drops = torch.randint(size, (count, tx if self.mix_users else 1), generator=generator)
-        return self.matrices[drops, :, users].mT * phases.to(self.matrices.device)
+        return self.matrices[drops, :, users].mT * phases

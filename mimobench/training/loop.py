@@ -3,12 +3,11 @@
 import math
 import time
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 from mimobench.contract.devices import accelerator_name
 from mimobench.errors import MimobenchError
@@ -16,7 +15,6 @@ from mimobench.progress import log, progress_bar
 from mimobench.training.checkpoint import load_checkpoint, save_checkpoint
 from mimobench.training.conditions import Condition
 from mimobench.training.draws import stream, stream_seed
-from mimobench.training.graphed_steps import GraphedSteps
 from mimobench.training.ranges import sharing_weights
 from mimobench.training.slot_draws import SlotDraws
 from mimobench.training.soap import Soap
@@ -51,27 +49,14 @@ class Run:
     device: str
 
     def __post_init__(self) -> None:
-        self._optimizer = self._new_optimizer()
-        self._saved_at = -math.inf
+        kind = Soap if self.recipe.optimizer == "soap" else torch.optim.Adam
+        self._optimizer = kind(self.network.parameters(), lr=self.recipe.rate)
         self.record.update(steps=0, vectors=0, processor_seconds=0.0, elapsed_seconds=0.0, validation=[])
         self.record["device"] = self.device
         self._accelerator = accelerator_name(self.device)
         self._varied_networks = [
             sharing_weights(self.detector, self.network, draws.scenario, self.device) for draws in self.condition.varied
         ]
-
-    @property
-    def _is_graphed(self) -> bool:
-        """SOAP's factorisations wait for the GPU, and a varied condition changes the step's shapes."""
-        is_one_step = self.recipe.optimizer == "adam" and not self.condition.varied
-        return torch.device(self.device).type == "cuda" and is_one_step and self.detector._can_be_graphed()
-
-    def _new_optimizer(self) -> torch.optim.Optimizer:
-        if self._is_graphed:
-            rate = torch.tensor(self.recipe.rate, device=self.device)
-            return torch.optim.Adam(self.network.parameters(), lr=rate, fused=True, capturable=True)
-        kind = Soap if self.recipe.optimizer == "soap" else torch.optim.Adam
-        return kind(self.network.parameters(), lr=self.recipe.rate)
 
     def resume(self, checkpoint: Weights) -> None:
         load_checkpoint(checkpoint, self.network, self._optimizer)
@@ -80,21 +65,26 @@ class Run:
 
     @property
     def progress(self) -> float:
-        return self._progress_at(self.record["steps"])
-
-    def _progress_at(self, step: int) -> float:
         budget = self.record["budget"]
-        by_time = self.record["elapsed_seconds"] / (60 * (budget["minutes"] or math.inf))
-        return max(step / (budget["steps"] or math.inf), by_time)
+        record = self.record
+        by_time = record["elapsed_seconds"] / (60 * (budget["minutes"] or math.inf))
+        return max(record["steps"] / (budget["steps"] or math.inf), by_time)
 
     def finish(self) -> None:
         record = self.record
-        advance = partial(self._take_burst, self._graphed_steps()) if self._is_graphed else self._take_step
+        saved = -math.inf
         with progress_bar("training") as show:
             while self.progress < 1:
                 started = time.monotonic()
                 used = time.process_time()
-                loss = advance()
+                loss = self._differentiate()
+                # Saved only now that these weights are known to give a finite loss.
+                if started - saved >= CHECKPOINT_SECONDS:
+                    save_checkpoint(self.checkpoint, self.network, self._optimizer, record)
+                    saved = started
+                self._optimizer.step()
+                record["steps"] += 1
+                record["vectors"] += self.recipe.channels * self.recipe.vectors
                 self._count_time(time.process_time() - used, time.monotonic() - started)
                 show(self.progress, f"loss {loss:.4f}")
                 if self.progress * _VALIDATIONS >= len(record["validation"]) + 1:
@@ -111,16 +101,7 @@ class Run:
             seconds = self.record.setdefault("accelerator_seconds", {})
             seconds[self._accelerator] = seconds.get(self._accelerator, 0.0) + elapsed_seconds
 
-    def _count_steps(self, count: int) -> None:
-        self.record["steps"] += count
-        self.record["vectors"] += count * self.recipe.channels * self.recipe.vectors
-
-    def _save_if_due(self) -> None:
-        if time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
-            save_checkpoint(self.checkpoint, self.network, self._optimizer, self.record)
-            self._saved_at = time.monotonic()
-
-    def _take_step(self) -> float:
+    def _differentiate(self) -> float:
         step = self.record["steps"]
         recipe = self.recipe
         torch.manual_seed(stream_seed(self.record["seed"], "network", step))
@@ -131,31 +112,7 @@ class Run:
         norm = nn.utils.clip_grad_norm_(self._optimizer.param_groups[0]["params"], recipe.max_gradient_norm or math.inf)
         if not math.isfinite(loss.item() + norm.item()):
             raise self._diverged()
-        # Saved only now that these weights are known to give a finite loss.
-        self._save_if_due()
-        self._optimizer.step()
-        self._count_steps(1)
         return loss.item()
-
-    def _graphed_steps(self) -> GraphedSteps:
-        def differentiate(batch: Batch) -> Tensor:
-            loss = self.recipe.differentiate(self.detector, self.network.train(), batch)
-            if self.recipe.max_gradient_norm:
-                nn.utils.clip_grad_norm_(self.network.parameters(), self.recipe.max_gradient_norm)
-            return loss
-
-        draws = self.condition.training
-        return GraphedSteps(differentiate, self._optimizer, draws, self.recipe, self.record["seed"], self.device)
-
-    def _take_burst(self, graph: GraphedSteps) -> float:
-        first = self.record["steps"]
-        steps = [step for step in range(first, first + graph.steps_left_in_burst(first)) if self._progress_at(step) < 1]
-        loss = graph.take(first, [learning_rate(self.recipe, step, self._progress_at(step)) for step in steps])
-        if not (math.isfinite(loss) and nn.utils.parameters_to_vector(self.network.parameters()).isfinite().all()):
-            raise self._diverged()
-        self._count_steps(len(steps))
-        self._save_if_due()
-        return loss
 
     def _diverged(self) -> MimobenchError:
         kept = f"the last good checkpoint is {self.checkpoint}" if self.checkpoint.exists() else "nothing was saved"

@@ -71,10 +71,6 @@ class Trainable(Method):
     def loss(self, network: Any, batch: Any) -> Tensor:
         raise NotImplementedError
 
-    def _can_be_graphed(self) -> bool:
-        """Whether a CUDA graph can hold a step of training: its loss draws nothing and never waits for the GPU."""
-        return False
-
     def _wrong_symbols(self, network: Any, batch: Any, levels: Tensor) -> Tensor:
         """For validation: 1 for each wrong symbol and 0 for each right one, or NaN where the network gives that."""
         raise NotImplementedError

@@ -18,8 +18,6 @@ from mimobench.signal.real import complex_vector, nearest_index, real_matrix, re
 from mimobench.weights.base import Trainable, TrainingRecipe
 
 _VECTORS_AT_ONCE = 64
-# A GPU takes hardly longer over these than over 64.
-_VECTORS_AT_ONCE_ON_CUDA = 1024
 
 
 class Batch(NamedTuple):
@@ -111,15 +109,14 @@ def _llrs_of_logits(detector: TrainableDetector, obs: Observation) -> Tensor:
 @torch.no_grad()
 def _in_pieces(method: Callable[..., Tensor], network: nn.Module, obs: Observation) -> Tensor:
     """A few vectors at a time keep a network's activations in cache, and its memory bounded."""
-    at_once = _VECTORS_AT_ONCE_ON_CUDA if obs.y.is_cuda else _VECTORS_AT_ONCE
-    channels = max(1, at_once // obs.y.shape[1])
+    channels = max(1, _VECTORS_AT_ONCE // obs.y.shape[1])
     rows = []
     for first in range(0, len(obs.y), channels):
         piece = obs.select(slice(first, first + channels))
         H = real_matrix(piece.H)
         outputs = [
             method(network, H, y, y.new_full((*y.shape[:2], 1), obs.noise_var / 2))
-            for y in real_vector(piece.y).split(at_once, 1)
+            for y in real_vector(piece.y).split(_VECTORS_AT_ONCE, 1)
         ]
         rows.append(torch.cat(outputs, 1))
     return torch.cat(rows)

@@ -50,11 +50,10 @@ def step_milliseconds(detector, recipe, device):
 
 
 def training():
-    print_heading("Network", "Recipe", "Milliseconds a step", "Its plain form", "One thread's", "Ratio", left=2)
+    print_heading("Network", "Recipe", "Milliseconds a step", "One thread's", "Ratio", left=2)
     for name, recipe in (("channelnet-mlp", "paper"), ("channelnet-conv", "paper"), ("channelnet-conv", "default")):
-        runs = ((name, "cuda"), (f"{name}[kernel=false]", "cuda"), (name, "cpu"))
-        times = [step_milliseconds(detector, recipe, device) for detector, device in runs]
-        print_row(f"`{name}`", f"`{recipe}`", *(f"{value:.3g}" for value in times), f"{times[2] / times[0]:.3g}")
+        times = [step_milliseconds(name, recipe, device) for device in ("cuda", "cpu")]
+        print_row(f"`{name}`", f"`{recipe}`", *(f"{value:.3g}" for value in times), f"{times[1] / times[0]:.3g}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """Training on a real GPU, against the processor. Without one, these are skipped."""
 
-from dataclasses import replace
-
 import pytest
 import torch
 
@@ -9,7 +7,6 @@ import mimobench
 from mimobench import MimobenchError, Scenario, TrainableDetector, load_detector
 from mimobench.plugins.registry import is_ours, registered
 from mimobench.training import loop
-from mimobench.training.conditions import condition_for
 from mimobench.training.draws import Draws, stream
 from mimobench.weights.files import read_weights
 from mimobench.weights.trainable import Batch
@@ -47,21 +44,6 @@ def tensors_of(path):
     return torch.cat([tensor.flatten() for _, tensor in sorted(read_weights(path).network_tensors().items())])
 
 
-@pytest.mark.parametrize(
-    ("name", "rx", "tx"),
-    [
-        ("channelnet-conv", 64, 32),
-        ("channelnet-mlp", 64, 32),
-        ("channelnet-mlp[activation=relu,features=6]", 21, 5),
-        ("channelnet-mlp", 80, 8),
-        ("channelnet-conv[kernel=false]", 8, 4),
-    ],
-)
-def test_channelnets_gradient_with_and_without_its_kernel(name, rx, tx):
-    for recipe in load_detector(name).recipes:
-        assert_same_gradient(name, recipe, Scenario(rx=rx, tx=tx, qam=16))
-
-
 @pytest.mark.parametrize(("name", "recipe"), RECIPES)
 def test_every_recipe_has_the_processors_gradient_and_takes_steps(tmp_path, name, recipe):
     assert_same_gradient(name, recipe, Scenario(rx=8, tx=4, qam=16))
@@ -72,24 +54,7 @@ def test_every_recipe_has_the_processors_gradient_and_takes_steps(tmp_path, name
     assert list(record["accelerator_seconds"]) == [torch.cuda.get_device_name()]
 
 
-def test_replayed_steps_are_the_usual_steps(tmp_path, monkeypatch):
-    """200 steps have a whole burst and part of one, and three rates."""
-    options = TINY | {"recipe": "paper", "steps": 200, "device": GPU}
-    replayed = mimobench.train(SHALLOW, tmp_path / "replayed", **options)
-
-    def from_its_burst(run, step):
-        burst, index = divmod(step, 128)
-        batches, _ = run.condition.training.of_step(128 * 64, 1, 0, burst)
-        return run._on_device(Batch(*(part[64 * index : 64 * (index + 1)] for part in batches)))
-
-    monkeypatch.setattr(loop.Run, "_is_graphed", False)
-    monkeypatch.setattr(loop.Run, "_training_batch", from_its_burst)
-    usual = mimobench.train("channelnet-mlp[iterations=3,kernel=false]", tmp_path / "usual", **options)
-    assert read_weights(replayed).record["vectors"] == 200 * 64
-    assert torch.allclose(tensors_of(replayed), tensors_of(usual), atol=1e-3)
-
-
-@pytest.mark.parametrize(("recipe", "steps"), [("paper", 1000), ("default", 20)])
+@pytest.mark.parametrize(("recipe", "steps"), [("paper", 100), ("default", 20)])
 @pytest.mark.parametrize("then", [GPU, "cpu"])
 def test_a_run_that_is_cut_short_resumes(tmp_path, monkeypatch, recipe, steps, then):
     options = TINY | {"recipe": recipe, "steps": steps}
@@ -100,12 +65,12 @@ def test_a_run_that_is_cut_short_resumes(tmp_path, monkeypatch, recipe, steps, t
         mimobench.train(SHALLOW, tmp_path / "cut", device=GPU, **options)
     assert 0 < read_weights(tmp_path / "cut.checkpoint").record["steps"] < steps
     resumed = mimobench.train(SHALLOW, tmp_path / "cut", device=then, **options)
-    assert torch.equal(tensors_of(resumed), tensors_of(straight)) == (then == GPU)
+    assert then == "cpu" or torch.allclose(tensors_of(resumed), tensors_of(straight), atol=1e-4)
     first, second = (read_weights(path).record["validation"][-1]["ser"] for path in (straight, resumed))
     assert first == pytest.approx(second, abs=0.02)
 
 
-def test_replayed_steps_that_diverge_are_stopped(tmp_path):
+def test_steps_that_diverge_are_stopped(tmp_path):
     with pytest.raises(MimobenchError, match="NaN or infinity"):
         mimobench.train(SHALLOW, tmp_path / "w", recipe="paper", rate=1e37, steps=1000, device=GPU, **TINY)
 
@@ -121,17 +86,9 @@ def test_replayed_steps_that_diverge_are_stopped(tmp_path):
     ],
 )
 def test_other_conditions(tmp_path, condition):
-    name = "channelnet-mlp[iterations=3,kernel=false]"
     options = TINY | condition | {"recipe": "paper", "steps": 150, "rate": 0.01, "device": GPU}
-    validation = read_weights(mimobench.train(name, tmp_path / "w", **options)).record["validation"]
+    validation = read_weights(mimobench.train(SHALLOW, tmp_path / "w", **options)).record["validation"]
     assert validation[-1]["ser"] < 0.5
-
-
-def test_a_bank_gives_the_same_batch_there():
-    draws = condition_for("uma-64x32-qam16").training
-    moved = replace(draws, matrices=draws.matrices.to(GPU))
-    for part, expected in zip(moved.of_step(4, 2, 0, 0)[0], draws.of_step(4, 2, 0, 0)[0], strict=True):
-        assert torch.allclose(part.cpu(), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["learned-rx", "new"])

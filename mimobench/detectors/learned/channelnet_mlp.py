@@ -101,12 +101,9 @@ class ChannelNetMLP(TrainableDetector):
         }
 
     def loss(self, network: ChannelNet, batch: Batch) -> Tensor:
-        if self.kernel and network.has_compiled_loss(batch):
+        if self.kernel and batch.H.is_cpu:
             return network.compiled_loss(batch)
         return nn.functional.cross_entropy(network(batch.H, batch.y).flatten(0, 1), batch.labels.flatten(0, 1))
-
-    def _can_be_graphed(self) -> bool:
-        return type(self).loss is ChannelNetMLP.loss
 
     def level_logits(self, network: ChannelNet, H: Tensor, y: Tensor, noise_var: Tensor) -> Tensor:
         return (network.compiled_logits(H, y) if self.kernel and H.is_cpu else network(H, y)).mT

@@ -7,17 +7,13 @@ from itertools import accumulate
 import torch
 from torch import Tensor, nn
 
-from mimobench.contract.devices import runs_triton
 from mimobench.detectors.learned.channelnet_program import Layer, Program
-from mimobench.detectors.learned.compiled_loss import compiled_loss, with_gradient
+from mimobench.detectors.learned.compiled_loss import compiled_loss
 from mimobench.detectors.learned.layers import affine, matrices
 from mimobench.kernels.products import LINEAR, RELU, SQUASH
 from mimobench.weights.trainable import Batch
 
 HEAD_WIDTH = 5
-# A block of the GPU holds a whole real channel matrix, and the head's layers.
-_GPU_SIZE = (128, 64)
-_GPU_FEATURES = 12
 
 
 class Processors(nn.Module):
@@ -90,27 +86,8 @@ class ChannelNet(nn.Module):
 
     def compiled_loss(self, batch: Batch, limit: float = math.inf) -> Tensor:
         """The cross-entropy. Its gradient is the mean of the vectors' own, each cut to the norm `limit`."""
-        if batch.H.is_cpu:
-            program = self._program(batch.H, history=True)
-            return compiled_loss(self._flat(), batch, partial(program.differentiate, limit=limit))
-        return self._gpu_loss(batch, limit)
-
-    def has_compiled_loss(self, batch: Batch) -> bool:
-        if not batch.H.is_cuda:
-            return batch.H.is_cpu
-        features = self.first.layers[0].shape[1]
-        fits = features <= _GPU_FEATURES and batch.H.shape[1] <= _GPU_SIZE[0] and batch.H.shape[2] <= _GPU_SIZE[1]
-        return fits and runs_triton(batch.H.device)
-
-    def _gpu_loss(self, batch: Batch, limit: float) -> Tensor:
-        # Triton comes only with PyTorch's builds for CUDA.
-        from mimobench.detectors.learned.channelnet_gpu_kernel import losses_and_gradients
-
-        weights = self._flat()
-        losses, gradients = losses_and_gradients(self._described(), weights.detach(), batch)
-        if limit < math.inf:
-            gradients *= (limit / gradients.norm(dim=1, keepdim=True)).clamp_max(1)
-        return with_gradient(weights, losses.mean(), gradients.mean(0))
+        program = self._program(batch.H, history=True)
+        return compiled_loss(self._flat(), batch, partial(program.differentiate, limit=limit))
 
     def _groups(self) -> list[Processors]:
         return [self.first, self.transmit, self.receive, self.head]
@@ -118,15 +95,13 @@ class ChannelNet(nn.Module):
     def _flat(self) -> Tensor:
         return torch.cat([layer.flatten() for group in self._groups() for layer in group.layers])
 
-    def _described(self) -> list[list[list[Layer]]]:
-        """The layers of each processor of each group."""
-        starts = accumulate((layer.numel() for group in self._groups() for layer in group.layers), initial=0)
-        return [_describe(group, [next(starts) for _ in group.layers]) for group in self._groups()]
-
     def _program(self, H: Tensor, history: bool) -> Program:
         key = (H.shape[1], H.shape[2], history)
         if key not in self._programs:
-            first, transmits, receives, head = self._described()
+            starts = accumulate((layer.numel() for group in self._groups() for layer in group.layers), initial=0)
+            first, transmits, receives, head = (
+                _describe(group, [next(starts) for _ in group.layers]) for group in self._groups()
+            )
             middle = [processor for pair in zip(transmits, receives, strict=True) for processor in pair]
             self._programs[key] = Program(first + middle + head, *key)
         return self._programs[key]

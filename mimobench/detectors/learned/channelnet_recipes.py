@@ -19,7 +19,7 @@ class ClippedRecipe(TrainingRecipe):
     max_vector_gradient_norm: float = 1.0
 
     def differentiate(self, detector: Any, network: Any, batch: Batch) -> Tensor:
-        if detector.kernel and network.has_compiled_loss(batch):
+        if detector.kernel and batch.H.is_cpu:
             loss = network.compiled_loss(batch, self.max_vector_gradient_norm)
             loss.backward()
             return loss

@@ -117,7 +117,7 @@ class ChannelNetWhite(TrainableDetector):
         return {name: stack[rounds if name.startswith("heads.") else steps] for name, stack in tensors.items()}
 
     def loss(self, network: WhitenedChannelNet, batch: Batch) -> Tensor:
-        if self.kernel and network.has_compiled_loss(batch):
+        if self.kernel and batch.H.is_cpu:
             return network.compiled_loss(batch)
         *early, last = (
             nn.functional.cross_entropy(logits.flatten(0, 2), batch.labels.flatten())

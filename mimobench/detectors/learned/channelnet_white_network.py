@@ -88,9 +88,6 @@ class WhitenedChannelNet(nn.Module):
         kernel.infer(plan, weights, self._tape(plan, 0), *problem, logits)
         return torch.from_numpy(logits)
 
-    def has_compiled_loss(self, batch: Batch) -> bool:
-        return batch.H.is_cpu
-
     def compiled_loss(self, batch: Batch, limit: float = math.inf) -> Tensor:
         """The heads' weighted cross-entropy. Its gradient is the mean of the vectors' own, each cut to `limit`."""
         plan = self._plan(batch.H, history=True)

@@ -20,34 +20,28 @@ def compiled_loss(weights: Tensor, batch: Batch, differentiate: Differentiate) -
     `differentiate(thread, weights, share, gradients)` returns the summed loss of a share of the batch, and adds its
     gradient to `gradients[0]`. `gradients[1]` is spare.
     """
-    threads = torch.get_num_threads()
-    flat = weights.detach().numpy()
-    gradients = aligned_zeros(threads, 2, padded(len(flat)))
-
-    def loss_of(thread: int) -> float:
-        share = Batch(*(part.detach().tensor_split(threads)[thread] for part in batch))
-        return differentiate(thread, flat, share, gradients[thread])
-
-    if threads == 1:
-        total = loss_of(0)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            total = sum(pool.map(loss_of, range(threads)))
-    gradient = gradients[:, 0, : len(flat)].sum(0) / batch.labels.numel()
-    return with_gradient(weights, torch.tensor(total / batch.labels.numel()), torch.from_numpy(gradient))
+    return _CompiledLoss.apply(weights, batch, differentiate)
 
 
-def with_gradient(weights: Tensor, loss: Tensor, gradient: Tensor) -> Tensor:
-    """`loss`, as a function of `weights` that has this gradient."""
-    return _KnownGradient.apply(weights, loss, gradient)
-
-
-class _KnownGradient(torch.autograd.Function):
+class _CompiledLoss(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, weights: Tensor, loss: Tensor, gradient: Tensor) -> Tensor:
-        ctx.gradient = gradient
-        return loss.clone()
+    def forward(ctx: Any, weights: Tensor, batch: Batch, differentiate: Differentiate) -> Tensor:
+        threads = torch.get_num_threads()
+        flat = weights.detach().numpy()
+        gradients = aligned_zeros(threads, 2, padded(len(flat)))
+
+        def loss_of(thread: int) -> float:
+            share = Batch(*(part.detach().tensor_split(threads)[thread] for part in batch))
+            return differentiate(thread, flat, share, gradients[thread])
+
+        if threads == 1:
+            total = loss_of(0)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                total = sum(pool.map(loss_of, range(threads)))
+        ctx.gradient = gradients[:, 0, : len(flat)].sum(0) / batch.labels.numel()
+        return torch.tensor(total / batch.labels.numel())
 
     @staticmethod
     def backward(ctx: Any, scale: Tensor) -> tuple[Tensor | None, ...]:
-        return ctx.gradient * scale, None, None
+        return torch.from_numpy(ctx.gradient) * scale, None, None
