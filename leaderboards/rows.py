@@ -91,7 +91,7 @@ def study_sets(weights: str) -> tuple[str, ...]:
     for start, sets in STUDY_SETS.items():
         if weights.startswith(start):
             return sets
-    return SEED_SETS[original_of(weights)]
+    return SEED_SETS[original_of(weights) or weights]
 
 
 def other_channelnets(name: str) -> Iterator[str]:
