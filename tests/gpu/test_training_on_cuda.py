@@ -44,6 +44,21 @@ def tensors_of(path):
     return torch.cat([tensor.flatten() for _, tensor in sorted(read_weights(path).network_tensors().items())])
 
 
+@pytest.mark.parametrize(
+    ("name", "rx", "tx"),
+    [
+        ("channelnet-conv", 64, 32),
+        ("channelnet-mlp", 64, 32),
+        ("channelnet-mlp[activation=relu,features=6]", 21, 5),
+        ("channelnet-mlp", 80, 8),
+        ("channelnet-conv[kernel=false]", 8, 4),
+    ],
+)
+def test_channelnets_gradient_at_other_sizes(name, rx, tx):
+    for recipe in load_detector(name).recipes:
+        assert_same_gradient(name, recipe, Scenario(rx=rx, tx=tx, qam=16))
+
+
 @pytest.mark.parametrize(("name", "recipe"), RECIPES)
 def test_every_recipe_has_the_processors_gradient_and_takes_steps(tmp_path, name, recipe):
     assert_same_gradient(name, recipe, Scenario(rx=8, tx=4, qam=16))
@@ -65,7 +80,7 @@ def test_a_run_that_is_cut_short_resumes(tmp_path, monkeypatch, recipe, steps, t
         mimobench.train(SHALLOW, tmp_path / "cut", device=GPU, **options)
     assert 0 < read_weights(tmp_path / "cut.checkpoint").record["steps"] < steps
     resumed = mimobench.train(SHALLOW, tmp_path / "cut", device=then, **options)
-    assert then == "cpu" or torch.allclose(tensors_of(resumed), tensors_of(straight), atol=1e-4)
+    assert torch.equal(tensors_of(resumed), tensors_of(straight)) == (then == GPU)
     first, second = (read_weights(path).record["validation"][-1]["ser"] for path in (straight, resumed))
     assert first == pytest.approx(second, abs=0.02)
 
