@@ -74,9 +74,11 @@ def test_every_current_weights_file_has_a_row_and_no_replaced_one(collection):
     assert current <= used and not any(index_entry(shipped_weights()[name]).get("replaced") for name in used)
 
 
-def test_every_claim_has_the_rows_that_it_is_judged_by(collection):
+def test_every_claim_has_the_rows_and_the_seeds_that_it_is_judged_by(collection):
+    results = [*collection.results, *study_results()]
     judged = [each for comparisons in claim_comparisons().values() for each in comparisons if each.least is not None]
-    assert [each for each in judged if not each.judge([*collection.results, *study_results()])] == []
+    findings = [(each, each.judge(results)) for each in judged]
+    assert [each for each, finding in findings if not finding or finding.lacks_seeds] == []
 
 
 def test_nothing_beats_the_bound(collection, surprises):
