@@ -12,6 +12,8 @@ from mimobench.leaderboard.collection import Collection
 from mimobench.leaderboard.comparisons import Comparison, Verdict
 from mimobench.leaderboard.surprises import find_surprises
 from mimobench.report import cells, charts, columns
+from mimobench.scoring.results import wording
+from mimobench.scoring.results.crossing import Difference
 from mimobench.scoring.results.files import result_path, write_result
 from support import invented, table
 
@@ -93,6 +95,23 @@ def test_the_room_runs_to_certified_ml_where_that_is_level_with_the_best(tmp_pat
 def test_a_curve_that_does_not_cross_gives_a_one_sided_lead():
     lead = invented("never", 25).crossing.minus(invented("whole", 15).crossing)
     assert lead.low == pytest.approx(3, abs=0.2) and lead.high == np.inf
+
+
+def test_a_few_unusual_channels_give_no_gap_that_was_cut_off():
+    # On the 16 channels that the slow row has, the best row crosses 4 dB early.
+    best = invented("best", 15, fading=np.where(np.arange(2048) < 16, 0.01, 1)).crossing
+    slow = invented("slow", 17, seed=1, channels=16).crossing
+    gap = slow.minus(best)
+    assert gap == pytest.approx((slow.snr_db - best.snr_db, slow.low - best.high, slow.high - best.low))
+    assert gap.low < 2 < gap.high
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "said"),
+    [(1, 3, "1.00 to 3.00"), (1, np.inf, "at least 1.00"), (-np.inf, 3, "at most 3.00"), (-np.inf, np.inf, "unknown")],
+)
+def test_an_open_end_of_a_gap_is_put_in_words(low, high, said):
+    assert wording.difference(Difference(2, low, high), ends=True) == f"2.00 ({said})"
 
 
 def test_gurobi_is_never_published(tmp_path):

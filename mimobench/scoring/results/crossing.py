@@ -99,6 +99,12 @@ class Crossing:
             self._draws[rows] = np.clip(_on_line(left, right, *shortfalls), left - MAX_GAP_DB, right + MAX_GAP_DB)
         return self._draws[rows]
 
+    def stays_in_reach(self, rows: int) -> bool:
+        """Whether the crossing's interval on the first `rows` channels ends before `draws` would cut it off."""
+        left, right = self.bracket
+        _, low, high = _with_interval(self.draws(rows))
+        return left - MAX_GAP_DB < low and high < right + MAX_GAP_DB
+
     def paired(self, other: "Crossing") -> np.ndarray:
         """`draws` of the difference, on the channels that both were scored on."""
         rows = min(self.rows, other.rows)
@@ -114,9 +120,14 @@ class Crossing:
         return _with_interval(draws + (self.snr_db - other.snr_db - draws[0]))
 
     def minus(self, other: "Crossing") -> Difference:
-        """Paired. A curve that does not cross tells only that its figure lies beyond its own last or first point."""
+        """Paired, if the shared channels place both crossings. Otherwise it follows from the two figures' intervals.
+
+        A curve that does not cross tells only that its figure lies beyond its own last or first point.
+        """
         if self.found and other.found:
-            return _with_interval(self.paired(other))
+            rows = min(self.rows, other.rows)
+            if self.stays_in_reach(rows) and other.stays_in_reach(rows):
+                return _with_interval(self.paired(other))
         return Difference(
             math.nan if self.too_few or other.too_few else self.snr_db - other.snr_db,
             min(self.low, self.scored[1]) - max(other.high, other.scored[0]),

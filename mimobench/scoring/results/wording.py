@@ -89,8 +89,10 @@ def difference(lead: Difference | None, sign: str = "", ends: bool = False) -> s
 
     if lead is None:
         return ABSENT
-    if math.isfinite(lead.value):
-        return text(lead.value) + (f" ({text(lead.low)} to {text(lead.high)})" if ends else "")
     if math.isfinite(lead.low):
-        return f"at least {text(lead.low)}"
-    return f"at most {text(lead.high)}" if math.isfinite(lead.high) else "unknown"
+        span = f"{text(lead.low)} to {text(lead.high)}" if math.isfinite(lead.high) else f"at least {text(lead.low)}"
+    else:
+        span = f"at most {text(lead.high)}" if math.isfinite(lead.high) else "unknown"
+    if not math.isfinite(lead.value):
+        return span
+    return text(lead.value) + (f" ({span})" if ends else "")
