@@ -28,10 +28,10 @@ def same_tensors(first, second):
         ("channelnet-mlp", "iterations=6,", 150),
         ("channelnet-conv", "iterations=6,", 150),
         ("oampnet", "layers=3,", 120),
-        ("gepnet", "iterations=3,", 60),
+        pytest.param("gepnet", "iterations=3,", 60, marks=pytest.mark.long),
         ("detnet", "", 120),
         ("amp-gnn", "layers=3,", 100),
-        ("re-mimo", "", 80),
+        pytest.param("re-mimo", "", 80, marks=pytest.mark.long),
         ("mmnet-iid", "", 100),
         ("amic-net", "", 100),
     ],
@@ -93,7 +93,8 @@ def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("recipe", ["default", pytest.param("paper", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("recipe", ["default", "paper"])
 def test_a_killed_run_resumes_to_the_same_weights(tmp_path, recipe):
     arguments = [
         "train",
