@@ -97,11 +97,19 @@ def standing(result: Result) -> tuple[bool, bool, float, float, str]:
 
 
 def rank_crossings(crossings: list[Crossing]) -> list[Rank]:
-    """A pair is ordered if its paired difference passes the 95% quantile of the largest deviation over all pairs."""
+    """A pair is ordered if its paired difference passes the 95% quantile of the largest deviation over all pairs.
+
+    Two crossings that their shared channels do not place are ordered if their own intervals lie apart.
+    """
     count = len(crossings)
     sigmas = np.zeros((count, count))  # by how many standard errors the row needs more SNR than the column
     largest = np.zeros(REPLICATES)
     for first, second in combinations(range(count), 2):
+        if not crossings[first].pairs_with(crossings[second]):
+            difference = crossings[first].minus(crossings[second])
+            if difference.low > 0 or difference.high < 0:
+                sigmas[first, second] = math.copysign(math.inf, difference.value)
+            continue
         draws = crossings[first].paired(crossings[second])
         deviations = draws[1:] - draws[0]
         spread = max(math.sqrt(np.square(deviations).mean()), 1e-9)

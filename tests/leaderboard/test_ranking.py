@@ -48,6 +48,18 @@ def test_a_large_gap_that_rests_on_a_few_channels_is_not():
     assert ranks_of(first, second) == {"first": Rank(1, 1, 2), "second": Rank(2, 1, 2)}
 
 
+@pytest.mark.parametrize(
+    ("rivals_db", "expected"), [(15.45, [Rank(1, 1, 2), Rank(2, 1, 2)]), (12.5, [Rank(1, 1, 1), Rank(2, 2, 2)])]
+)
+def test_a_pair_that_its_shared_channels_do_not_place_goes_by_its_own_intervals(rivals_db, expected):
+    fading = np.full(2048, 0.3)
+    fading[:256] = 6
+    shallow = invented("shallow", 15.5, slope=0.2, fading=fading).crossing
+    rival = invented("rival", rivals_db, channels=256).crossing
+    assert not shallow.pairs_with(rival)
+    assert rank_crossings([rival, shallow]) == expected
+
+
 def test_ties_do_not_chain():
     steps = [invented(f"d{step}", 14 + 0.06 * step, seed=step) for step in range(12)]
     ranks = ranks_of(*steps)

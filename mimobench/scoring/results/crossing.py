@@ -99,7 +99,14 @@ class Crossing:
             self._draws[rows] = np.clip(_on_line(left, right, *shortfalls), left - MAX_GAP_DB, right + MAX_GAP_DB)
         return self._draws[rows]
 
-    def stays_in_reach(self, rows: int) -> bool:
+    def pairs_with(self, other: "Crossing") -> bool:
+        """Whether the channels that both were scored on place both crossings."""
+        if not (self.found and other.found):
+            return False
+        rows = min(self.rows, other.rows)
+        return self._stays_in_reach(rows) and other._stays_in_reach(rows)
+
+    def _stays_in_reach(self, rows: int) -> bool:
         """Whether the crossing's interval on the first `rows` channels ends before `draws` would cut it off."""
         left, right = self.bracket
         _, low, high = _with_interval(self.draws(rows))
@@ -124,10 +131,8 @@ class Crossing:
 
         A curve that does not cross tells only that its figure lies beyond its own last or first point.
         """
-        if self.found and other.found:
-            rows = min(self.rows, other.rows)
-            if self.stays_in_reach(rows) and other.stays_in_reach(rows):
-                return _with_interval(self.paired(other))
+        if self.pairs_with(other):
+            return _with_interval(self.paired(other))
         return Difference(
             math.nan if self.too_few or other.too_few else self.snr_db - other.snr_db,
             min(self.low, self.scored[1]) - max(other.high, other.scored[0]),
