@@ -55,9 +55,9 @@ def test_the_main_detectors_are_scored_on_every_flat_set(collection):
     assert {(name, dataset) for name in names for dataset in FLAT_SETS} <= scored
 
 
-def test_langevins_entry_has_every_set_of_its_suites_that_it_runs_on(collection):
+def test_langevins_entry_has_every_flat_set_that_it_runs_on(collection):
     scored = {result.dataset for result in collection.results if result.counts and result.detector == "langevin"}
-    assert set(expand_suites(["paper", "hard", "coded"])) - scored == {"rayleigh-24x32-qam4"}
+    assert set(FLAT_SETS) - scored == {"rayleigh-24x32-qam4"}
 
 
 def test_rows_were_scored_with_the_weights_that_ship(collection):
