@@ -241,8 +241,11 @@ def test_an_impossible_cost_fails_the_check_and_breaks_no_board(here, tmp_path, 
 
 def test_studies_stay_off_the_boards_without_the_weights_folder(monkeypatch):
     monkeypatch.setattr(weights_lookup, "shipped_weights", dict)
-    (board,) = make_boards(Collection(published_results("rayleigh-64x32-qam16")))
-    assert len(board.ranked) == 31
+    results = published_results("rayleigh-64x32-qam16")
+    studies = {result.label for result in results if "weights=study-" in result.label}
+    (board,) = make_boards(Collection(results))
+    shown = {row.result.label for row in board.rows}
+    assert studies and "channelnet-mlp" in shown and not studies & shown
 
 
 @pytest.mark.parametrize(

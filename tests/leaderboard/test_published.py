@@ -57,7 +57,7 @@ def test_the_main_detectors_are_scored_on_every_flat_set(collection):
 
 def test_langevins_entry_has_every_flat_set_that_it_runs_on(collection):
     scored = {result.dataset for result in collection.results if result.counts and result.detector == "langevin"}
-    assert set(FLAT_SETS) - scored == {"rayleigh-24x32-qam4"}
+    assert FLAT_SETS - scored == {"rayleigh-24x32-qam4"}
 
 
 def test_rows_were_scored_with_the_weights_that_ship(collection):
