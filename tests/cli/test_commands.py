@@ -83,11 +83,17 @@ def test_evaluate_on_real_channels_says_which_weights_it_used():
 @pytest.mark.long
 def test_check_reports_each_finding(tmp_path):
     finished = run("check", plugin(tmp_path, "obs.H.mul_(1.01)\nreturn obs.y @ obs.H.conj()"))
-    assert (
-        finished.returncode == 1
-        and finished.stdout.count("ok  ") == 6
-        and "FAILED  inputs left alone" in finished.stdout
-    )
+    assert finished.returncode == 1
+    assert [line.split(":")[0] for line in finished.stdout.splitlines()] == [
+        "ok      shapes and finite values",
+        "FAILED  inputs left alone",
+        "ok      the same answer twice",
+        "ok      no state between calls",
+        "ok      no use of other vectors",
+        "ok      the same answer in any batch",
+        "ok      uses only what its card declares",
+        "ok      a possible cost",
+    ]
 
 
 @pytest.mark.slow
