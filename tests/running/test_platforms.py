@@ -39,7 +39,8 @@ sys.addaudithook(refuse)
 def install(tmp_path):
     """A copy of the package, and the environment that runs it."""
     folder = tmp_path / "site"
-    shutil.copytree(ROOT / "mimobench", folder / "mimobench", ignore=shutil.ignore_patterns("__pycache__", "weights"))
+    left_out = shutil.ignore_patterns("__pycache__", "*.safetensors")
+    shutil.copytree(ROOT / "mimobench", folder / "mimobench", ignore=left_out)
     (folder / "datasets").symlink_to(ROOT / "datasets")
     return folder, {"PYTHONPATH": str(folder), "MIMOBENCH_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
 

@@ -36,9 +36,8 @@ def reused(scorer, dataset, detector="mmse", **request):
 @pytest.fixture
 def sources(tmp_path, monkeypatch):
     """A copy of the package's source, which the journal's key is then taken from."""
-    shutil.copytree(
-        Path(mimobench.__file__).parent, tmp_path / "copy", ignore=shutil.ignore_patterns("weights", "__py*")
-    )
+    left_out = shutil.ignore_patterns("__pycache__", "*.safetensors")
+    shutil.copytree(Path(mimobench.__file__).parent, tmp_path / "copy", ignore=left_out)
     monkeypatch.setattr(installation, "_PACKAGE", tmp_path / "copy")
     return tmp_path / "copy"
 
