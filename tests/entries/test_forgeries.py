@@ -246,6 +246,7 @@ def test_studies_stay_off_the_boards_without_the_weights_folder(monkeypatch):
     (board,) = make_boards(Collection(results))
     shown = {row.result.label for row in board.rows}
     assert studies and "channelnet-mlp" in shown and not studies & shown
+    assert len(board.ranked) == 32
 
 
 @pytest.mark.parametrize(
