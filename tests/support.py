@@ -190,6 +190,11 @@ def plugin(folder, body, name="Mine", preamble="", file="mine.py", method="detec
     return f"{folder / file}:{name}"
 
 
+def copy_package(destination):
+    """The package's source, for a test to edit. The weights files are large, and are left out."""
+    shutil.copytree(ROOT / "mimobench", destination, ignore=shutil.ignore_patterns("__pycache__", "*.safetensors"))
+
+
 def build_wheel(folder):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT], check=True)
     (wheel,) = folder.glob("*.whl")

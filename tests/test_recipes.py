@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from support import ROOT
+from support import ROOT, copy_package
 
 pytestmark = pytest.mark.slow
 
@@ -41,7 +41,7 @@ print(json.dumps({
 def followed(tmp_path_factory):
     """All three, since each copy takes seconds to start."""
     folder = tmp_path_factory.mktemp("recipes")
-    shutil.copytree(ROOT / "mimobench", folder / "mimobench", ignore=shutil.ignore_patterns("*.safetensors"))
+    copy_package(folder / "mimobench")
     shutil.copytree(ROOT / "datasets", folder / "datasets", ignore=shutil.ignore_patterns("*.h5"))
     page = (ROOT / "docs/architecture.md").read_text()
     for language, name, text in re.findall(r"```(py|diff)\n# (\S+)\n(.*?)```", page, re.DOTALL):

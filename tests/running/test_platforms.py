@@ -5,7 +5,6 @@ import errno
 import io
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,7 @@ from mimobench.plugins.spec import Spec, parse_specs
 from mimobench.running import processes
 from mimobench.running.pool import LocalPool
 from mimobench.running.subjects import Subject
-from support import ROOT, plugin, run
+from support import ROOT, copy_package, plugin, run
 
 SMALL_SET = "rayleigh-8x8-qam16"
 # Root may write anywhere, so a hook refuses for it what the modes of a read-only disk would.
@@ -39,8 +38,7 @@ sys.addaudithook(refuse)
 def install(tmp_path):
     """A copy of the package, and the environment that runs it."""
     folder = tmp_path / "site"
-    left_out = shutil.ignore_patterns("__pycache__", "*.safetensors")
-    shutil.copytree(ROOT / "mimobench", folder / "mimobench", ignore=left_out)
+    copy_package(folder / "mimobench")
     (folder / "datasets").symlink_to(ROOT / "datasets")
     return folder, {"PYTHONPATH": str(folder), "MIMOBENCH_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
 

@@ -5,7 +5,6 @@ import random
 import shutil
 from dataclasses import replace
 from itertools import permutations
-from pathlib import Path
 
 import pytest
 
@@ -22,7 +21,7 @@ from mimobench.scoring.measures.ber import BitErrorRate
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.training.tuning import tune_with
-from support import FIXTURES, score
+from support import FIXTURES, copy_package, score
 
 NAME = "rayleigh-8x8-qam16"
 
@@ -36,8 +35,7 @@ def reused(scorer, dataset, detector="mmse", **request):
 @pytest.fixture
 def sources(tmp_path, monkeypatch):
     """A copy of the package's source, which the journal's key is then taken from."""
-    left_out = shutil.ignore_patterns("__pycache__", "*.safetensors")
-    shutil.copytree(Path(mimobench.__file__).parent, tmp_path / "copy", ignore=left_out)
+    copy_package(tmp_path / "copy")
     monkeypatch.setattr(installation, "_PACKAGE", tmp_path / "copy")
     return tmp_path / "copy"
 
