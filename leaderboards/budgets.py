@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
+from outdated import why_outdated
 from rows import REVISED_DECISIONS, TIGHT_BOUNDS, WHOLE_AT_ANY_COST, Row
 
 import mimobench
@@ -15,7 +16,6 @@ from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.spec import Spec
 from mimobench.running.description import Description
 from mimobench.running.subjects import subjects_of
-from mimobench.scoring.protocol import RULE
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.curve import Provisional
 from mimobench.scoring.results.result import Result
@@ -75,8 +75,8 @@ class Board:
             channels = min(4 * channels, recipe.channels)
 
     def vectors_for(self, minutes: float, cost: float) -> int:
-        """At each of two points, in whole blocks."""
-        block = self.dataset.recipe.block_channels
+        """At each of two points, in whole portions."""
+        block = self.dataset.recipe.portion_channels
         return max(1, int(minutes / cost / 2 / block)) * block * self.dataset.recipe.vectors
 
     def affordable(self, detector: str, cost: float, request: Request) -> Request:
@@ -163,18 +163,22 @@ class Board:
             return False
         if not stored.counts:
             return True
+        if why_outdated(stored):
+            return False
         if row.tuned and _won_at_a_moved_edge(stored.metadata.detector, self.grids(row.detector)):
             return False
         revised = stored.metadata.detector.revision != now.facts.revision
         if stored.goal.measure.soft:
-            return stored.protocol.rule == RULE and not revised
+            return not revised
         return not (revised and base_name(stored) in REVISED_DECISIONS)
 
     def enter_langevin(self) -> None:
         """An entry holds one form of its detector, so a new revision starts it afresh."""
         now = self.describe("langevin")
         entered = [mimobench.read_result(path) for path in ENTRY.glob("*.parquet")]
-        outdated = any(result.metadata.detector.revision != now.facts.revision for result in entered)
+        outdated = any(
+            result.metadata.detector.revision != now.facts.revision or why_outdated(result) for result in entered
+        )
         if now.declined or (not outdated and self.dataset.name in [result.dataset for result in entered]):
             return
         request = self.affordable("langevin", self.minutes_a_channel("langevin"), Request())

@@ -34,7 +34,7 @@ from .report.arrow_table import to_table as to_table
 from .report.build import build_leaderboard as build_leaderboard
 from .report.plotting import plot as plot
 from .scoring.evaluate import evaluate as evaluate
-from .scoring.external import score as score
+from .scoring.outside.score import score as score
 from .scoring.results.files import read_result as read_result
 from .scoring.results.point import Point as Point
 from .scoring.results.result import Result as Result

@@ -27,6 +27,6 @@ def command(as_json: bool, **arguments: Any) -> None:
     FILE is MAT, HDF5 or NumPy, with an array SNR point x channel x vector x user of complex estimates, or of
     symbol indices counted from 0.
     """
-    from mimobench.scoring.external import score
+    from mimobench.scoring.outside.score import score
 
     show([score(**arguments)], as_json)

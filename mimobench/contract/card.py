@@ -15,7 +15,8 @@ class Card:
 
     `differences` says how this form departs from its paper's. `training` says how a learned detector was trained, and
     `fitted` which constants of any other were fitted to data, and how. A whole receiver that states `one_pass` is not
-    given the decoder, and competes for the best one-pass row.
+    given the decoder, and competes for the best one-pass row. `needs_decoder` says that the answers have a decoder's
+    help. An estimator gets `slot.decode` only if it states that, and so must a receiver with a decoder of its own.
     """
 
     summary: str = ""
@@ -25,10 +26,15 @@ class Card:
     needs_noise_var: bool = True
     randomised: bool = False
     one_pass: bool = False
+    needs_decoder: bool = False
     training: str = ""
     fitted: str = ""
     differences: str = ""
     parameters: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.one_pass and self.needs_decoder:
+            raise MimobenchError("a card says both one_pass and needs_decoder, which exclude each other; take one out")
 
     @classmethod
     def read(cls, path: PathLike) -> Self:

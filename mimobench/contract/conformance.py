@@ -1,7 +1,9 @@
 """The contract, as checks that a detector's author can run."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -28,6 +30,14 @@ _MOST_DISAGREEING_BITS = 0.1
 _OVERWHELMING_PRIOR = 100.0
 _MOST_FOLLOWING_BITS = 0.6
 _PRIOR_SIZES = (0.0, 1e-3, 5.0, 60.0, 1e4, 1e30, np.inf)
+OTHER_POINTS = "no memory of another SNR"
+FORGET_OTHER_POINTS = "it remembers these channels from another SNR, so keep nothing from one call to the next"
+Item = TypeVar("Item")
+
+
+def neighbours(items: Sequence[Item]) -> list[tuple[Item, Item]]:
+    """Each pair of neighbours, both ways round."""
+    return [*pairwise(items), *pairwise(reversed(items))]
 
 
 class _Trial:
@@ -80,6 +90,13 @@ class _Trial:
         self.require_same(
             self.first, self.answer(self.obs, detector), "keep nothing from one call of detect to the next"
         )
+
+    def forgets_other_points(self, curve: list[Observation]) -> None:
+        """`curve` has the same channels, symbols and unscaled noise at each SNR, as the points of a dataset do."""
+        for before, after in neighbours(curve):
+            detector = self.make()
+            self.answer(before, detector)
+            self.require_same(self.answer(after), self.answer(after, detector), FORGET_OTHER_POINTS)
 
     def ignores_other_vectors(self) -> None:
         for kept in range(VECTORS):
@@ -203,9 +220,11 @@ def require_possible_cost(detector: Method, scenario: Scenario) -> None:
         raise BrokenContract(not_a_part(shared))
 
 
-def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> dict[str, str | None]:
-    """Each check's failure, or None, less those that rest on a failed one. `recipe` has a noisy and a quiet point."""
-    scenario = scenario_of(recipe)
+def run_checks(
+    load: Callable[[], Detector], recipe: Recipe, block: Block, coded: bool = False, only: Collection[str] = ()
+) -> dict[str, str | None]:
+    """Each check's failure, or None, less those that rest on a failed one. `recipe` runs from noisy to quiet."""
+    scenario = scenario_of(recipe, coded)
 
     def make() -> Detector:
         detector = load()
@@ -216,7 +235,7 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
         obs = observation(recipe, block, snr_db, channels, seed=1, accepts=accepted_by(load()))
         return obs.select(vectors=slice(VECTORS), copy=True)
 
-    noisy_db, quiet_db = recipe.snr_db
+    noisy_db, *_, quiet_db = recipe.snr_db
     later = slice(CHANNELS, 2 * CHANNELS)
     trial = _Trial(
         make, observed(noisy_db, slice(CHANNELS)), observed(quiet_db, later), block["symbols"][later, :VECTORS]
@@ -226,6 +245,7 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
         "inputs left alone": trial.inputs_left_alone,
         "the same answer twice": trial.repeats,
         "no state between calls": trial.keeps_no_state,
+        OTHER_POINTS: lambda: trial.forgets_other_points([observed(snr, slice(CHANNELS)) for snr in recipe.snr_db]),
         "no use of other vectors": trial.ignores_other_vectors,
         "the same answer in any batch": trial.any_batch,
         "uses only what its card declares": trial.card_is_true,
@@ -236,13 +256,17 @@ def run_checks(load: Callable[[], Detector], recipe: Recipe, block: Block) -> di
         checks |= {"LLRs that agree with detect": trial.llrs_agree} if gives_decisions(make()) else {}
     if "prior" in accepted_by(make()):
         checks |= {"extrinsic LLRs": trial.llrs_are_extrinsic, "priors of any size": trial.any_prior}
-    return run_in_order(checks, basic=(trial.well_formed, trial.repeats))
+    return run_in_order(checks, (trial.well_formed, trial.repeats), only)
 
 
-def run_in_order(checks: Mapping[str, Callable[[], None]], basic: Collection[object]) -> dict[str, str | None]:
-    """Each check's failure, or None. The rest are left out once one of the `basic` checks has failed."""
+def run_in_order(
+    checks: Mapping[str, Callable[[], None]], basic: Collection[object], only: Collection[str]
+) -> dict[str, str | None]:
+    """The failure, or None, of each check or of `only` these. The rest are left out once a `basic` one has failed."""
     findings = {}
     for title, check in checks.items():
+        if only and title not in only:
+            continue
         failure: str | None = None
         try:
             check()

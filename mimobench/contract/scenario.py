@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mimobench.channels.models import MODELS, ChannelModel, model_for
 from mimobench.channels.stages import stage_arguments, stage_values, stages_from
+from mimobench.data.correlations import Correlations
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.signal.qam import Qam
@@ -30,6 +31,13 @@ class Scenario:
     snr_db: tuple[float, float] | None = None  # the set's lowest and highest point
     stages: dict[str, Any] = field(default_factory=dict, hash=False)  # the options of those that a receiver knows of
     slot: dict[str, int] = field(default_factory=dict, hash=False)  # prbs, mcs, mcs_table and dmrs; empty on a flat set
+    coded: bool = False  # whether it is scored by its LLRs, as with the measures rate and bler
+    correlations: Correlations | None = None  # for slots from a bank: of its channels, over time and frequency
+
+    @property
+    def measured_facts(self) -> tuple[bool, str | None]:
+        """What it tells beyond its dataset's recipe, for the keys of caches."""
+        return self.coded, self.correlations.digest if self.correlations else None
 
     @property
     def levels(self) -> "Tensor":
@@ -46,7 +54,7 @@ class Scenario:
         return f"{channel} {self.rx}x{self.tx} {self.qam}-QAM{spread}{slot}{stages}"
 
 
-def scenario_of(recipe: Recipe) -> Scenario:
+def scenario_of(recipe: Recipe, coded: bool = False, correlations: Correlations | None = None) -> Scenario:
     return Scenario(
         rx=recipe.rx,
         tx=recipe.tx,
@@ -59,13 +67,15 @@ def scenario_of(recipe: Recipe) -> Scenario:
         snr_db=(recipe.snr_db[0], recipe.snr_db[-1]),
         stages=stage_values(stage for stage in recipe.stages if stage.is_known),
         slot=asdict(recipe.slot) if recipe.slot else {},
+        coded=coded,
+        correlations=correlations,
     )
 
 
 def element_scenario(scenario: Scenario) -> Scenario:
     """What a detector meets behind an estimator: flat channels, with the interference whitened away."""
     stages = stage_values(stage for stage in stages_from(scenario.stages) if stage.on_flat_sets)
-    return replace(scenario, slot={}, stages=stages)
+    return replace(scenario, slot={}, stages=stages, correlations=None)
 
 
 def model_parameters(scenario: Scenario) -> dict[str, Any]:
@@ -84,7 +94,7 @@ def transmitter_of(scenario: Scenario) -> Transmitter:
 
 def scenario_record(scenario: Scenario) -> dict[str, Any]:
     """As weights files hold it. Later fields stand only where they are set, so that older runs still resume."""
-    record = asdict(scenario) | {"snr_db": None}
+    record = asdict(replace(scenario, snr_db=None, coded=False, correlations=None))
     return {name: value for name, value in record.items() if value or name in ("rho", "bank")}
 
 

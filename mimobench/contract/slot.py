@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mimobench.channels.stages.adc import bussgang_gain
 from mimobench.errors import MimobenchError
 from mimobench.slots.decoding import decode_slots
 from mimobench.slots.numerology import SPACING_HZ
@@ -39,7 +40,8 @@ class Slot:
     seed: int = 0  # the only source of randomness that may be used
     adc: Tensor | None = None  # (slots, antennas, 2^bits - 1): each antenna's thresholds, if there are ADCs
     _transmitter: Transmitter = field(repr=False)
-    _has_decoder: bool = field(default=True, repr=False)
+    _decoder_refusal: str = field(default="", repr=False)  # the error that `decode` raises, if it is withheld
+    _decoder_calls: list[int] = field(default_factory=list, repr=False)  # the slots of each call; copies share it
 
     def decode(self, llrs: Tensor | np.ndarray, iterations: int = 10) -> Decoded:
         """Run the 5G decoder on LLRs (slots, data elements, users, bits), of all the slots or of some.
@@ -47,14 +49,15 @@ class Slot:
         The answer's `llrs` are the posterior in the same shape, which includes those given and lies within +-60.
         Its `passed` (slots, users) says whose transport block meets its CRC, and `messages` has the decoded bits.
         """
-        if not self._has_decoder:
-            raise MimobenchError("slot.decode was called by a receiver whose card says one_pass; take that out")
+        if self._decoder_refusal:
+            raise MimobenchError(self._decoder_refusal)
         if not isinstance(llrs, Tensor | np.ndarray):
             raise MimobenchError(f"slot.decode was given a {type(llrs).__name__}; give a tensor or a NumPy array")
         given = llrs
         if isinstance(given, Tensor):
             given = (given.float() if given.dtype == torch.bfloat16 else given).numpy(force=True)
         decoded = decode_slots(self._transmitter, given, iterations, posterior=True)
+        self._decoder_calls.append(len(given))
         outputs = (decoded.llrs, decoded.passed, decoded.messages)
         if isinstance(llrs, Tensor):
             return Decoded(*(torch.as_tensor(values, device=llrs.device) for values in outputs))
@@ -75,6 +78,11 @@ class Slot:
 def llr_shape(slot: Slot) -> tuple[int, int, int, int]:
     transmitter = slot._transmitter
     return len(slot.y), transmitter.grid.data_elements, transmitter.users, transmitter.mcs.qam.bits
+
+
+def converter_gain(slot: Slot) -> float:
+    """Bussgang's gain of the slot's ADCs, or 1 if it has none."""
+    return 1.0 if slot.adc is None else bussgang_gain(slot.adc.shape[-1].bit_length())
 
 
 def channel_shape(slot: Slot) -> tuple[int, ...]:

@@ -9,24 +9,35 @@ from torch import Tensor
 
 from mimobench.contract.answers import checked_llrs
 from mimobench.contract.faults import BrokenContract
+from mimobench.contract.method import accepted_by
 from mimobench.contract.receiver import ChannelEstimate, Estimator, Receiver
-from mimobench.contract.slot import Slot, channel_shape, llr_shape
+from mimobench.contract.slot import Slot, channel_shape, converter_gain, llr_shape
 from mimobench.signal.real import squared_norm
 
 _AXES = "slots, symbols, subcarriers, antennas"
+_NOT_IN_ONE_PASS = "slot.decode was called by a receiver whose card says one_pass; take that out"
+_NOT_ASKED_FOR = (
+    "slot.decode was called by an estimator whose card does not ask for it; set needs_decoder = true there, "
+    "and its rows no longer count as one pass"
+)
 
 
 def ask_receiver(receiver: Receiver, slot: Slot) -> np.ndarray:
     """Real LLRs of the right shape with no NaN. They may be infinite."""
     expected = llr_shape(slot)
     if receiver.card.one_pass:
-        slot = replace(slot, _has_decoder=False)
+        slot = replace(slot, _decoder_refusal=_NOT_IN_ONE_PASS)
     with torch.no_grad():
         return checked_llrs(receiver.receive(slot), expected, "LLRs (slots, data elements, users, bits)")
 
 
 def ask_estimator(estimator: Estimator, slot: Slot) -> ChannelEstimate:
-    """Finite tensors of five axes, in single precision, on the slot's device."""
+    """Finite tensors of five axes, in single precision, on the slot's device.
+
+    Converters shrink what they pass by Bussgang's gain. That is undone for an estimator that does not accept `adc`.
+    """
+    if not estimator.card.needs_decoder:
+        slot = replace(slot, _decoder_refusal=_NOT_ASKED_FOR)
     expected = channel_shape(slot)
     device = slot.y.device
     with torch.no_grad():
@@ -35,9 +46,11 @@ def ask_estimator(estimator: Estimator, slot: Slot) -> ChannelEstimate:
         raise BrokenContract(f"returned {type(answer).__name__}; return the pair (H, error variance)")
     H = _checked_channel(answer[0], expected).to(device)
     error_var = _checked_variance(answer[1], expected).to(device)
-    if len(answer) == 2 or answer[2] is None:
-        return ChannelEstimate(H, error_var)
-    return ChannelEstimate(H, error_var, _checked_interference(answer[2], expected).to(device))
+    factor = None if len(answer) == 2 or answer[2] is None else _checked_interference(answer[2], expected).to(device)
+    if slot.adc is None or "adc" in accepted_by(estimator):
+        return ChannelEstimate(H, error_var, factor)
+    gain = converter_gain(slot)
+    return ChannelEstimate(H / gain, error_var / gain**2, None if factor is None else factor / gain)
 
 
 def _checked_channel(answer: Any, expected: tuple[int, ...]) -> Tensor:

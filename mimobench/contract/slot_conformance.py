@@ -1,17 +1,26 @@
 """The contract of receivers and estimators, as checks that their authors can run."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 
-from mimobench.contract.conformance import require_llr_convention, require_possible_cost, run_in_order
+from mimobench.contract.conformance import (
+    FORGET_OTHER_POINTS,
+    OTHER_POINTS,
+    neighbours,
+    require_llr_convention,
+    require_possible_cost,
+    run_in_order,
+)
 from mimobench.contract.faults import BrokenContract
 from mimobench.contract.from_blocks import slot_of, true_estimate
 from mimobench.contract.receiver import Receiver
 from mimobench.contract.scenario import scenario_of
+from mimobench.contract.secret_signs import SecretSigns
 from mimobench.contract.slot import Slot
 from mimobench.contract.slot_answers import ask_estimator, ask_receiver
 from mimobench.data.recipe import Recipe
@@ -25,6 +34,17 @@ _MOST_LLR = 60
 _ROUNDING = 1e-4
 _ROUNDING_BETWEEN_SIZES = 1e-2
 _WORSE_THAN_ZEROS = 1.05
+_SIGMAS = 4
+
+
+def _require_alike(first: list[np.ndarray], second: list[np.ndarray], remedy: str, allowed: float = _ROUNDING) -> None:
+    for before, after in zip(first, second, strict=False):
+        change = 1.0
+        if before.shape == after.shape:
+            sizes = [float(np.linalg.norm(values)) for values in (before, after)]
+            change = float(np.linalg.norm(before - after)) / max(*sizes, 1e-30)
+        if change > allowed:
+            raise BrokenContract(f"changed its answer by {100 * change:.2g}%; {remedy}")
 
 
 class _Trial:
@@ -32,14 +52,15 @@ class _Trial:
 
     def __init__(self, load: Callable[[], Any], recipe: Recipe) -> None:
         self.load = load
-        self.scenario = scenario_of(recipe)
+        self.scenario = scenario_of(recipe, coded=True)
         self.card = load().card
         channels = slot_channels(recipe, range(2 * SLOTS))
         block = send_slots(recipe, range(2 * SLOTS), channels)
-        noisy_db, quiet_db = recipe.snr_db
+        noisy_db, *_, quiet_db = recipe.snr_db
         later = slice(SLOTS, None)
         self.slots = slot_of(recipe, block, noisy_db, slice(SLOTS), seed=1)
         self.other = slot_of(recipe, block, quiet_db, later, seed=1)
+        self.curve = [slot_of(recipe, block, snr_db, slice(1), seed=1) for snr_db in recipe.snr_db]
         self.other_symbols = block["symbols"][later]
         self.other_H = true_estimate(recipe, channels, quiet_db, later).H
 
@@ -64,15 +85,7 @@ class _Trial:
         self, answer: list[np.ndarray], remedy: str, slots: slice = slice(None), allowed: float = _ROUNDING
     ) -> None:
         """`answer` must be what it first gave for these slots."""
-        for first, second in zip(self.first, answer, strict=False):
-            before = first[slots]
-            if before.shape == second.shape:
-                sizes = [float(np.linalg.norm(values)) for values in (before, second)]
-                change = float(np.linalg.norm(before - second)) / max(*sizes, 1e-30)
-            else:
-                change = 1.0
-            if change > allowed:
-                raise BrokenContract(f"changed its answer by {100 * change:.2g}%; {remedy}")
+        _require_alike([first[slots] for first in self.first], answer, remedy, allowed)
 
     def well_formed(self) -> None:
         self.first = self.answer(self.slots)
@@ -96,6 +109,28 @@ class _Trial:
         for _ in range(2):
             self.answer(self.other, method)
         self.require_same(self.answer(self.slots, method), "keep nothing from one call to the next")
+
+    def forgets_other_points(self) -> None:
+        for before, after in neighbours(self.curve):
+            method = self.make()
+            self.answer(before, method)
+            _require_alike(self.answer(after), self.answer(after, method), FORGET_OTHER_POINTS)
+
+    def has_no_decoder_of_its_own(self) -> None:
+        """A receiver that does not call ours must do no better on codewords than on bits that are none."""
+        signs = SecretSigns.drawn_for(self.other, seed=1)
+        slots = replace(self.other.select(copy=True), _decoder_calls=[])
+        on_codewords = ask_receiver(self.make(), slots)
+        if self.card.needs_decoder or slots._decoder_calls:
+            return
+        on_others = signs.restore_llrs(ask_receiver(self.make(), signs.applied_to(self.other.select(copy=True))))
+        sent = Qam(self.scenario.qam).bits_of(self.other_symbols)
+        few, many = (int(((llrs > 0) != sent).sum()) for llrs in (on_codewords, on_others))
+        if many > 2 * few + _SIGMAS * math.sqrt(many):
+            raise BrokenContract(
+                f"got {few} bits wrong on codewords and {many} on other bits, so it decodes; "
+                "set needs_decoder = true on the card, and not one_pass"
+            )
 
     def ignores_other_slots(self) -> None:
         for index in range(SLOTS):
@@ -139,14 +174,15 @@ class _Trial:
             )
 
 
-def run_slot_checks(load: Callable[[], Any], recipe: Recipe) -> dict[str, str | None]:
-    """As `run_checks`, for a receiver or an estimator. `recipe` has a noisy and a quiet point."""
+def run_slot_checks(load: Callable[[], Any], recipe: Recipe, only: Collection[str] = ()) -> dict[str, str | None]:
+    """As `run_checks`, for a receiver or an estimator. `recipe` runs from noisy to quiet."""
     trial = _Trial(load, recipe)
     checks = {
         "shapes and finite values": trial.well_formed,
         "inputs left alone": trial.inputs_left_alone,
         "the same answer twice": trial.repeats,
         "no state between calls": trial.keeps_no_state,
+        OTHER_POINTS: trial.forgets_other_points,
         "no use of other slots": trial.ignores_other_slots,
         "the same answer in any batch": trial.any_batch,
         "uses only what its card declares": trial.card_is_true,
@@ -155,6 +191,7 @@ def run_slot_checks(load: Callable[[], Any], recipe: Recipe) -> dict[str, str | 
     if isinstance(load(), Receiver):
         checks["the sign of its LLRs"] = lambda: trial.our_llrs(of_order=False)
         checks["the order of their bits"] = lambda: trial.our_llrs(of_order=True)
+        checks["no decoder that its card leaves out"] = trial.has_no_decoder_of_its_own
     else:
         checks["an estimate of the channel"] = trial.near_the_channel
-    return run_in_order(checks, basic=(trial.well_formed, trial.repeats))
+    return run_in_order(checks, (trial.well_formed, trial.repeats), only)

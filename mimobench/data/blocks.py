@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol, TypeAlias
 
@@ -76,6 +76,16 @@ def joined(blocks: list[Block]) -> Block:
 def at_one_point(block: Block, point: int) -> Block:
     """A copy of that point alone, which keeps its axis. The arrays that all points share are not copied."""
     return {name: values[[point]] if "point" in axes_of(name) else values for name, values in block.items()}
+
+
+def read_channels(recipe: Recipe, channels: range, point: int, read_block: Callable[[int], Block]) -> Block:
+    """Some consecutive channels at one point, which keeps its axis, from the blocks that hold them."""
+    indices = recipe.blocks_holding(channels)
+    pieces = [at_one_point(read_block(index), point) for index in indices]
+    block = pieces[0] if len(pieces) == 1 else joined(pieces)
+    first = channels.start - recipe.block_range(indices[0]).start
+    span = slice(first, first + len(channels))
+    return {name: values[:, span] if channel_axis(name) else values[span] for name, values in block.items()}
 
 
 def at_every_point(block: Block, points: int) -> Block:

@@ -1,9 +1,11 @@
 """A dataset on disk, checked block by block as it is read."""
 
 import json
+import math
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from mimobench.data.blocks import CHECKSUM_BYTES, Block, block_checksum, content_digest
 from mimobench.data.catalogue import frozen_set_with, is_frozen_name
+from mimobench.data.correlations import Correlations, slots_to_measure
 from mimobench.data.hdf5 import READ_ERRORS
 from mimobench.data.layout import channel_axis
 from mimobench.data.recipe import Recipe
@@ -107,6 +110,16 @@ class Dataset:
     def has_one_drop(self) -> bool:
         """Whether all of it is one independent draw of the channel. A slot is never cut into smaller units."""
         return not (self.official or self.recipe.slot) and len(np.unique(self.drops())) == 1
+
+    @cached_property
+    def correlations(self) -> Correlations | None:
+        """Those of the channels of slots from a bank, which has no model to draw them from."""
+        if not (self.recipe.slot and self.recipe.bank):
+            return None
+        shape, _ = self.recipe.layout["H"]
+        found = Correlations.of(self[slot]["H"] for slot in slots_to_measure(len(self), math.prod(shape[1:])))
+        self.close()
+        return found
 
     def checksum(self, index: int) -> bytes:
         return bytes(self._checksums[index])

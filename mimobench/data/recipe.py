@@ -80,9 +80,9 @@ class Recipe:
             require_stage_fits(stage, bool(self.slot))
         if self.slot:
             require_slot_size(*self.slot_bytes)
-        elif self._channel_bytes > MAX_BLOCK_BYTES:
+        elif (size := self._channel_bytes(len(self.snr_db))) > MAX_BLOCK_BYTES:
             raise MimobenchError(
-                f"one channel would hold {self._channel_bytes >> 20} MiB, over the limit of "
+                f"one channel would hold {size >> 20} MiB, over the limit of "
                 f"{MAX_BLOCK_BYTES >> 20} MiB; use fewer --vectors or SNR points and more --channels"
             )
 
@@ -103,6 +103,10 @@ class Recipe:
     def with_stages(self, values: dict[str, Any]) -> Self:
         """A copy in which these keys of stages are changed or added."""
         return replace(self, stages=stages_from(stage_values(self.stages) | values))
+
+    def of_elements(self) -> Self:
+        """The flat channels that a detector meets on the data elements of these slots."""
+        return replace(self, slot=None, stages=tuple(stage for stage in self.stages if stage.on_flat_sets))
 
     def with_model(self, channel: str | None, parameters: dict[str, Any], **changes: Any) -> Self:
         """A changed copy. It keeps its model's other parameters only if it keeps the model.
@@ -171,9 +175,8 @@ class Recipe:
     def noise_var(self) -> tuple[float, ...]:
         return self.given_noise_var or tuple(noise_variance(snr, self.tx, self.entry_power) for snr in self.snr_db)
 
-    @property
-    def _channel_bytes(self) -> int:
-        return 8 * self.rx * (2 * self.tx + self.vectors * len(self.snr_db)) + 8 * self.vectors * self.tx
+    def _channel_bytes(self, points: int) -> int:
+        return 8 * self.rx * (2 * self.tx + self.vectors * points) + 8 * self.vectors * self.tx
 
     @property
     def slot_bytes(self) -> tuple[int, int]:
@@ -188,10 +191,19 @@ class Recipe:
 
     @property
     def block_channels(self) -> int:
-        """Channels in a block: the unit of storage, checksums and scoring. Part of the file format."""
+        """Channels in a block: the unit of storage and checksums. Part of the file format."""
+        return self._channels_that_fit(len(self.snr_db))
+
+    @property
+    def portion_channels(self) -> int:
+        """Channels that are scored together at one point. Unlike a block's, they do not depend on the other points."""
+        return self._channels_that_fit(points=1)
+
+    def _channels_that_fit(self, points: int) -> int:
         if self.slot:
-            return slots_in_a_block(_USUAL_BLOCK_BYTES // sum(self.slot_bytes))
-        return max(1, min(64, 1024 // self.vectors, _USUAL_BLOCK_BYTES // self._channel_bytes))
+            samples, channels = self.slot_bytes
+            return slots_in_a_block(_USUAL_BLOCK_BYTES // (samples // len(self.snr_db) * points + channels))
+        return max(1, min(64, 1024 // self.vectors, _USUAL_BLOCK_BYTES // self._channel_bytes(points)))
 
     @property
     def blocks(self) -> int:
@@ -200,6 +212,9 @@ class Recipe:
     def block_range(self, block: int) -> range:
         start = block * self.block_channels
         return range(start, min(start + self.block_channels, self.channels))
+
+    def blocks_holding(self, channels: range) -> range:
+        return range(channels.start // self.block_channels, (channels.stop - 1) // self.block_channels + 1)
 
     @property
     def layout(self) -> dict[str, tuple[tuple[int, ...], np.dtype]]:

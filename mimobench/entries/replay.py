@@ -24,15 +24,16 @@ from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject
 from mimobench.scoring.counter import Counter
 from mimobench.scoring.job import Job
-from mimobench.scoring.portions import Portion, portions_of
+from mimobench.scoring.portions import Portion
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.entry_files import ENTRY_FILE, entry_objection, read_entry
 from mimobench.scoring.results.files import read_result, result_files
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.schedule import PointPlan
 from mimobench.scoring.scorer import Scorer, open_scorer
+from mimobench.version import __version__
 
-# A new fit of the decoder's scale may differ by this factor, since rounding can move it to another SNR point.
+# A new fit of the decoder's scale may differ by this factor, since rounding decides whether a small gain counts.
 _SCALE_TOLERANCE = 1.3
 
 
@@ -128,7 +129,9 @@ class Replay:
             job = self._job_for(result)
             if job.description.declined:
                 return f"the detector now declines this set: {job.description.declined}"
-            return self._rescored(result, job) or self._unearned(result, job)
+            if difference := self._rescored(result, job) or _other_scale(result, job):
+                return difference + _release_that_repeats(result)
+            return self._unearned(result, job)
         except MimobenchError as error:
             return str(error)
 
@@ -166,14 +169,14 @@ class Replay:
         require_findable(subject.spec)
         if subject.estimator and subject.estimator.spec:
             require_findable(subject.estimator.spec)
-        pins = _pins(result, self.scorer.describe(subject, dataset).facts)
-        subject = replace(subject, spec=replace(subject.spec, parameters=subject.spec.parameters | pins))
         request = Request(protocol=result.protocol, decoder_scale=result.decoder_scale, **result.goal.as_dict())
+        pins = _pins(result, self.scorer.describe(subject, dataset, request).facts)
+        subject = replace(subject, spec=replace(subject.spec, parameters=subject.spec.parameters | pins))
         return self.scorer.job(subject, dataset, request, reuse=False)
 
     def _rescored(self, result: Result, job: Job) -> str | None:
         whole = [] if self.quick else deciding_points(result)
-        portions = self._portions(result, whole)
+        portions = self._portions(result, job, whole)
 
         def run(counter: Counter) -> tuple[list[PointPlan], Counts]:
             plans = counter.run([PointPlan(chosen) for chosen in portions.values()])
@@ -188,11 +191,11 @@ class Replay:
             return judge(result, found, whole, shaken)
         return None
 
-    def _portions(self, result: Result, whole: list[float]) -> dict[float, list[Portion]]:
+    def _portions(self, result: Result, job: Job, whole: list[float]) -> dict[float, list[Portion]]:
         lucky = self.chance.choice([snr_db for snr_db in result.counts if snr_db not in whole] or whole)
         portions = {}
         for snr_db, counts in result.counts.items():
-            every = portions_of(result.recipe, snr_db, len(counts))
+            every = job.portions(snr_db, len(counts))
             portions[snr_db] = every if snr_db in whole else every[: self.blocks]
             if snr_db == lucky and (later := every[len(portions[snr_db]) :]):
                 portions[snr_db].append(self.chance.choice(later))
@@ -202,11 +205,6 @@ class Replay:
         """Counts that replay may still be ones that the detector could not get on other draws."""
         assert result.path is not None
         subject = job.counter.subject
-        if (stated := result.decoder_scale) and result.goal.measure.soft:
-            fitted = self.scorer.decoder_scale(subject, job.dataset, job.request, job.description, reuse=False)
-            tolerance = _SCALE_TOLERANCE if fitted.fitted_on else 1
-            if max(stated.value / fitted.value, fitted.value / stated.value) > tolerance:
-                return f"its LLR scale is {stated.value:g} on file, and {fitted.value:g} in the replay"
         if objection := entry_objection(result):
             return f"{objection}; submit again"
         # A set of one's own has no board, and so no rank to earn.
@@ -220,6 +218,29 @@ class Replay:
             return None
         test = self._tests[result.path] = run_twin_test(self.scorer, subject, result, deciding_points(result))
         return f"it does better on the frozen set than on a new twin ({test.flags[0]})" if test.flags else None
+
+
+def _other_scale(result: Result, job: Job) -> str | None:
+    """A scale that was chosen on the test set would replay, so those that decide a BLER's figure are fitted again."""
+    stated = result.decoder_scale
+    if not (stated and result.goal.measure.decodes):
+        return None
+    points = deciding_points(result)
+    fitted = job.scale_fit.at(points) if job.scale_fit else None
+    for snr_db in points:
+        then = stated.at(snr_db)
+        now = fitted.at(snr_db) if fitted else result.protocol.llr_scale or 1.0
+        if max(then / now, now / then) > (_SCALE_TOLERANCE if fitted else 1):
+            return f"its LLR scale at {snr_db:g} dB is {then:g} on file, and {now:g} in the replay"
+    return None
+
+
+def _release_that_repeats(result: Result) -> str:
+    """Words that end a difference, if an earlier release wrote the result."""
+    release = result.metadata.versions.get("mimobench", __version__)
+    if release == __version__:
+        return ""
+    return f"; mimobench {release} wrote it, so replay it with that release (see CHANGELOG.md), or score it again"
 
 
 def _pins(result: Result, today: DetectorFacts) -> dict[str, str]:

@@ -10,9 +10,9 @@ from mimobench.scoring.results.result import Result
 
 # What decides a row's rank, its label or its cost. A card's prose may be mended later, and is not held to.
 _OF_THE_DETECTOR = ("qualifier", "trainable", "multiplications", "multiplications_basis")
-_OF_THE_CARD = ("authors", "needs_noise_var", "randomised", "one_pass")
+_OF_THE_CARD = ("authors", "needs_noise_var", "randomised", "one_pass", "needs_decoder")
 _OF_THE_WEIGHTS = ("count", "vectors", "trained_on", "trained_for", "study")
-_OF_THE_RUN = ("certifies", "hard_llrs", "by_vector", "llr_mistake")
+_OF_THE_RUN = ("certifies", "hard_llrs", "by_vector", "llr_mistake", "had_decoder")
 # A search's cost follows its rounding a little.
 _MEASURED_TOLERANCE = 0.05
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mimobench.contract.kinds import Kind, Role
+from mimobench.contract.scenario import scenario_of
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import frozen_set
 from mimobench.data.dataset import Dataset
@@ -21,7 +22,7 @@ from mimobench.files import (
     scratch,
     slug,
 )
-from mimobench.inspection.check import check_in
+from mimobench.inspection.check import Check, check_in
 from mimobench.leaderboard.collection import published_results
 from mimobench.leaderboard.plausibility import impossibility
 from mimobench.plugins.facts import DetectorFacts
@@ -32,6 +33,7 @@ from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.running.subjects import Subject, estimator_subject, subjects_of
 from mimobench.running.tasks import Describe
 from mimobench.scoring.evaluate import Datasets, dataset_sources
+from mimobench.scoring.job import Job
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.entry_files import ENTRY_FILE, entry_objection, read_entry
@@ -89,6 +91,7 @@ def submit(
                 kept = [] if force else _still_valid(scorer, subject, protocol, path)
             for name in (name for name in names if name not in [result.dataset for result in kept]):
                 job = scorer.job(subject, open_dataset(name), request)
+                _require_no_memory(scorer, job)
                 entry.results.append(result := job.result())
                 files |= _files_of(job.description.files, job.counter.journal.files, Path(job.description.root))
                 log.info("%s: %s", name, result.skipped or "scored; now its twin")
@@ -151,17 +154,36 @@ def _admit(scorer: Scorer, subject: Subject) -> DetectorFacts:
     for member, facts in zip(subject.members, described, strict=True):
         if facts.kind != Kind.DETECTOR:
             raise MimobenchError(f"{member.name} is never ranked, so it cannot be submitted; use `mimobench evaluate`")
-        for title, failure in check_in(scorer.pool, member).items():
-            if failure:
-                raise MimobenchError(f"{facts.role} {member.name} fails the check '{title}': it {failure}")
+        _require_passed(check_in(scorer.pool, member), facts)
     return described[0]
+
+
+def _require_passed(findings: dict[str, str | None], facts: DetectorFacts) -> None:
+    for title, failure in findings.items():
+        if failure:
+            raise MimobenchError(f"{facts.role} {facts.name} fails the check '{title}': it {failure}")
+
+
+def _require_no_memory(scorer: Scorer, job: Job) -> None:
+    """The check of other SNRs, on this set's own size and points: a method could keep a trick for them alone."""
+    if job.description.declined:
+        return
+    facts = job.description.facts
+    for member, own in zip(job.counter.subject.members, (facts, facts.estimator), strict=False):
+        assert own is not None
+        recipe = job.dataset.recipe.of_elements() if own.role == Role.DETECTOR else job.dataset.recipe
+        if not member.built_in:
+            check = Check.like(member, recipe, job.counter.scenario.coded, other_points_only=True)
+            _require_passed(scorer.pool.call(check), own)
 
 
 def _still_valid(scorer: Scorer, subject: Subject, protocol: Protocol, path: Path) -> list[Result]:
     """The entry's results, if the detector is still the one that gave them. A skip gets a second chance."""
     results = [result for result in map(read_result, sorted(path.glob("*.parquet"))) if result.counts]
     for result in results:
-        description = scorer.pool.call(Describe(with_estimator(subject, protocol, result.recipe), result.recipe))
+        chain = with_estimator(subject, protocol, result.recipe)
+        scenario = scenario_of(result.recipe, result.goal.measure.soft)
+        description = scorer.pool.call(Describe(chain, result.recipe, scenario=scenario))
         stored = result.metadata.detector
         if (
             description.facts.identity != stored.identity

@@ -1,5 +1,9 @@
 """A frozen set's twin: the same recipe with a fresh seed. Our labels are public, and a twin's are not.
 
+The points of a frozen set share their draws, so a method that remembers one point could take the noise out of the next.
+Each point of a twin has a seed of its own, and shares nothing. On slots, a twin also hides the code from a row that
+claims to make one pass.
+
 A row's own errors vary too much from draw to draw to show a small unearned gain. So the test is on its gap to a
 reference detector that fails on the same channels, and that gap must be the same on the frozen set as on the twin.
 """
@@ -7,21 +11,22 @@ reference detector that fails on the same channels, and that gap must be the sam
 import math
 import secrets
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mimobench.data.bank import Bank
 from mimobench.data.cache import open_dataset
 from mimobench.data.dataset import Dataset
 from mimobench.data.simulation import can_simulate, redraw
 from mimobench.data.writing import shipped_bank_of, write_recipe
-from mimobench.files import temporary_folder
+from mimobench.files import remove, temporary_folder
 from mimobench.leaderboard.collection import published_results
-from mimobench.leaderboard.ranking import family, is_ranked
+from mimobench.leaderboard.ranking import family, is_ranked, makes_one_pass
 from mimobench.running.subjects import Subject, subjects_of
-from mimobench.scoring.portions import portions_of
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.result import Result
@@ -100,15 +105,23 @@ def run_twin_test(scorer: Scorer, subject: Subject, frozen: Result, points: list
     # The reference must not share the estimator that is under test.
     plain = replace(frozen.protocol, estimator=None, passes=1) if frozen.recipe.slot else frozen.protocol
     baseline = _score_like(scorer, reference, plain, open_dataset(frozen.dataset), frozen, deciding)
-    # At least a block, so that a short run's twin is not a dataset of one drop.
-    channels = max(_LEAST_CHANNELS, *(len(frozen.counts[snr_db]) for snr_db in points))
     twins = []
     twin_baselines = []
     for _ in range(2 if _would_lead(frozen, published) else 1):
-        with _twin_of(frozen, channels) as twin:
-            twins.append(_score_like(scorer, subject, frozen.protocol, twin, frozen, points, scaled_as=frozen))
-            twin_baselines.append(_score_like(scorer, reference, plain, twin, frozen, deciding, scaled_as=baseline))
+        own = []
+        theirs = []
+        for snr_db, twin in _twins_of(frozen, points):
+            own.append(_score_like(scorer, subject, frozen.protocol, twin, frozen, [snr_db], scaled_as=frozen))
+            if snr_db in deciding:
+                theirs.append(_score_like(scorer, reference, plain, twin, frozen, [snr_db], scaled_as=baseline))
+        twins.append(_as_one_curve(own))
+        twin_baselines.append(_as_one_curve(theirs))
     return TwinTest(frozen, twins, name, gap_in_sigmas([frozen, *twins], [baseline, *twin_baselines]))
+
+
+def _as_one_curve(results: list[Result]) -> Result:
+    """The points of several twins, under the record of the first."""
+    return Result(results[0].record, {snr_db: rows for result in results for snr_db, rows in result.counts.items()})
 
 
 def _would_lead(result: Result, published: list[Result]) -> bool:
@@ -125,27 +138,42 @@ def _score_like(
     points: list[float],
     scaled_as: Result | None = None,
 ) -> Result:
-    """Under the goal of `model`, on as many channels as it has at each point."""
+    """Under the goal of `model`, on as many channels as it has at each point. A twin is `scaled_as` the frozen set."""
     scale = scaled_as.decoder_scale if scaled_as else None
     request = Request(protocol=protocol, decoder_scale=scale, **model.goal.as_dict())
     job = scorer.job(subject, data, request, reuse=data.official)
-    plans = [PointPlan(portions_of(data.recipe, snr_db, len(model.counts[snr_db]))) for snr_db in sorted(points)]
+    if scaled_as and data.recipe.slot and makes_one_pass(scaled_as):
+        job.counter.secret = secrets.randbits(62)
+    plans = [PointPlan(job.portions(snr_db, len(model.counts[snr_db]))) for snr_db in sorted(points)]
     return job.result_of(job.counter.run(plans))
 
 
-@contextmanager
-def _twin_of(frozen: Result, channels: int) -> Iterator[Dataset]:
-    recipe = replace(frozen.recipe, seed=secrets.randbits(62), channels=channels)
-    bank = shipped_bank_of(frozen.recipe)
+def _twins_of(frozen: Result, points: list[float]) -> Iterator[tuple[float, Dataset]]:
+    """For each point a dataset of its own, which lasts until the next is asked for."""
+    # At least a portion, so that a short run's twin is not a dataset of one drop.
+    channels = {snr_db: max(_LEAST_CHANNELS, len(frozen.counts[snr_db])) for snr_db in points}
+    grid = frozen.recipe.snr_db
+    seed = secrets.randbits(62)
     with temporary_folder("twins") as folder:
-        if bank and "simulation" in bank.provenance and can_simulate():
-            drops = len(set(bank.drops[:channels].tolist()))
-            # The name stays, so that the detector meets the same scenario and takes the same weights.
-            bank = redraw(bank, folder / bank.path.name, drops=drops, seed=recipe.seed)
-            recipe = replace(recipe, bank_digest=bank.digest)
-        write_recipe(recipe, folder / "twin.h5", f"twin of {frozen.dataset}", bank)
-        with closing(Dataset(folder / "twin.h5")) as twin:
-            yield twin
+        bank = _bank_of_twin(frozen, max(channels.values()), seed, folder)
+        for snr_db in sorted(points):
+            # With the grid's ends, the method meets the scenario of the frozen set.
+            own = {"snr_db": tuple(sorted({grid[0], snr_db, grid[-1]})), "channels": channels[snr_db]}
+            recipe = replace(frozen.recipe, seed=seed, bank_digest=bank and bank.digest, **own)  # type: ignore[arg-type]
+            write_recipe(recipe, folder / f"{seed}.h5", f"twin of {frozen.dataset}", bank)
+            with closing(Dataset(folder / f"{seed}.h5")) as twin:
+                yield snr_db, twin
+            remove(twin.path)
+            seed += 1
+
+
+def _bank_of_twin(frozen: Result, channels: int, seed: int, folder: Path) -> Bank | None:
+    """The frozen set's own, or new drops of its simulation where that can be run."""
+    bank = shipped_bank_of(frozen.recipe)
+    if not (bank and "simulation" in bank.provenance and can_simulate()):
+        return bank
+    # The name stays, so that the detector meets the same scenario and takes the same weights.
+    return redraw(bank, folder / bank.path.name, drops=len(set(bank.drops[:channels].tolist())), seed=seed)
 
 
 def choose_reference(frozen: Result, published: list[Result], points: list[float]) -> str:

@@ -48,7 +48,7 @@ class ListVariants:
         states: dict[str, str] = {}
         for spec in swept(self.subject.spec, keys):
             method = load_method(spec)
-            description = describe(Subject(str(spec), spec), Chain(method), None)
+            description = describe(Subject(str(spec), spec), Chain(method), None, None)
             facts = description.facts
             recipes = list(method.recipes) if isinstance(method, Trainable) else []
             if isinstance(method, Trainable) and method.weights:

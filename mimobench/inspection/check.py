@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from mimobench.contract.kinds import Role
 from mimobench.data.blocks import Block, make_block
@@ -22,16 +22,28 @@ _CHECK_SEED = 77
 @dataclass(frozen=True)
 class Check:
     subject: Subject
-    recipe: Recipe  # of two SNR points
+    recipe: Recipe
     block: Block | None  # of a flat recipe
+    coded: bool
+    other_points_only: bool
+
+    @classmethod
+    def like(cls, subject: Subject, recipe: Recipe, coded: bool = False, other_points_only: bool = False) -> Self:
+        """On a few new draws of the recipe, at its own points."""
+        trial = replace(recipe, channels=8, vectors=8, seed=_CHECK_SEED)
+        block = None if trial.slot else make_block(trial, 0, shipped_bank_of(trial))
+        return cls(subject, trial, block, coded, other_points_only)
 
     def perform(self) -> dict[str, str | None]:
-        from mimobench.contract.conformance import run_checks
+        from mimobench.contract.conformance import OTHER_POINTS, run_checks
         from mimobench.contract.slot_conformance import run_slot_checks
         from mimobench.running.inside.introspection import instantiate
 
         load = partial(instantiate, self.subject)
-        return run_checks(load, self.recipe, self.block) if self.block else run_slot_checks(load, self.recipe)
+        only = [OTHER_POINTS] if self.other_points_only else []
+        if self.block:
+            return run_checks(load, self.recipe, self.block, self.coded, only)
+        return run_slot_checks(load, self.recipe, only)
 
 
 def check(detector: Any = None, *, estimator: Any = None, timeout: float = 600.0) -> dict[str, str | None]:
@@ -60,11 +72,6 @@ def check_in(pool: LocalPool | InProcess, subject: Subject) -> dict[str, str | N
         if not (declined := description.declined):
             for name in description.facts.card["parameters"].keys() - description.facts.parameters.keys():
                 log.warning("Note: the card describes '%s', which is no parameter; bring the card up to date.", name)
-            # Noisy enough that a changed estimate shows as a changed decision.
-            trial = replace(
-                recipe, channels=8, vectors=8, seed=_CHECK_SEED, snr_db=(recipe.snr_db[0], recipe.snr_db[-1])
-            )
-            block = None if on_slots else make_block(trial, 0, shipped_bank_of(trial))
-            return pool.call(Check(subject, trial, block))
+            return pool.call(Check.like(subject, recipe))
         reasons.append(declined)
     raise MimobenchError(f"{subject.name} declines every scenario that it could be checked on: {reasons[0]}")

@@ -11,6 +11,7 @@ from typing import Any
 from msgspec import Struct
 
 from mimobench.contract.cost import is_count
+from mimobench.contract.scenario import Scenario, scenario_of
 from mimobench.data.blocks import Block, at_one_point, make_block
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SLOT_SET, frozen_set, is_frozen_name
@@ -54,12 +55,13 @@ class TimeSlots:
     subject: Subject
     passes: int
     recipe: Recipe
+    scenario: Scenario
     block: Block
 
     def perform(self) -> dict[str, Any]:
         from mimobench.inspection.slot_timing import time_slots
 
-        return time_slots(self.subject, self.passes, self.recipe, self.block)
+        return time_slots(self.subject, self.passes, self.recipe, self.scenario, self.block)
 
 
 def complexity(
@@ -121,22 +123,24 @@ def with_plain_forms(subjects: list[Subject], call: Callable[[Task], Any]) -> li
 
 def time_on_slots(chains: list[tuple[Subject, int]], source: PathLike | Dataset) -> list[dict[str, Any]]:
     """Rows for these detectors and receivers, each with its passes, on the first slots of a dataset."""
-    name, recipe, block = _first_slots(source)
+    name, recipe, scenario, block = _first_slots(source)
     default = estimator_subject(default_estimator(recipe))
     tasks = {}
     for subject, passes in [(subjects_of("mmse")[0], 1), *chains]:
         ahead = subject.estimator or default
-        tasks[subject.name, ahead.name, passes] = TimeSlots(replace(subject, estimator=ahead), passes, recipe, block)
+        chain = replace(subject, estimator=ahead)
+        tasks[subject.name, ahead.name, passes] = TimeSlots(chain, passes, recipe, scenario, block)
     return [row | {"dataset": name, "snr_db": recipe.snr_db[0]} for row in _timed([list(tasks.values())], "slot_ms")]
 
 
-def _first_slots(source: PathLike | Dataset) -> tuple[str, Recipe, Block]:
-    """The name of a dataset, and its recipe and first block at the lowest point. A frozen set need not be made."""
+def _first_slots(source: PathLike | Dataset) -> tuple[str, Recipe, Scenario, Block]:
+    """The name of a dataset, its recipe and scenario, and its first block at the lowest point."""
     data = frozen_set(str(source)) if is_frozen_name(source) else open_dataset(source)
     if not data.recipe.slot:
         raise MimobenchError(f"{data.name} is a flat set; time its size with --sizes and --qam, and no --dataset")
     block = data.block(0) if isinstance(data, Dataset) else make_block(data.recipe, 0)
-    return data.name, data.recipe, at_one_point(block, 0)
+    scenario = scenario_of(data.recipe, True, data.correlations if isinstance(data, Dataset) else None)
+    return data.name, data.recipe, scenario, at_one_point(block, 0)
 
 
 def _timed(groups: Sequence[Sequence[Time | TimeSlots]], time_key: str) -> list[dict[str, Any]]:

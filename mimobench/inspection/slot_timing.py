@@ -5,6 +5,7 @@ from typing import Any
 from mimobench.contract.detector import gives_llrs
 from mimobench.contract.from_blocks import slot_of
 from mimobench.contract.kinds import Kind
+from mimobench.contract.scenario import Scenario
 from mimobench.contract.slot_answers import ask_estimator, ask_receiver
 from mimobench.data.blocks import Block
 from mimobench.data.recipe import Recipe
@@ -19,17 +20,17 @@ from mimobench.scoring.scorer import under_protocol
 from mimobench.signal.qam import Qam
 
 
-def time_slots(subject: Subject, passes: int, recipe: Recipe, block: Block) -> dict[str, Any]:
+def time_slots(subject: Subject, passes: int, recipe: Recipe, scenario: Scenario, block: Block) -> dict[str, Any]:
     """A row of the complexity table, from a `block` of the recipe's slots at its lowest point."""
     chain = load_chain(subject)
-    description = under_protocol(Protocol(passes=passes), describe(subject, chain, recipe))
+    description = under_protocol(Protocol(passes=passes), describe(subject, chain, recipe, scenario))
     facts = description.facts
     row: dict[str, Any] = {"estimator": facts.estimator and facts.estimator.name, "passes": passes}
     if description.declined:
         return row | {"note": description.declined}
     if facts.kind != Kind.DETECTOR or (facts.estimator and facts.estimator.kind != Kind.DETECTOR):
         return row | {"note": "a reference, or its licence forbids benchmarks"}
-    chain.prepare(recipe)
+    chain.prepare(scenario)
     qam = Qam(recipe.qam)
 
     def receive(count: int) -> None:

@@ -44,7 +44,9 @@ def is_learned(result: Result) -> bool:
 def makes_one_pass(result: Result) -> bool:
     """Whether it never asks the decoder. A whole receiver may, unless its card says otherwise."""
     detector = result.metadata.detector
-    return bool(detector.card.get("one_pass")) if detector.role == Role.RECEIVER else result.passes == 1
+    if detector.role == Role.RECEIVER:
+        return bool(detector.card.get("one_pass"))
+    return result.passes == 1 and not detector.needs_decoder
 
 
 def is_study(result: Result) -> bool:

@@ -42,6 +42,11 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
         return self.card.get("needs_noise_var")
 
     @property
+    def needs_decoder(self) -> bool:
+        """Whether its card, or its estimator's, says that the answers have a decoder's help."""
+        return bool(self.card.get("needs_decoder") or (self.estimator and self.estimator.needs_decoder))
+
+    @property
     def stated_training(self) -> str:
         return self.card.get("training") or ""
 

@@ -11,6 +11,7 @@ from scipy.special import j0
 
 from mimobench.channels.models.ray_model import PanelModel, RayModel
 from mimobench.contract.scenario import Scenario, model_of
+from mimobench.data.correlations import Correlations, outer_products, stationary
 from mimobench.data.slot_channels import slot_grid
 from mimobench.slots.numerology import SYMBOLS
 
@@ -18,7 +19,7 @@ from mimobench.slots.numerology import SYMBOLS
 PRIOR_STREAM = 2**32 + 1
 _DROPS = 768
 _ANTENNAS = 2
-# A bank has no model, so its users are taken to be a mixture of these.
+# With neither a model nor channels to measure, the users are taken to be a mixture of these.
 _DELAY_SPREADS = np.array([10, 30, 100, 300, 1000]) * 1e-9
 _EARLY_SHARE = 0.05  # of the energy, which arrives before the time that the receiver takes as zero
 _DOPPLERS_HZ = np.array([0, 50, 100, 200, 400])
@@ -41,7 +42,7 @@ class ChannelPrior(NamedTuple):
 def channel_prior(scenario: Scenario, subcarriers: int) -> ChannelPrior:
     """For a window of so many subcarriers, at the scale E|H_ij|^2 = 1/Nr."""
     in_time, in_frequency = _correlations(scenario, subcarriers)
-    time = _basis(in_time.mean(0))
+    time = _basis(in_time.mean(0).real)
     frequency = _basis(in_frequency.mean(0))
     of_time = time.T @ in_time @ time / len(time) ** 2
     of_frequency = frequency.conj().T @ in_frequency @ frequency / len(frequency) ** 2
@@ -59,12 +60,20 @@ def _basis(correlation: np.ndarray) -> np.ndarray:
 def _correlations(scenario: Scenario, subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
     """Matrices over time and over frequency, with a mean diagonal of 1, for each kind of user in turn."""
     model = model_of(scenario)
+    if measured := scenario.correlations:
+        return _measured_correlations(measured, subcarriers)
     if model is None:
         return _generic_correlations(subcarriers)
     if not isinstance(model, RayModel):
         return np.ones((1, SYMBOLS, SYMBOLS)), np.ones((1, subcarriers, subcarriers), complex)
     kinds = math.lcm(len(model.speeds), len(getattr(model, "profiles", [None])))
     return _drawn_correlations(model, min(kinds, scenario.tx), subcarriers)
+
+
+def _measured_correlations(measured: Correlations, subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
+    in_time = np.broadcast_to(measured.time, (SYMBOLS, SYMBOLS))
+    in_frequency = np.broadcast_to(measured.frequency[:subcarriers, :subcarriers], (subcarriers, subcarriers))
+    return in_time[None], stationary(in_frequency)[None]
 
 
 def _generic_correlations(subcarriers: int) -> tuple[np.ndarray, np.ndarray]:
@@ -85,14 +94,6 @@ def _drawn_correlations(model: RayModel, kinds: int, subcarriers: int) -> tuple[
     grid = slot_grid(subcarriers)
     drops = range(_DROPS // kinds)
     drawn = model.response(0, drops, _ANTENNAS, kinds, grid, PRIOR_STREAM)
-    in_time = np.stack([_correlation(drawn[..., kind], axis=1).real for kind in range(kinds)])
-    in_frequency = np.stack([_correlation(drawn[:, ::4, ..., kind], axis=2) for kind in range(kinds)])
+    in_time = np.stack([stationary(outer_products(drawn[..., kind], axis=1)).real for kind in range(kinds)])
+    in_frequency = np.stack([stationary(outer_products(drawn[:, ::4, ..., kind], axis=2)) for kind in range(kinds)])
     return in_time, in_frequency
-
-
-def _correlation(channels: np.ndarray, axis: int) -> np.ndarray:
-    samples = np.moveaxis(channels, axis, 0).astype(complex, order="C").reshape(channels.shape[axis], -1)
-    products = samples @ samples.conj().T
-    # A stationary channel has the same law when it is reversed and conjugated, which doubles the samples.
-    products += products[::-1, ::-1].conj()
-    return products / products.diagonal().real.mean()

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
 from mimobench.channels.stages import stages_from
-from mimobench.channels.stages.adc import STEPS, Adc
+from mimobench.channels.stages.adc import Adc, bussgang_gain
 from mimobench.channels.stages.interference import Interference
 from mimobench.contract.scenario import Scenario
 from mimobench.signal.snr import from_decibels
@@ -31,7 +29,7 @@ class Disturbance:
             if isinstance(stage, Interference):
                 values |= {"interferers": stage.interferers, "inr": from_decibels(stage.inr)}
             if isinstance(stage, Adc):
-                values["gain"] = _bussgang_gain(stage.adc_bits)
+                values["gain"] = bussgang_gain(stage.adc_bits)
         return cls(scenario.tx / scenario.rx, **values)  # type: ignore[arg-type]
 
     def interference(self, noise_var: float) -> float:
@@ -42,11 +40,3 @@ class Disturbance:
         """The variance of all that is white."""
         received = self.signal_power + noise_var + self.interference(noise_var)
         return noise_var + (1 / self.gain - 1 + _ROUNDING) * received
-
-
-def _bussgang_gain(bits: int) -> float:
-    """E[x Q(x)] for a standard normal x. With the best step, one less this is the share of distortion."""
-    step = STEPS[bits]
-    half = 2 ** (bits - 1)
-    thresholds = step * np.arange(1 - half, half)
-    return float(step * np.exp(-(thresholds**2) / 2).sum() / np.sqrt(2 * np.pi))

@@ -14,7 +14,7 @@ from mimobench.contract.detector import Detector
 from mimobench.contract.method import accepted_by
 from mimobench.contract.observation import Observation
 from mimobench.contract.receiver import ChannelEstimate
-from mimobench.contract.slot import Slot
+from mimobench.contract.slot import Slot, converter_gain
 from mimobench.detectors.classical.mmse import MMSE
 from mimobench.detectors.classical.zf import ZeroForcing
 from mimobench.receivers.copy_kernel import gather_scaled
@@ -62,6 +62,21 @@ class Detection:
             done += count
         return np.concatenate(pieces).reshape(len(slots), -1, *pieces[0].shape[1:])
 
+    @property
+    def _tells_thresholds(self) -> bool:
+        """Whitening against interference mixes the antennas, and their thresholds then mean nothing."""
+        return self.slot.adc is not None and self.estimate.interference is None and "adc" in accepted_by(self.detector)
+
+    @cached_property
+    def _linear_model(self) -> tuple[Tensor, Tensor | float]:
+        """y = Hx + noise, and what converters add to that noise on each antenna, unless the detector models them."""
+        y = self.slot.y
+        if self.slot.adc is None or self._tells_thresholds:
+            return y, 0.0
+        gain = converter_gain(self.slot)
+        y = y / gain
+        return y, max(1 - gain, 0) * y.abs().square().mean((1, 2), keepdim=True)
+
     @cached_property
     def _places(self) -> np.ndarray:
         """The symbol and the subcarrier of each data element, (2, elements)."""
@@ -87,7 +102,7 @@ class Detection:
         """With white noise of variance `noise_var`. It may overwrite `channels`."""
         interference = self.estimate.interference
         factor = None if interference is None else _without_zero_columns(_at(interference, where))
-        return whiten(_at(self.slot.y, where), channels, self._variance(where), factor, noise_var)
+        return whiten(_at(self._linear_model[0], where), channels, self._variance(where), factor, noise_var)
 
     def _variance(self, where: np.ndarray) -> Tensor:
         """Of the noise and the estimate's errors together, (elements, antennas or 1)."""
@@ -97,14 +112,14 @@ class Detection:
     def _variances(self) -> Tensor:
         H, error_var, _ = self.estimate
         errors = error_var.expand(-1, -1, -1, -1, H.shape[4]).sum(-1)
-        return (self.slot.noise_var + errors).clamp_min(_LEAST_VARIANCE)
+        return (self.slot.noise_var + errors + self._linear_model[1]).clamp_min(_LEAST_VARIANCE)
 
     def _at_the_thermal_noise(self, where: np.ndarray) -> Observation:
         noise_var = max(self.slot.noise_var, _LEAST_VARIANCE)
-        H, error_var, interference = self.estimate
-        if interference is None and error_var.shape[3] == 1 and H.is_cpu:
+        H, _, interference = self.estimate
+        if interference is None and self._variances.shape[3] == 1 and H.is_cpu:
             gains = (noise_var / self._variance(where)).sqrt().numpy().ravel()
-            y, H = (_scaled_at(values, where, gains) for values in (self.slot.y, H))
+            y, H = (_scaled_at(values, where, gains) for values in (self._linear_model[0], H))
         else:
             y, H, _ = self._whitened(_at(H, where), where, noise_var)
         return Observation(y=y[:, None], H=H, noise_var=noise_var, constellation=self.slot.constellation)
@@ -119,7 +134,8 @@ class Detection:
         energy = float(squared_norm(white.H))
         scale = math.sqrt(wanted / energy if energy > 0 else slot.noise_var)
         adc = None
-        if slot.adc is not None and white.gains is not None and "adc" in accepted_by(self.detector):
+        if self._tells_thresholds:
+            assert slot.adc is not None and white.gains is not None
             adc = slot.adc[index] * (scale * white.gains)[..., None]
         return Observation(
             y=scale * white.y[:, None],

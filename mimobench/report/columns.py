@@ -113,9 +113,10 @@ def _sample_size(counts: list[int]) -> Cell:
 
 def _scale(row: Row) -> Cell:
     scale = row.result.decoder_scale
-    if scale is None:
+    value = row.result.scale_at_target
+    if scale is None or value is None:
         return Cell(ABSENT)
-    return Cell(f"{scale.value:g}" if scale.fitted_on else f"{scale.value:g}, not fitted", scale.value)
+    return Cell(f"{value:g}" if scale.fitted_on else f"{value:g}, not fitted", value)
 
 
 RANK = Column("Rank", _place, in_latex="Rank")

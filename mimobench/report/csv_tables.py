@@ -65,7 +65,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "compiled": row.speed and row.compiled,
         "room_db": room and round(room.value if math.isfinite(room.value) else room.low, 3) + 0.0,
         "room_is_lower_bound": room and not math.isfinite(room.value),
-        "decoder_llr_scale": result.decoder_scale and result.decoder_scale.value,
+        "decoder_llr_scale": result.scale_at_target,
         "can_be_run_again": result.can_be_run_again,
         "passes": result.passes,
         "estimator": result.estimator,

@@ -34,9 +34,14 @@ def _curve(result: Result) -> str:
     own = result.goal.measure
     if weights := result.weights:
         lines.append(f"Weights: {weights['name']}, trained on {weights['trained_on']}")
-    if own.decodes and (scale := result.decoder_scale):
-        origin = f"fitted on {scale.fitted_on}" if scale.fitted_on else "with none fitted"
-        lines.append(f"The decoder gets the LLRs times {scale.value:g}, {origin}.")
+    scale = result.decoder_scale
+    if scale and scale.fitted_on:
+        lines.append(f"At each point the decoder gets the LLRs at a scale that is fitted on {scale.fitted_on}.")
+    elif scale and own.decodes:
+        lines.append(f"The decoder gets the LLRs times {result.scale_at_target:g}, with none fitted.")
+    had_decoder = result.metadata.had_decoder
+    if had_decoder:
+        lines.append("A decoder has helped these LLRs, so they give no achievable rate, SER or BER.")
     if result.passes > 1:
         lines.append(f"The BLER is that after {result.passes} passes, and the rate that of the first.")
     points = result.points
@@ -46,13 +51,17 @@ def _curve(result: Result) -> str:
         if result.recipe.slot:
             cells[-1] = ("Slots", f"{point.channels:,}")
         for measure in (measure for measure in MEASURES.values() if measure.soft == own.soft):
+            if had_decoder and not measure.decodes:
+                continue
             estimate = point.estimate(measure)
             cells += [
                 (measure.title, wording.figure(estimate, measure)),
                 ("95% interval", wording.interval(estimate, measure)),
             ]
-        if own.soft:
+        if own.soft and not had_decoder:
             cells += [("Rate as given", f"{point.rate_as_given:.4f}"), ("LLR scale", f"{point.llr_scale:.3g}")]
+        if scale and scale.fitted_on:
+            cells.append(("Decoder's scale", f"{scale.at(point.snr_db):g}"))
         if (nmse := point.figures.get("channel_nmse")) is not None:
             cells.append(("Channel NMSE", rate(nmse) if nmse else "0"))
         if result.metadata.certifies:
@@ -61,7 +70,7 @@ def _curve(result: Result) -> str:
             cells.append(("Proved ML errors", f"{point.proved_wrong_vectors:,} of {point.wrong_vectors:,} vectors"))
         rows.append([text for _, text in cells])
     lines = [*map(printable, lines), aligned([[title for title, _ in cells], *rows], left=0)]
-    if "user_ser" in points[0].figures:
+    if points[0].figures.get("user_ser"):
         users = [[str(user), *(rate(point.user_ser[user]) for point in points)] for user in range(result.recipe.tx)]
         lines += [
             "SER of each user",

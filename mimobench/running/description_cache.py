@@ -44,7 +44,8 @@ def cached_description(task: Describe, describe: Callable[[Describe], Descriptio
     names_a_file = any(os.path.exists(local_path(value)) for value in values)  # noqa: PTH110, which never raises
     if not task.subject.built_in or names_a_file or task.device not in (None, "cpu"):
         return describe(task)
-    key = json.dumps([_installation(), task.subject.name, *map(str, specs), task.recipe and task.recipe.as_dict()])
+    data = [task.recipe and task.recipe.as_dict(), task.scenario and task.scenario.measured_facts]
+    key = json.dumps([_installation(), task.subject.name, *map(str, specs), data])
     path = home() / "descriptions" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
     with suppress(OSError, msgspec.DecodeError):
         return msgspec.json.decode(path.read_bytes(), type=Description)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from mimobench.contract.scenario import Scenario, scenario_of
 from mimobench.data.recipe import Recipe
 from mimobench.running.description import Description
 from mimobench.running.subjects import Subject
@@ -24,8 +25,10 @@ class Describe:
     recipe: Recipe | None = None
     device: str | None = None
     watched: bool = True  # whether to note the files that it reads
+    scenario: Scenario | None = None  # if it tells more than the recipe's
 
     def perform(self) -> Description:
         from mimobench.running.inside.loader import Loader
 
-        return Loader(self.subject, self.watched).describe(self.recipe, self.device)
+        scenario = self.scenario or (scenario_of(self.recipe) if self.recipe else None)
+        return Loader(self.subject, self.watched).describe(self.recipe, scenario, self.device)

@@ -1,14 +1,17 @@
 """One detector's counts on portions of some data, from the journal or from the workers."""
 
 import math
+from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import astuple, dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from mimobench.data.blocks import at_one_point
+from mimobench.contract.scenario import Scenario
+from mimobench.data.blocks import read_channels
 from mimobench.data.dataset import Dataset
 from mimobench.data.held import HeldDraws
 from mimobench.progress import progress_bar
@@ -33,12 +36,14 @@ class Counter:
     workers: Workers
     subject: Subject
     description: Description
+    scenario: Scenario
     data: Dataset | HeldDraws
     tally: Tally
     protocol: Protocol
     journal: Journal
     scored: set[Portion] = field(default_factory=set)
     jitter: bool = False
+    secret: int | None = None  # on a twin of slots: the seed of the signs that hide the code
 
     @classmethod
     def open(
@@ -46,10 +51,11 @@ class Counter:
         workers: Workers,
         subject: Subject,
         description: Description,
-        data: Dataset | HeldDraws,
-        tally: Tally,
+        scenario: Scenario,
         request: Request,
         reuse: bool,
+        tally: Tally,
+        data: Dataset | HeldDraws,
     ) -> Self:
         key = None
         if reuse:
@@ -58,12 +64,13 @@ class Counter:
                 data.digest,
                 data.recipe.as_dict(),
                 description.facts.identity,
+                scenario.measured_facts,
                 astuple(tally),
                 astuple(request.protocol),
             ]
             key += [workers.device, scoring_fingerprint(subject.built_in)]
         journal = Journal(key, Path(description.root), request.fresh)
-        return cls(workers, subject, description, data, tally, request.protocol, journal)
+        return cls(workers, subject, description, scenario, data, tally, request.protocol, journal)
 
     def counts_of(self, plan: PointPlan, stored: np.ndarray | None = None) -> np.ndarray:
         return self.tally.settle((outcome.counts for outcome in plan.taken), stored)
@@ -75,7 +82,7 @@ class Counter:
         self.journal.require_same(self.description.reads)
         self.scored |= scored
         if isinstance(self.data, Dataset) and self.workers.are_local:
-            self.workers.checked.setdefault(self.data.path, set()).update(portion.block for portion in scored)
+            self.workers.checked.setdefault(self.data.path, set()).update(self._blocks_holding(scored))
         return plans
 
     def _most_tasks(self) -> float:
@@ -85,21 +92,25 @@ class Counter:
             return math.inf
         return max(1, usable_gigabytes() // (WORKER_GIGABYTES + 2 * recipe.slot_bytes[1] / 1e9))
 
+    def _blocks_holding(self, portions: Iterable[Portion]) -> set[int]:
+        return {index for portion in portions for index in self.data.recipe.blocks_holding(portion.span)}
+
     def _submit(self, portions: list[Portion]) -> Future[Answer]:
         data = self.data
-        blocks = {portion.block for portion in portions}
+        blocks = self._blocks_holding(portions)
         source = BlockSource(data.recipe, {index: data.checksum(index) for index in blocks})
         if isinstance(data, Dataset) and self.workers.are_local:
             source = replace(source, path=data.path.absolute())
         elif not (isinstance(data, Dataset) and data.official):
             # A frozen set is rebuilt where it is needed. Anything else travels with its task.
-            whole = {index: data.block(index) for index in blocks}
+            read = cache(data.block)
             points = data.recipe.snr_db
-            given = {each: at_one_point(whole[each.block], points.index(each.snr_db)) for each in portions}
+            given = {each: read_channels(data.recipe, each.span, points.index(each.snr_db), read) for each in portions}
             source = replace(source, given=given)
         task = Score(
             subject=self.subject,
             identity=self.description.facts.identity,
+            scenario=self.scenario,
             source=source,
             portions=portions,
             tally=self.tally,
@@ -107,5 +118,6 @@ class Counter:
             device=self.workers.device,
             watched=not self.workers.debugging,
             jitter=self.jitter,
+            secret=self.secret,
         )
         return self.workers.executor.submit(task, self.description.files)

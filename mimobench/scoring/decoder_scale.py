@@ -1,24 +1,30 @@
-"""The one scale that a row's LLRs get ahead of the decoder, so that an overconfident detector loses nothing by it.
+"""The scale that LLRs get ahead of the decoder, so that an overconfident method loses nothing by it.
 
-It is the scale that gives the highest achievable rate on training draws, at the first SNR where that rate reaches
-what the code needs.
+Each SNR point has its own: the one that gives the highest achievable rate on a few training draws at that SNR.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from mimobench.data.bank import open_bank
+from mimobench.data.blocks import read_channels
 from mimobench.data.catalogue import catalogue
 from mimobench.data.dataset import Dataset
 from mimobench.data.held import HeldDraws, HeldMatrices
-from mimobench.scoring.measures import MEASURES
+from mimobench.data.recipe import Recipe
+from mimobench.scoring.counter import Counter
+from mimobench.scoring.portions import portions_of
+from mimobench.scoring.results.record import DecoderScale
+from mimobench.scoring.schedule import PointPlan
 from mimobench.signal.qam import Qam
 
 TRAINING_DRAWS = "training draws"
 OWN_CHANNELS = "fresh symbols and noise on the set's own channels"
+FIRST_CHANNELS = "the set's first channels"
 _SEED = 2**62 + 1
 _BITS = 1 << 16
 # A slot's bits share one drop, so more are needed.
@@ -27,9 +33,56 @@ _MOST_SLOTS = 64
 _LEAST_CHANNELS = 64
 _MOST_CHANNELS = 512
 _MOST_VECTORS = 16
-_MOST_BLOCKS_READ = 8
+_MOST_PORTIONS_READ = 8
 # The scale stays 1 unless another gains this much rate, so that sampling error does not spoil exact LLRs.
 _LEAST_GAIN = 0.002
+
+
+@dataclass
+class ScaleFit:
+    """Fits one method's scales on one dataset, each when it is first asked for."""
+
+    dataset: Dataset
+    counter_on: Callable[[Dataset | HeldDraws], Counter]  # counts the method's achievable rate
+    _fitted: dict[float, float] = field(default_factory=dict)
+
+    @cached_property
+    def _counter(self) -> Counter:
+        # No other draws of a link can be had if it was made elsewhere.
+        return self.counter_on(self.dataset if self.dataset.recipe.description else training_draws(self.dataset))
+
+    def at(self, points: Iterable[float]) -> DecoderScale:
+        points = sorted(points)
+        data = self._counter.data
+        channels = data.recipe.channels if isinstance(data, HeldDraws) else channels_to_fit_on(data.recipe)
+        plans = [
+            PointPlan(portions_of(data.recipe, snr_db, channels)) for snr_db in points if snr_db not in self._fitted
+        ]
+        for plan in self._counter.run(plans) if plans else ():
+            # A receiver that has run the decoder has set its scale already.
+            has_decoded = not self._counter.subject.estimator and any(each.called_decoder for each in plan.taken)
+            self._fitted[plan.snr_db] = 1.0 if has_decoded else best_scale(self._counter.counts_of(plan))
+        source = data.name if isinstance(data, HeldDraws) else FIRST_CHANNELS
+        return DecoderScale.of({snr_db: self._fitted[snr_db] for snr_db in points}, source)
+
+
+def best_scale(counts: np.ndarray) -> float:
+    """From one point's counts of the achievable rate."""
+    gain = counts["loss_as_given"].mean(dtype=float) - counts["loss"].mean(dtype=float)
+    scale = float(counts["llr_scale"][0])
+    return float(f"{scale:.2g}") if gain > _LEAST_GAIN and scale > 0 else 1.0
+
+
+def channels_to_fit_on(recipe: Recipe) -> int:
+    """Where there are no training draws: how many of a set's own channels, or slots, a scale is fitted on."""
+    if recipe.slot:
+        return min(_slots_to_fit_on(recipe), recipe.channels)
+    wanted = math.ceil(_BITS / (recipe.tx * recipe.vectors * Qam(recipe.qam).bits))
+    return min(max(wanted, _LEAST_CHANNELS), recipe.channels)
+
+
+def _slots_to_fit_on(recipe: Recipe) -> int:
+    return min(math.ceil(_BITS_OF_SLOTS / (recipe.tx * recipe.transmitter.block.coded_bits)), _MOST_SLOTS)
 
 
 def training_draws(dataset: Dataset) -> HeldDraws:
@@ -53,7 +106,7 @@ def training_draws(dataset: Dataset) -> HeldDraws:
 
 def _training_slots(dataset: Dataset) -> HeldDraws:
     recipe = dataset.recipe
-    slots = min(math.ceil(_BITS_OF_SLOTS / (recipe.tx * recipe.transmitter.block.coded_bits)), _MOST_SLOTS)
+    slots = _slots_to_fit_on(recipe)
     recipe = replace(recipe, seed=_SEED + (recipe.seed == _SEED), channels=slots)
     if not recipe.bank:
         return HeldDraws(TRAINING_DRAWS, recipe, None)
@@ -64,25 +117,10 @@ def _training_slots(dataset: Dataset) -> HeldDraws:
 
 
 def _own_matrices(dataset: Dataset, count: int) -> np.ndarray:
-    indices = np.unique(np.linspace(0, dataset.recipe.blocks - 1, _MOST_BLOCKS_READ).astype(int))
-    blocks = [dataset.block(int(index)) for index in indices]
+    recipe = dataset.recipe
+    portions = portions_of(recipe, recipe.snr_db[0], recipe.channels)
+    indices = np.unique(np.linspace(0, len(portions) - 1, _MOST_PORTIONS_READ).astype(int))
+    blocks = [read_channels(recipe, portions[index].span, 0, dataset.block) for index in indices]
     dataset.close()
     matrices = np.concatenate([block.get("H_true", block["H"]) for block in blocks])
     return matrices[np.linspace(0, len(matrices) - 1, count).round().astype(int)]
-
-
-def fit_scale(points: tuple[float, ...], counts_at: Callable[[float], np.ndarray], code_rate: float) -> float:
-    """`counts_at` scores the training draws at one of the SNR `points` by their rate."""
-    needed = MEASURES["rate"].target_for(code_rate)
-    low = 0
-    high = len(points) - 1
-    while low < high:
-        middle = (low + high) // 2
-        if 1 - counts_at(points[middle])["loss"].mean(dtype=float) >= needed:
-            high = middle
-        else:
-            low = middle + 1
-    counts = counts_at(points[low])
-    gain = counts["loss_as_given"].mean(dtype=float) - counts["loss"].mean(dtype=float)
-    scale = float(counts["llr_scale"][0])
-    return float(f"{scale:.2g}") if gain > _LEAST_GAIN and scale > 0 else 1.0

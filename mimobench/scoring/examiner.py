@@ -35,11 +35,11 @@ class Answer(NamedTuple):
     search: Search | None = None
 
 
-def _runs(portions: list[Portion], block_channels: int) -> list[list[Portion]]:
+def _runs(portions: list[Portion]) -> list[list[Portion]]:
     """Portions of one point whose channels follow each other."""
     runs: list[list[Portion]] = []
     for portion in sorted(portions):
-        if runs and runs[-1][-1] == Portion(portion.snr_db, portion.block - 1, block_channels):
+        if runs and (runs[-1][-1].snr_db, runs[-1][-1].span.stop) == (portion.snr_db, portion.first):
             runs[-1].append(portion)
         else:
             runs.append([portion])
@@ -60,18 +60,16 @@ class Examiner:
         if not self._joins_blocks():
             return [self.outcome(portion) for portion in portions]
         recipe = self.source.recipe
-        blocks = {portion.block: self._block(portion) for portion in portions}
+        size = recipe.block_channels
+        blocks = {index: self.source.stored_block(index) for index in {portion.first // size for portion in portions}}
         join = lru_cache(2)(lambda indices: joined([blocks[index] for index in indices]))
         found = {}
-        for run in _runs(portions, recipe.block_channels):
-            block = join(tuple(portion.block for portion in run))
+        for run in _runs(portions):
             together = run[0]._replace(channels=sum(portion.channels for portion in run))
-            first = recipe.block_range(together.block).start
-            decided = self._asked(together, block).decided
-            counts = self.tally.count(recipe, range(first, first + together.channels), block, decided)
-            for index, portion in enumerate(run):
-                own = counts[index * recipe.block_channels :][: portion.channels]
-                found[portion] = Outcome(own, False, None)
+            block = join(recipe.blocks_holding(together.span))
+            counts = self.tally.count(recipe, together, block, self._asked(together, block).decided)
+            for portion in run:
+                found[portion] = Outcome(counts[portion.first - together.first :][: portion.channels], False, None)
         return [found[portion] for portion in portions]
 
     def _joins_blocks(self) -> bool:
@@ -79,6 +77,8 @@ class Examiner:
         recipe = self.source.recipe
         # A block that travels with its task holds one point alone.
         if recipe.slot or self.source.given or self.tally.soft or self.tally.by_vector or self.jitter:
+            return False
+        if recipe.block_channels != recipe.portion_channels:
             return False
         small = recipe.vectors <= _FEW_VECTORS and recipe.block_channels * recipe.rx * recipe.tx <= _FEW_ENTRIES
         return small and is_built_in(self.detector) and self.detector._answers_each_alone and self.detector.kernel
@@ -91,9 +91,8 @@ class Examiner:
         else:
             with self.loader.watching():
                 decided, llrs, search = self._asked(portion, block)
-        channels = recipe.block_range(portion.block)[: portion.channels]
         certified = np.asarray(search.certified, bool) if search else None
-        counts = self.tally.count(recipe, channels, block, decided, llrs, certified, self._feedback(portion, block))
+        counts = self.tally.count(recipe, portion, block, decided, llrs, certified, self._feedback(portion, block))
         if certified is not None and is_built_in(self.detector) and recipe.least_squares_is_ml:
             counts = with_proofs(counts, recipe, block, portion.snr_db, decided, certified)
         mistake = self._mistake(portion, block, llrs)
@@ -103,11 +102,11 @@ class Examiner:
         block = self.source.block(portion)
         if not self.jitter:
             return block
-        signs = np.random.default_rng(portion.block).integers(2, size=block["y"].shape, dtype=np.int8)
+        signs = np.random.default_rng(portion.first).integers(2, size=block["y"].shape[1:], dtype=np.int8)
         return block | {"y": block["y"] * np.array([1 - _JITTER, 1 + _JITTER], np.float32)[signs]}
 
     def _mistake(self, portion: Portion, block: Block, llrs: np.ndarray | None) -> str | None:
-        if llrs is None or portion.block > 0 or is_built_in(self.detector):
+        if llrs is None or portion.first > 0 or is_built_in(self.detector):
             return None
         return llr_mistake(llrs, block["symbols"][: portion.channels], Qam(self.source.recipe.qam))
 

@@ -1,20 +1,24 @@
 """Choose the portions that a request asks for, and make a result of their counts."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mimobench.contract.kinds import Kind
+from mimobench.contract.kinds import Kind, Role
 from mimobench.data.dataset import Dataset
+from mimobench.errors import MimobenchError
 from mimobench.plugins.reads import is_file_state
 from mimobench.progress import log
 from mimobench.running.description import Description
 from mimobench.scoring.counter import Counter
-from mimobench.scoring.measures.base import Shape
-from mimobench.scoring.portions import portions_of
+from mimobench.scoring.decoder_scale import ScaleFit
+from mimobench.scoring.measures.base import Estimate, Measure, Shape
+from mimobench.scoring.near_target import bracket_target
+from mimobench.scoring.portions import Portion, portions_of
 from mimobench.scoring.proved_errors import has_proofs, without_proofs
 from mimobench.scoring.request import Request, chosen_points
 from mimobench.scoring.results.crossing import STRAIGHT_DB, find_crossing
@@ -22,8 +26,12 @@ from mimobench.scoring.results.record import DecoderScale, Record
 from mimobench.scoring.results.result import Result
 from mimobench.scoring.results.stopping import Progress
 from mimobench.scoring.schedule import PointPlan
-from mimobench.scoring.tally import drops_of_a_word, shape_of
+from mimobench.scoring.tally import shape_of, word_facts
 from mimobench.version import __version__
+
+
+def only_by_bler(measure: Measure) -> str:
+    return f"its LLRs have had a decoder's help, so they give no {measure.title}; score it with --measure bler"
 
 
 @dataclass
@@ -31,7 +39,7 @@ class Job:
     dataset: Dataset
     request: Request
     counter: Counter
-    decoder_scale: DecoderScale | None
+    scale_fit: ScaleFit | None  # None where the decoder's scale is not fitted
 
     @property
     def description(self) -> Description:
@@ -46,12 +54,33 @@ class Job:
             skipped = "; ".join(filter(None, [declined, self.description.advice]))
             return Result(self._record(declined=declined, skipped=skipped).as_dict())
         points = chosen_points(self.dataset, self.request.snr)
+        if self.description.facts.role == Role.RECEIVER and not self.request.goal(self.dataset).measure.decodes:
+            # One that calls the decoder is refused at once, and not after the whole run.
+            self._had_decoder(self.counter.run([PointPlan(self._plan(points[0]).portions[:1])]))
         if self.request.near_target:
             plans = self._near_target(points)
         else:
+            self._scales(points)  # all at once, which keeps every worker busy
             plans = self.counter.run([self._plan(snr_db) for snr_db in points])
         self._mention_reuse(plans)
         return self.result_of(plans)
+
+    def portions(self, snr_db: float, channels: int) -> list[Portion]:
+        """Those of a point's first `channels`, each with the decoder's scale."""
+        scales = self._scales([snr_db])
+        scale = scales.at(snr_db) if scales else self.request.protocol.llr_scale or 1.0
+        return portions_of(self.dataset.recipe, snr_db, channels, scale)
+
+    def _scales(self, points: Iterable[float]) -> DecoderScale | None:
+        return self.request.decoder_scale or (self.scale_fit.at(points) if self.scale_fit else None)
+
+    def _had_decoder(self, plans: list[PointPlan]) -> bool:
+        """Whether the answers had a decoder's help. That is an error under any measure but the BLER."""
+        called = any(outcome.called_decoder for plan in plans for outcome in plan.taken)
+        measure = self.request.goal(self.dataset).measure
+        if called and not measure.decodes:
+            raise MimobenchError(only_by_bler(measure))
+        return called or self.description.facts.needs_decoder
 
     def result_of(self, plans: list[PointPlan]) -> Result:
         """From plans that have been run."""
@@ -68,6 +97,10 @@ class Job:
             for plan in plans:
                 total = self.request.protocol.passes * sum(outcome.multiplications or 0 for outcome in plan.taken)
                 measured[f"{plan.snr_db:g}"] = round(total / (len(counts[plan.snr_db]) * self.shape.vectors))
+        had_decoder = self._had_decoder(plans)
+        scales = self._scales(counts)
+        if scales and (not scales.fitted_on or (had_decoder and not facts.estimator and scales.are_all_one)):
+            scales = None
         record = self._record(
             certifies=all(outcome.certifies for outcome in outcomes),
             proves_errors=proves_errors,
@@ -75,11 +108,12 @@ class Job:
             hard_llrs=tally.soft and not facts.soft,
             # A mistaken convention shows best at the highest point.
             llr_mistake=plans[-1].taken[0].llr_mistake,
-            decoder_scale=self.decoder_scale if self.decoder_scale and self.decoder_scale.fitted_on else None,
-            word_drops=drops_of_a_word(self.dataset) if tally.words and not self.dataset.recipe.slot else None,
+            decoder_scale=scales,
+            had_decoder=had_decoder,
             by_vector=tally.by_vector,
             true_noise_law=facts.kind == Kind.REFERENCE,
             bounded_measures=self.description.bounded_measures,
+            **word_facts(self.dataset, tally),
         )
         return Result(record.with_detector(data_files=self._data_files()).as_dict(), counts)
 
@@ -104,34 +138,26 @@ class Job:
         )
 
     def _plan(self, snr_db: float) -> PointPlan:
-        recipe = self.dataset.recipe
         measure = self.request.goal(self.dataset).measure
         progress = None if self.request.full else Progress(measure, self.shape)
-        return PointPlan(portions_of(recipe, snr_db, self.request.channels(self.dataset)), progress)
+        return PointPlan(self.portions(snr_db, self.request.channels(self.dataset)), progress)
 
     def _near_target(self, points: tuple[float, ...]) -> list[PointPlan]:
-        """Bisect on each point's first block, then score in full from there until two neighbours bracket the target."""
+        """The points around the first crossing, scored in full."""
         goal = self.request.goal(self.dataset)
-        shape = self.shape
+        scored: dict[int, PointPlan] = {}
 
-        def reached(plan: PointPlan) -> bool:
-            estimate = goal.measure.estimate(self.counter.counts_of(self.counter.run([plan])[0]), shape)
-            return estimate is not None and goal.measure.shortfall(estimate.value, goal.target) <= 0
+        def estimate(plan: PointPlan) -> Estimate | None:
+            return goal.measure.estimate(self.counter.counts_of(self.counter.run([plan])[0]), self.shape)
 
-        low = 0
-        high = len(points) - 1
-        while low < high:
-            middle = (low + high) // 2
-            probe = PointPlan(self._plan(points[middle]).portions[:1])
-            low, high = (low, middle) if reached(probe) else (middle + 1, high)
-        plans = [self._plan(points[low])]
-        step = -1 if reached(plans[0]) else 1
-        while 0 <= (low := low + step) < len(points):
-            plans.append(self._plan(points[low]))
-            if reached(plans[-1]) == (step > 0):
-                break
-        rough = self.request.max_vectors or self.request.figure_only
-        return plans[::step] if rough else self._widen(plans[::step], points)
+        def probe(index: int) -> Estimate | None:
+            return estimate(PointPlan(self._plan(points[index]).portions[:1]))
+
+        def in_full(index: int) -> Estimate | None:
+            return estimate(scored.setdefault(index, self._plan(points[index])))
+
+        plans = [scored[index] for index in bracket_target(len(points), goal, probe, in_full)]
+        return plans if self.request.max_vectors or self.request.figure_only else self._widen(plans, points)
 
     def _widen(self, plans: list[PointPlan], points: tuple[float, ...]) -> list[PointPlan]:
         """Add neighbours while the crossing's interval runs past the points, and where a wide step needs its bend."""

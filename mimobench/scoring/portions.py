@@ -8,20 +8,27 @@ from mimobench.data.recipe import Recipe
 
 
 class Portion(NamedTuple):
-    """The first `channels` channels of a block, at one SNR."""
+    """`channels` channels from `first` on, at one SNR."""
 
     snr_db: float
-    block: int
+    first: int
     channels: int
+    llr_scale: float = 1.0  # what the LLRs are multiplied by ahead of the decoder
+
+    @property
+    def span(self) -> range:
+        return range(self.first, self.first + self.channels)
 
 
 class Outcome(NamedTuple):
     counts: np.ndarray
     certifies: bool
     multiplications: float | None
-    llr_mistake: str | None = None  # sought in a point's first block alone
+    llr_mistake: str | None = None  # sought in a point's first portion alone
+    called_decoder: bool = False  # whether a receiver or an estimator did
 
 
-def portions_of(recipe: Recipe, snr_db: float, channels: int) -> list[Portion]:
-    size = recipe.block_channels
-    return [Portion(snr_db, start // size, min(size, channels - start)) for start in range(0, channels, size)]
+def portions_of(recipe: Recipe, snr_db: float, channels: int, llr_scale: float = 1.0) -> list[Portion]:
+    """Those that cover the first `channels`."""
+    size = recipe.portion_channels
+    return [Portion(snr_db, first, min(size, channels - first), llr_scale) for first in range(0, channels, size)]

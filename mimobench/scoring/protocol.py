@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from mimobench.plugins.facts import DetectorFacts
     from mimobench.scoring.goal import Goal
 
-# Rule 1, of release 0.2, clips LLRs before their scale is sought, and gives the decoder no scale.
-FIRST_RULE = 1
-RULE = 2
 MOST_PASSES = 32
 TRUE_CHANNEL = "true"
 TRUE_CHANNEL_NOTE = "true channel"
@@ -27,7 +24,7 @@ TRUE_CHANNEL_NOTE = "true channel"
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """Each `option` is one of `evaluate`, a key of the result's record and a part of the journal's key."""
+    """Each field is an option of `evaluate`, a key of the result's record and a part of the journal's key."""
 
     csi_aware: bool = option(False, "Add the noise that CSI error causes to the variance that detectors get.", bool)
     llr_scale: float | None = option(None, "For bler: give the decoder the LLRs times C, and fit no scale.", float, "C")
@@ -39,7 +36,6 @@ class Protocol:
         str,
         "NAME",
     )
-    rule: int = RULE  # by which LLRs are scored
 
     def __post_init__(self) -> None:
         if self.llr_scale is not None and not 0 < self.llr_scale < math.inf:
@@ -50,7 +46,7 @@ class Protocol:
 
     @classmethod
     def from_arguments(cls, arguments: dict[str, Any]) -> Self:
-        options = {entry.name for entry in fields(cls) if entry.metadata}
+        options = {entry.name for entry in fields(cls)}
         if unknown := arguments.keys() - options:
             raise unknown_name("argument", min(unknown), options, "`mimobench evaluate --help` lists them.")
         return cls(**{name: value for name, value in arguments.items() if value is not None})
@@ -58,10 +54,8 @@ class Protocol:
     @property
     def flags(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        options = [entry for entry in fields(self) if entry.metadata]
-        return {
-            entry.name: getattr(self, entry.name) for entry in options if getattr(self, entry.name) != entry.default
-        }
+        values = ((entry, getattr(self, entry.name)) for entry in fields(self))
+        return {entry.name: value for entry, value in values if value != entry.default}
 
     @property
     def may_be_ranked(self) -> bool:
@@ -107,10 +101,6 @@ class Protocol:
     def noise_var_told(self, noise_var: float, recipe: "Recipe") -> float:
         """What a detector gets in place of the true `noise_var`."""
         return noise_var + recipe.added_noise if self.csi_aware else noise_var
-
-    def fits_scale(self, goal: "Goal") -> bool:
-        """Whether the decoder gets the LLRs at a scale that is fitted on training draws."""
-        return goal.measure.decodes and self.llr_scale is None and self.rule != FIRST_RULE
 
 
 def default_estimator(recipe: "Recipe") -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 
+from mimobench.contract.scenario import Scenario, scenario_of
 from mimobench.data.dataset import Dataset
 from mimobench.errors import MimobenchError
 from mimobench.files import command_line
@@ -16,16 +17,20 @@ from mimobench.signal.snr import SnrList, parse_snr
 _SAME_POINT_DB = 0.005
 
 
-def chosen_points(dataset: Dataset, snr: SnrList | None) -> tuple[float, ...]:
+def point_of(dataset: Dataset, wanted: float) -> float:
     available = dataset.recipe.snr_db
-    points = set()
-    for wanted in available if snr is None else parse_snr(snr):
-        nearest = min(available, key=lambda point: abs(point - wanted))
-        if abs(nearest - wanted) > _SAME_POINT_DB:
-            listed = ", ".join(f"{point:g}" for point in available)
-            raise MimobenchError(f"{dataset.name} has no point at {wanted:g} dB; choose from {listed}")
-        points.add(nearest)
-    return tuple(sorted(points))
+    nearest = min(available, key=lambda point: abs(point - wanted))
+    if abs(nearest - wanted) > _SAME_POINT_DB:
+        listed = ", ".join(f"{point:g}" for point in available)
+        raise MimobenchError(f"{dataset.name} has no point at {wanted:g} dB; choose from {listed}")
+    return nearest
+
+
+def chosen_points(dataset: Dataset, snr: SnrList | None) -> tuple[float, ...]:
+    """In ascending order."""
+    if snr is None:
+        return dataset.recipe.snr_db
+    return tuple(sorted({point_of(dataset, wanted) for wanted in parse_snr(snr)}))
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,11 @@ class Request:
     def goal(self, dataset: Dataset) -> Goal:
         return goal_for(dataset.digest, self.measure, self.target, self.code_rate, recipe=dataset.recipe)
 
+    def scenario(self, dataset: Dataset) -> Scenario:
+        return scenario_of(dataset.recipe, self.goal(dataset).measure.soft, dataset.correlations)
+
     def tally(self, dataset: Dataset) -> Tally:
-        return tally_for(dataset, self.goal(dataset), self.protocol, self.per_user)
+        return tally_for(dataset, self.goal(dataset), self.per_user)
 
     def channels(self, dataset: Dataset) -> int:
         """A cap is rounded down to whole channels, or to whole words if those are what is counted."""

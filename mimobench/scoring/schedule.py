@@ -24,7 +24,7 @@ _SHARE_OF_FINISHED = 8
 
 
 def _key(portion: Portion) -> str:
-    return "{!r}/{}/{}".format(*portion)
+    return "{!r}/{}/{}/{!r}".format(*portion)
 
 
 def _pack(outcome: Outcome) -> list[Any]:

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mimobench.contract.scenario import Scenario
 from mimobench.running.subjects import Subject
 from mimobench.scoring.block_source import BlockSource
 from mimobench.scoring.portions import Outcome, Portion
@@ -21,6 +22,7 @@ class Scored(NamedTuple):
 class Score:
     subject: Subject
     identity: str
+    scenario: Scenario
     source: BlockSource
     portions: list[Portion]
     tally: Tally
@@ -28,6 +30,7 @@ class Score:
     device: str
     watched: bool  # whether to note the files that the detector reads
     jitter: bool = False  # whether to move y by a few roundings, to see what the detector makes of those
+    secret: int | None = None  # on slots: the seed of the signs that hide the code
 
     def perform(self) -> Scored:
         from mimobench.running.inside.loader import Loader
@@ -35,10 +38,12 @@ class Score:
         from mimobench.scoring.slot_examiner import SlotExaminer
 
         loader = Loader(self.subject, self.watched)
-        chain = loader.prepared(self.identity, self.source.recipe, self.device)
+        chain = loader.prepared(self.identity, self.source.recipe, self.scenario, self.device)
         setting = (chain.method, loader, self.source, self.tally, self.protocol, self.device, self.jitter)
         if self.source.recipe.slot:
-            examiner: Examiner = SlotExaminer(*setting, estimator=chain.estimator, debugging=not self.watched)
+            examiner: Examiner = SlotExaminer(
+                *setting, estimator=chain.estimator, debugging=not self.watched, secret=self.secret
+            )
         else:
             examiner = Examiner(*setting)
         started = time.monotonic()

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
 from msgspec import structs
 
 from mimobench.contract.kinds import Kind, Role
@@ -20,14 +20,11 @@ from mimobench.running.subjects import Subject, estimator_subject
 from mimobench.running.tasks import Describe
 from mimobench.running.workers import Workers
 from mimobench.scoring.counter import Counter
-from mimobench.scoring.decoder_scale import fit_scale, training_draws
-from mimobench.scoring.job import Job
-from mimobench.scoring.portions import portions_of
+from mimobench.scoring.decoder_scale import ScaleFit
+from mimobench.scoring.job import Job, only_by_bler
 from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.request import Request
-from mimobench.scoring.results.record import DecoderScale
 from mimobench.scoring.results.result import Result
-from mimobench.scoring.schedule import PointPlan
 from mimobench.scoring.tally import Tally
 
 
@@ -60,14 +57,15 @@ def with_estimator(subject: Subject, protocol: Protocol, recipe: Recipe) -> Subj
 
 
 class Scorer(Workers):
-    def describe(self, subject: Subject, dataset: Dataset) -> Description:
-        task = Describe(subject, dataset.recipe, self.device if self.are_local else None, not self.debugging)
+    def describe(self, subject: Subject, dataset: Dataset, request: Request | None = None) -> Description:
+        scenario = (request or Request()).scenario(dataset)
+        task = Describe(subject, dataset.recipe, self.device if self.are_local else None, not self.debugging, scenario)
         return cached_description(task, self.pool.call)
 
     def job(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Job:
         request.require_possible(dataset)
         subject = with_estimator(subject, request.protocol, dataset.recipe)
-        description = under_protocol(request.protocol, self.describe(subject, dataset))
+        description = under_protocol(request.protocol, self.describe(subject, dataset, request))
         if description.facts.role == Role.ESTIMATOR:
             raise MimobenchError(
                 f"{subject.name} is a channel estimator; name it with --estimator, ahead of a detector"
@@ -80,30 +78,16 @@ class Scorer(Workers):
         request = replace(request, protocol=replace(request.protocol, estimator=ahead))
         # An object may hold state that no digest sees, so its work is never reused.
         reuse = reuse and subject.is_named and not self.debugging
+        facts = description.facts
+        measure = request.goal(dataset).measure
+        if facts.needs_decoder and not measure.decodes and not description.declined:
+            description = structs.replace(description, declined=only_by_bler(measure), advice=None)
         tally = request.tally(dataset)
-        scale = None
-        if tally.words and not description.declined:
-            scale = request.decoder_scale or self.decoder_scale(subject, dataset, request, description, reuse)
-            tally = replace(tally, words=replace(tally.words, llr_scale=scale.value))
-        counter = Counter.open(self, subject, description, dataset, tally, request, reuse)
-        return Job(dataset, request, counter, scale)
-
-    def decoder_scale(
-        self, subject: Subject, dataset: Dataset, request: Request, description: Description, reuse: bool
-    ) -> DecoderScale:
-        goal = request.goal(dataset)
-        # No other draws of a link can be had if it was made elsewhere. A receiver has the decoder, and sets its own.
-        left_alone = dataset.recipe.description or description.facts.role == Role.RECEIVER
-        if not (goal.code_rate and request.protocol.fits_scale(goal)) or left_alone:
-            return DecoderScale(request.protocol.llr_scale or 1.0, None)
-        draws = training_draws(dataset)
-        counter = Counter.open(self, subject, description, draws, Tally(soft=True), request, reuse)
-
-        def counts_at(snr_db: float) -> np.ndarray:
-            (plan,) = counter.run([PointPlan(portions_of(draws.recipe, snr_db, draws.recipe.channels))])
-            return counter.counts_of(plan)
-
-        return DecoderScale(fit_scale(draws.recipe.snr_db, counts_at, goal.code_rate), draws.name)
+        counter_on = partial(Counter.open, self, subject, description, request.scenario(dataset), request, reuse)
+        sets_own_scale = facts.role == Role.RECEIVER and facts.needs_decoder
+        fits_scale = tally.words and request.protocol.llr_scale is None and not sets_own_scale
+        fit = ScaleFit(dataset, partial(counter_on, Tally(soft=True))) if fits_scale else None
+        return Job(dataset, request, counter_on(tally, dataset), fit)
 
     def score(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Result:
         return self.job(subject, dataset, request, reuse).result()

@@ -13,6 +13,7 @@ from mimobench.contract.from_blocks import slot_of, true_estimate
 from mimobench.contract.kinds import Kind, Role
 from mimobench.contract.method import accepted_by, kind_of
 from mimobench.contract.receiver import ChannelEstimate, Estimator
+from mimobench.contract.secret_signs import SecretSigns
 from mimobench.contract.slot import Slot
 from mimobench.contract.slot_answers import ask_estimator, ask_receiver
 from mimobench.data.blocks import Block
@@ -28,27 +29,36 @@ from mimobench.signal.qam import Qam
 class SlotExaminer(Examiner):
     estimator: Estimator | None  # None for a whole receiver
     debugging: bool
+    secret: int | None  # the seed of the signs that hide the code, if it is to be hidden
 
     def outcome(self, portion: Portion) -> Outcome:
         recipe = self.source.recipe
         block = self._block(portion)
         slot = slot_of(recipe, block, portion.snr_db, slice(portion.channels), self.device, self.source.seed(portion))
+        signs = None if self.secret is None else SecretSigns.drawn_for(slot, [self.secret, portion.first])
+        slot = signs.applied_to(slot) if signs else slot
         feedback = None
         errors = None
         if self.estimator is None:
             with self.loader.watching():
                 answer = self._soft_answer(ask_receiver(self.detector, slot))
         else:
-            answer, feedback, errors = self._behind(self.estimator, portion, block, slot)
-        slots = recipe.block_range(portion.block)[: portion.channels]
-        counts = self.tally.count(recipe, slots, block, answer.decided, answer.llrs, None, feedback, errors)
-        return Outcome(counts, False, None, self._mistake(portion, block, answer.llrs))
+            answer, feedback, errors = self._estimate_and_detect(self.estimator, portion, block, slot)
+        answer = self._restored(answer, signs) if signs else answer
+        counts = self.tally.count(recipe, portion, block, answer.decided, answer.llrs, None, feedback, errors)
+        return Outcome(counts, False, None, self._mistake(portion, block, answer.llrs), bool(slot._decoder_calls))
 
-    def _behind(
+    def _restored(self, answer: Answer, signs: SecretSigns) -> Answer:
+        if answer.llrs is not None:
+            return self._soft_answer(signs.restore_llrs(answer.llrs))
+        qam = Qam(self.source.recipe.qam)
+        return Answer(qam.nearest(signs.restore_estimates(qam.points[answer.decided])))
+
+    def _estimate_and_detect(
         self, estimator: Estimator, portion: Portion, block: Block, slot: Slot
     ) -> tuple[Answer, Feedback | None, dict[str, np.ndarray]]:
         """The detector's first answer, how to ask it again, and the errors of the estimate."""
-        channels = self.source.true_channels(portion.block, block)
+        channels = self.source.true_channels(portion, block)
         truth = true_estimate(self.source.recipe, channels, portion.snr_db, slice(portion.channels), self.device)
         estimate = truth if kind_of(estimator) == Kind.REFERENCE else self._estimate(estimator, slot)
         detection = Detection(self.detector, slot, estimate)

@@ -12,8 +12,8 @@ from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.scoring.goal import Goal
 from mimobench.scoring.measures import MEASURES
-from mimobench.scoring.measures.base import LLR_LIMIT, Answers, Feedback, Measure, SentBlocks, Shape, Words
-from mimobench.scoring.protocol import FIRST_RULE, RULE, Protocol
+from mimobench.scoring.measures.base import Answers, Feedback, Measure, SentBlocks, Shape, Words
+from mimobench.scoring.portions import Portion
 from mimobench.signal.qam import Qam
 
 PLACES = ("channel", "unit")
@@ -43,7 +43,6 @@ class Tally:
     words: Words | None = None  # None if the dataset's words do not fit the code
     per_user: bool = False
     by_vector: bool = False  # a row and a unit are one vector, where a single drop leaves no other spread
-    rule: int = RULE
 
     @property
     def measures(self) -> list[Measure]:
@@ -52,7 +51,7 @@ class Tally:
     def count(
         self,
         recipe: Recipe,
-        channels: range,
+        portion: Portion,
         block: dict[str, np.ndarray],
         decided: np.ndarray,
         llrs: np.ndarray | None = None,
@@ -60,8 +59,9 @@ class Tally:
         feedback: Feedback | None = None,
         estimate_errors: dict[str, np.ndarray] | None = None,
     ) -> np.ndarray:
-        """For the first `channels` of `block`. `uncertified` counts vectors, and `uncertified_errors` their errors."""
+        """`block` starts with the portion. `uncertified` counts vectors, and `uncertified_errors` their errors."""
         vectors = shape_of(recipe, self.by_vector).vectors
+        channels = portion.span
         count = len(channels)
 
         def in_rows(values: Any) -> Any:
@@ -73,10 +73,10 @@ class Tally:
             columns = {"channel": units // recipe.vectors, "unit": units}
         else:
             columns = {"channel": np.array(channels), "unit": block.get("drop", np.array(channels))[:count]}
-        if llrs is not None and self.rule == FIRST_RULE:
-            llrs = llrs.clip(-LLR_LIMIT, LLR_LIMIT)
         blocks = SentBlocks(recipe.transmitter, block["messages"][:count]) if recipe.slot else None
-        answers = Answers(decided, sent, Qam(recipe.qam), llrs, channels, self.words, feedback, blocks)
+        answers = Answers(
+            decided, sent, Qam(recipe.qam), llrs, channels, self.words, feedback, blocks, portion.llr_scale
+        )
         wrong = decided != sent
         for measure in self.measures:
             columns |= measure.count(answers)
@@ -95,16 +95,20 @@ class Tally:
 
 
 def word_channels(dataset: Dataset) -> int:
-    """A word is one slot, one block, or one drop where the drops have several matrices each and tile the blocks."""
-    if dataset.recipe.slot:
+    """A word is one slot, or one portion, or one drop where a bank's have several matrices and tile the portions.
+
+    The drops of a link that was made elsewhere say only what is independent, and have no bearing on its words.
+    """
+    recipe = dataset.recipe
+    if recipe.slot:
         return 1
-    block = min(dataset.recipe.block_channels, dataset.recipe.channels)
+    portion = min(recipe.portion_channels, recipe.channels)
     drops = dataset.drops()
     length = int((drops == drops[0]).sum())
-    if length == 1 or block % length:
-        return block
+    if recipe.description or length == 1 or portion % length:
+        return portion
     by_drop = drops[: len(drops) // length * length].reshape(-1, length)
-    return length if (by_drop == by_drop[:, :1]).all() else block
+    return length if (by_drop == by_drop[:, :1]).all() else portion
 
 
 def drops_of_a_word(dataset: Dataset) -> int:
@@ -115,21 +119,30 @@ def drops_of_a_word(dataset: Dataset) -> int:
     return 1 + int(np.count_nonzero(np.diff(words), axis=1).max())
 
 
-def tally_for(dataset: Dataset, goal: Goal, protocol: Protocol, per_user: bool = False) -> Tally:
-    words = _words_for(dataset, goal, protocol.llr_scale or 1.0) if goal.code_rate else None
-    return Tally(goal.measure.soft, words, per_user, dataset.has_one_drop(), protocol.rule)
+def word_facts(dataset: Dataset, tally: Tally) -> dict[str, int]:
+    """What a result's record says of the words on a flat set."""
+    recipe = dataset.recipe
+    if recipe.slot or not tally.words:
+        return {}
+    bits = tally.words.channels * recipe.vectors * Qam(recipe.qam).bits
+    return {"word_drops": drops_of_a_word(dataset), "word_bits": bits}
 
 
-def _words_for(dataset: Dataset, goal: Goal, llr_scale: float) -> Words | None:
+def tally_for(dataset: Dataset, goal: Goal, per_user: bool = False) -> Tally:
+    words = _words_for(dataset, goal) if goal.code_rate else None
+    return Tally(goal.measure.soft, words, per_user, dataset.has_one_drop())
+
+
+def _words_for(dataset: Dataset, goal: Goal) -> Words | None:
     """None if they do not fit the code, and the goal's measure can do without them."""
     assert goal.code_rate is not None
     channels = word_channels(dataset)
     if goal.on_slots:
-        return Words(goal.code_rate, channels, llr_scale)
+        return Words(goal.code_rate, channels)
     try:
         code_for(channels * dataset.recipe.vectors * Qam(dataset.recipe.qam).bits, goal.code_rate)
     except MimobenchError:
         if goal.measure.decodes:
             raise
         return None
-    return Words(goal.code_rate, channels, llr_scale)
+    return Words(goal.code_rate, channels)

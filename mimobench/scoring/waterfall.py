@@ -17,7 +17,6 @@ from mimobench.errors import MimobenchError
 from mimobench.progress import log
 from mimobench.running.subjects import Subject
 from mimobench.scoring.goal import Goal
-from mimobench.scoring.portions import portions_of
 from mimobench.scoring.request import Request
 from mimobench.scoring.schedule import PointPlan
 from mimobench.scoring.scorer import Scorer, under_protocol, with_estimator
@@ -123,8 +122,8 @@ def find_points(
 
         @cache
         def failures(snr_db: float) -> float:
-            portions = portions_of(recipe, snr_db, channels)
-            # One block tells a point that lies before the waterfall.
+            portions = job.portions(snr_db, channels)
+            # One portion tells a point that lies before the waterfall.
             for chosen in (portions[:1], portions):
                 (plan,) = job.counter.run([PointPlan(chosen)])
                 failed, trials = goal.measure.outcomes(job.counter.counts_of(plan), job.shape)
@@ -135,7 +134,7 @@ def find_points(
 
         return failures
 
-    described = scorer.describe(with_estimator(subject, request.protocol, dataset.recipe), dataset)
+    described = scorer.describe(with_estimator(subject, request.protocol, dataset.recipe), dataset, request)
     if under_protocol(request.protocol, described).declined:
         return dataset.recipe.snr_db
     if points := place_points(levels, probe):
@@ -148,10 +147,10 @@ def find_points(
 
 
 def _channels_to_see(share: float, dataset: Dataset, goal: Goal) -> int:
-    """Whole blocks, in which this share of the trials is at least one."""
+    """Whole portions, in which this share of the trials is at least one."""
     recipe = dataset.recipe
     trials = recipe.tx / word_channels(dataset) if goal.measure.decodes else recipe.tx * recipe.vectors
-    return math.ceil(1 / (share * trials * recipe.block_channels)) * recipe.block_channels
+    return math.ceil(1 / (share * trials * recipe.portion_channels)) * recipe.portion_channels
 
 
 def at_points(dataset: Dataset, points: Sequence[float], bank: Bank | None = None) -> Dataset:

@@ -50,6 +50,11 @@ def parse_snr(points: SnrList) -> tuple[float, ...]:
     >>> parse_snr("16:18,20:24:2")
     (16.0, 17.0, 18.0, 20.0, 22.0, 24.0)
     """
+    return tuple(sorted(snr_in_order(points)))
+
+
+def snr_in_order(points: SnrList) -> tuple[float, ...]:
+    """The distinct points, in the order in which they are given."""
     if isinstance(points, str):
         values = [value for part in points.split(",") for value in _expand(part.strip())]
     else:
@@ -58,7 +63,7 @@ def parse_snr(points: SnrList) -> tuple[float, ...]:
         raise MimobenchError(f"{len(values)} SNR points were given; give 1 to {MAX_POINTS}")
     if not all(abs(value) <= MAX_DECIBELS for value in values):
         raise MimobenchError(f"an SNR is out of range; keep each within +-{MAX_DECIBELS} dB")
-    return tuple(sorted({value + 0.0 for value in values}))
+    return tuple(dict.fromkeys(value + 0.0 for value in values))
 
 
 def _expand(part: str) -> list[float]:

@@ -95,7 +95,7 @@ def training_recipe(
             f"a receiver trains on whole slots, and {source} has none; name a set such as {DEFAULT_SLOT_SET}"
         )
     if base.slot and of_slots is False:
-        base = replace(base, slot=None, stages=tuple(stage for stage in base.stages if stage.on_flat_sets))
+        base = base.of_elements()
     layout = {key: parameters.pop(key) for key in SLOT_KEYS if key in parameters}
     fields |= slot_fields(base, None, layout, False, fields)
     bank = None if name in MODELS else open_bank(training_bank(name) or name)

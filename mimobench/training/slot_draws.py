@@ -1,6 +1,8 @@
 """Fresh training slots. Their seeds are digests, so no dataset shares them."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import torch
 from mimobench.contract.from_blocks import slot_of, true_estimate
 from mimobench.contract.scenario import Scenario, scenario_of
 from mimobench.data.bank import Bank
+from mimobench.data.correlations import Correlations, slots_to_measure
 from mimobench.data.held import HeldMatrices
 from mimobench.data.recipe import Recipe
 from mimobench.data.slot_blocks import send_slots
@@ -30,9 +33,17 @@ class SlotDraws:
     bank: Bank | None = None
     rows: np.ndarray | None = None
 
-    @property
+    @cached_property
     def scenario(self) -> Scenario:
-        return replace(scenario_of(self.recipe), snr_db=self.snr_db)
+        return replace(scenario_of(self.recipe, correlations=self._correlations()), snr_db=self.snr_db)
+
+    def _correlations(self) -> Correlations | None:
+        if self.bank is None or self.rows is None:
+            return None
+        size = self.recipe.transmitter.grid.data.shape
+        rows = self.rows[slots_to_measure(len(self.rows), math.prod(size) * self.recipe.rx * self.recipe.tx)]
+        windows = (self.bank.read_window(range(row, row + 1), *size)[0] for row in rows)
+        return Correlations.of(window[..., : self.recipe.tx] for window in windows)
 
     @property
     def stages(self) -> tuple[Any, ...]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from mimobench.contract.scenario import scenario_of
 from mimobench.data.cache import open_dataset
 from mimobench.data.catalogue import DEFAULT_SET, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
@@ -91,7 +92,9 @@ def tune_with(
         recipe = replace(recipe, snr_db=parse_snr(snr))
     channels = max(1, min(max_vectors // recipe.vectors, bank.shape[0] if bank else max_vectors))
     recipe = replace(recipe, seed=stream_seed(seed, "tuning"), channels=channels)
-    facts = cached_description(Describe(subject, recipe), scorer.pool.call).facts
+    facts = cached_description(
+        Describe(subject, recipe, scenario=scenario_of(recipe, goal.measure.soft)), scorer.pool.call
+    ).facts
     candidates = _candidates(subject, facts.tuning, facts.parameters)
     trials = list[Result]()
     request = Request(near_target=True, figure_only=True, mention_reuse=False, **goal.as_dict())

@@ -133,13 +133,8 @@ def _may_serve(weights: Weights, scenario: Scenario) -> bool:
 
 
 def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:
-    def weighty(low: float, high: float) -> float:
-        """Past the middle of a range, since weights for low SNRs leave an error floor at high ones."""
-        return (low + 2 * high) / 3
-
-    # With no SNR to go by, the highest range wins: that of uncoded transmission.
+    """The set's SNR points have no part in it, so that a point's figure does not depend on the others."""
     trained = weights.scenario
-    wanted = weighty(*scenario.snr_db) if scenario.snr_db else 1000
     theirs = model_parameters(trained)
     their_numbers = _numeric_parameters(trained)
     entry = index_entry(weights)
@@ -153,7 +148,8 @@ def _remoteness(weights: Weights, scenario: Scenario) -> tuple[float, ...]:
         sum(abs(their_numbers.get(name, value) - value) for name, value in _numeric_parameters(scenario).items()),
         abs(trained.power_spread_db - scenario.power_spread_db),
         abs(math.log(trained.tx / scenario.tx)),
-        abs(weighty(*weights.record["snr_db"]) - wanted),
+        # A code works at lower SNRs than uncoded transmission does.
+        sum(weights.record["snr_db"]) * (1 if scenario.coded else -1),
     )
 
 

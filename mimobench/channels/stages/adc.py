@@ -1,5 +1,6 @@
 """Coarse analogue-to-digital converters."""
 
+import math
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import ClassVar
@@ -10,6 +11,14 @@ from mimobench.options import option
 
 # For each number of bits, the step that distorts a Gaussian of unit variance least (Max 1960).
 STEPS = {1: 1.596, 2: 0.9957, 3: 0.5860, 4: 0.3352, 5: 0.1881, 6: 0.1041, 7: 0.0569, 8: 0.0308}
+
+
+def bussgang_gain(bits: int) -> float:
+    """E[x Q(x)] for a standard normal x. With the best step, one less this is the share of distortion."""
+    step = STEPS[bits]
+    half = 2 ** (bits - 1)
+    densities = (math.exp(-((step * threshold) ** 2) / 2) for threshold in range(1 - half, half))
+    return step * sum(densities) / math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)

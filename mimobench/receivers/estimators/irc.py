@@ -10,7 +10,7 @@ from mimobench.contract.detector import require_between
 from mimobench.contract.receiver import Estimator
 from mimobench.contract.scenario import Scenario
 from mimobench.contract.slot import Slot, channel_shape
-from mimobench.receivers.estimators.lmmse import MOST_WINDOW
+from mimobench.data.correlations import MOST_PRBS
 from mimobench.receivers.pilot_filter import PilotFilter
 from mimobench.receivers.unprepared import not_prepared
 
@@ -46,11 +46,12 @@ class InterferenceRejection(Estimator):
         summary="Linear MMSE, with the interference's covariance from the pilots' residuals",
         parameters={"window": "the PRBs that one estimate, and one covariance, draw on"},
     )
+    accepts = ("adc",)
 
     window: int = 4
 
     def __post_init__(self) -> None:
-        require_between(1, MOST_WINDOW, window=self.window)
+        require_between(1, MOST_PRBS, window=self.window)
         self._filter: PilotFilter | None = None
 
     def prepare(self, scenario: Scenario, device: str = "cpu") -> None:

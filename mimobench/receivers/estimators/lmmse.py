@@ -9,10 +9,9 @@ from mimobench.contract.detector import require_between
 from mimobench.contract.receiver import Estimator
 from mimobench.contract.scenario import Scenario
 from mimobench.contract.slot import Slot, channel_shape
+from mimobench.data.correlations import MOST_PRBS
 from mimobench.receivers.pilot_filter import PilotFilter
 from mimobench.receivers.unprepared import not_prepared
-
-MOST_WINDOW = 16
 
 
 class LinearMMSE(Estimator):
@@ -25,11 +24,12 @@ class LinearMMSE(Estimator):
         summary="Linear MMSE over time and frequency, with the model's mean covariance",
         parameters={"window": "the PRBs that one estimate draws on"},
     )
+    accepts = ("adc",)
 
     window: int = 8
 
     def __post_init__(self) -> None:
-        require_between(1, MOST_WINDOW, window=self.window)
+        require_between(1, MOST_PRBS, window=self.window)
         self._filter: PilotFilter | None = None
 
     def prepare(self, scenario: Scenario, device: str = "cpu") -> None:

@@ -10,9 +10,8 @@ _USUAL_SNR_DB = 15.0
 
 
 def joint_multiplications(scenario: Scenario, windows: list[Window], passes: int) -> float:
-    """For one data element of a slot that takes every pass, at the set's highest SNR. Decoding is not counted."""
-    snr_db = scenario.snr_db[1] if scenario.snr_db else _USUAL_SNR_DB
-    model = model_for(scenario, windows[0].seen.stop, noise_variance(snr_db, scenario.tx, 1 / scenario.rx))
+    """For one data element of a slot that takes every pass, at a usual SNR. Decoding is not counted."""
+    model = model_for(scenario, windows[0].seen.stop, noise_variance(_USUAL_SNR_DB, scenario.tx, 1 / scenario.rx))
     grid = transmitter_of(scenario).grid
     on_pilots = 1 + (constants.INTERFERED_PILOT_ROUNDS if model.interference else 0)
     first = (on_pilots + 1) * _fit(model, scenario.rx, constants.FIRST_STEPS)

@@ -28,6 +28,7 @@ class Joint(Receiver):
     """
 
     card = Card(
+        needs_decoder=True,
         summary="Channel estimation, interference rejection, EP and decoding in one loop",
         authors=("The mimobench authors",),
         differences="It is our own, and has no paper.",

@@ -16,7 +16,7 @@ from mimobench.contract.kinds import Kind
 from mimobench.contract.method import Method, accepted_by, is_built_in, kind_of, parameters_of
 from mimobench.contract.multiplications import AtLeast
 from mimobench.contract.receiver import Estimator, Receiver
-from mimobench.contract.scenario import Scenario, condition_flags, element_scenario, scenario_of
+from mimobench.contract.scenario import Scenario, condition_flags, element_scenario
 from mimobench.data.catalogue import DEFAULT_SLOT_SET, catalogue
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
@@ -44,9 +44,9 @@ class Chain(NamedTuple):
     def members(self) -> list[Method]:
         return [member for member in self if member is not None]
 
-    def prepare(self, recipe: Recipe, device: str = "cpu") -> None:
+    def prepare(self, scenario: Scenario, device: str = "cpu") -> None:
         for member in self.members:
-            member.prepare(scenario_for(member, recipe), device)
+            member.prepare(scenario_for(member, scenario), device)
 
 
 def instantiate(subject: Subject) -> Any:
@@ -61,16 +61,17 @@ def load_chain(subject: Subject) -> Chain:
     return Chain(method)
 
 
-def scenario_for(method: Method, recipe: Recipe) -> Scenario:
-    scenario = scenario_of(recipe)
+def scenario_for(method: Method, scenario: Scenario) -> Scenario:
     return element_scenario(scenario) if isinstance(method, Detector) else scenario
 
 
-def describe(subject: Subject, chain: Chain, recipe: Recipe | None, with_cost: bool = True) -> Description:
-    description = _describe_one(subject, chain.method, recipe, with_cost)
+def describe(
+    subject: Subject, chain: Chain, recipe: Recipe | None, scenario: Scenario | None, with_cost: bool = True
+) -> Description:
+    description = _describe_one(subject, chain.method, recipe, scenario, with_cost)
     if not (subject.estimator and chain.estimator):
         return description
-    ahead = _describe_one(subject.estimator, chain.estimator, recipe, with_cost)
+    ahead = _describe_one(subject.estimator, chain.estimator, recipe, scenario, with_cost)
     for name, path in ahead.files.items():
         if description.files.get(name, path) != path:
             raise MimobenchError(f"{subject.name} and its estimator each have a file {name}; rename one")
@@ -81,7 +82,9 @@ def describe(subject: Subject, chain: Chain, recipe: Recipe | None, with_cost: b
     return structs.replace(description, facts=facts, declined=declined, files=description.files | ahead.files)
 
 
-def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, with_cost: bool) -> Description:
+def _describe_one(
+    subject: Subject, method: Method, recipe: Recipe | None, scenario: Scenario | None, with_cost: bool
+) -> Description:
     sources = sorted({path for member in (method, *parts_of(method)) for path in source_files(member)})
     paths = parameter_paths(method)
     tuning = _tuning_of(method)
@@ -105,7 +108,7 @@ def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, with_
     )
     files = _named_files(list(paths.values())) | _own_sources(subject, sources)
     description = Description(facts=facts, torch_version=str(torch.__version__), files=files)
-    if recipe is None:
+    if recipe is None or scenario is None:
         return description
     if wrong_kind := _wrong_kind_of_set(method, recipe):
         return structs.replace(description, declined=wrong_kind)
@@ -114,7 +117,7 @@ def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, with_
         # A scenario does not tell the noise law, so `decline` cannot refuse one.
         if recipe.noise not in reference.noise_laws:
             return structs.replace(description, declined=f"it is no bound in {NOISES[recipe.noise].title} noise")
-    scenario = scenario_for(method, recipe)
+    scenario = scenario_for(method, scenario)
     try:
         declined = method.decline(scenario)
         facts = structs.replace(facts, weights=_weights_of(method, scenario))

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from mimobench.contract.devices import require_device
 from mimobench.contract.method import is_built_in
-from mimobench.contract.scenario import scenario_of
+from mimobench.contract.scenario import Scenario
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
 from mimobench.plugins.reads import files_under, is_file_state, reads
@@ -49,17 +49,17 @@ class Loader:
             for path, state in states.items()
         }
 
-    def describe(self, recipe: Recipe | None, device: str | None) -> Description:
+    def describe(self, recipe: Recipe | None, scenario: Scenario | None, device: str | None) -> Description:
         if device:
             require_device(device)
         # Each run begins here, and must not meet a detector that an earlier one prepared.
         _prepared.clear()
         with self.watching():
             chain = self._load()
-            description = describe(self._subject, chain, recipe)
-            if self._watched and self._file and recipe and not description.declined:
+            description = describe(self._subject, chain, recipe, scenario)
+            if self._watched and self._file and scenario and not description.declined:
                 # What it loads must be known before it is sent to a cluster or copied into an entry.
-                self._prepare(chain, description.facts.identity, recipe, device or "cpu")
+                self._prepare(chain, description.facts.identity, scenario, device or "cpu")
         states = self.reads()
         beside = {
             name: str(self._root / name)
@@ -68,28 +68,28 @@ class Loader:
         }
         return replace(description, files=beside | description.files, reads=states, root=str(self._root))
 
-    def prepared(self, identity: str, recipe: Recipe, device: str) -> Chain:
+    def prepared(self, identity: str, recipe: Recipe, scenario: Scenario, device: str) -> Chain:
         """The detector, ready for such data. It must be the one that had `identity` when the run began."""
-        key = self._key(identity, recipe, device)
+        key = self._key(identity, scenario, device)
         if key not in _prepared:
             _prepared.clear()
             require_device(device)
             with self.watching():
                 chain = self._load()
-                if describe(self._subject, chain, recipe, with_cost=False).facts.identity != identity:
+                if describe(self._subject, chain, recipe, scenario, with_cost=False).facts.identity != identity:
                     raise MimobenchError(
                         f"a worker has other code or weights for {self._subject.name} than this run began with; "
                         "install the same versions everywhere, and run it again"
                     )
-                self._prepare(chain, identity, recipe, device)
+                self._prepare(chain, identity, scenario, device)
         return _prepared[key]
 
-    def _prepare(self, chain: Chain, identity: str, recipe: Recipe, device: str) -> None:
-        chain.prepare(recipe, device)
-        _prepared[self._key(identity, recipe, device)] = chain
+    def _prepare(self, chain: Chain, identity: str, scenario: Scenario, device: str) -> None:
+        chain.prepare(scenario, device)
+        _prepared[self._key(identity, scenario, device)] = chain
 
-    def _key(self, identity: str, recipe: Recipe, device: str) -> Any:
-        return identity, *(member.pickled for member in self._subject.members), scenario_of(recipe), device
+    def _key(self, identity: str, scenario: Scenario, device: str) -> Any:
+        return identity, *(member.pickled for member in self._subject.members), scenario, device
 
     def _load(self) -> Chain:
         chain = load_chain(self._subject)

@@ -36,11 +36,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Words:
-    """How one user's bits are cut into words of the code, and what the decoder gets."""
+    """How one user's bits are cut into words of the code."""
 
     code_rate: float
     channels: int  # of one word
-    llr_scale: float = 1.0
 
 
 class Feedback(NamedTuple):
@@ -69,6 +68,7 @@ class Answers:
     words: Words | None
     feedback: Feedback | None = None  # the other fields are those of the first pass
     blocks: SentBlocks | None = None  # on slots, whose bits were coded before they were sent
+    llr_scale: float = 1.0  # what the LLRs are multiplied by ahead of the decoder
 
     @property
     def soft_values(self) -> np.ndarray:

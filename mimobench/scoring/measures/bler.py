@@ -27,7 +27,7 @@ def _in_groups(values: np.ndarray, answers: Answers, words: Words, count: int) -
 
 
 def _wrong_after_one_pass(answers: Answers, words: Words, count: int) -> np.ndarray:
-    by_word = np.moveaxis(_for_decoder(_in_groups(answers.evidence, answers, words, count), words.llr_scale), 2, 1)
+    by_word = np.moveaxis(_for_decoder(_in_groups(answers.evidence, answers, words, count), answers.llr_scale), 2, 1)
     wrong = wrong_words(by_word.reshape(count * by_word.shape[1], -1), words.code_rate, seed=answers.channels.start)
     return wrong.reshape(count, -1)
 
@@ -39,10 +39,10 @@ def _wrong_after_feedback(answers: Answers, words: Words, count: int) -> np.ndar
     def detect(groups: np.ndarray, prior: np.ndarray) -> np.ndarray:
         channels = (groups[:, None] * words.channels + np.arange(words.channels)).ravel()
         llrs = feedback.ask(channels, prior.reshape(len(channels), -1, *prior.shape[2:]))
-        return _for_decoder(llrs.reshape(prior.shape), words.llr_scale)
+        return _for_decoder(llrs.reshape(prior.shape), answers.llr_scale)
 
     sent = ScrambledWords(_in_groups(answers.qam.bits_of(answers.sent), answers, words, count), words.code_rate)
-    first = _for_decoder(_in_groups(answers.llrs, answers, words, count), words.llr_scale)
+    first = _for_decoder(_in_groups(answers.llrs, answers, words, count), answers.llr_scale)
     return sent.wrong(decode_with_feedback(first, detect, sent.decode, feedback.passes))
 
 
@@ -63,7 +63,7 @@ def decode_received(
 def _wrong_words(answers: Answers, words: Words, count: int) -> np.ndarray:
     """(count, users)."""
     if blocks := answers.blocks:
-        messages = decode_received(blocks.transmitter, answers.soft_values, words.llr_scale, answers.feedback)
+        messages = decode_received(blocks.transmitter, answers.soft_values, answers.llr_scale, answers.feedback)
         return (messages != blocks.messages).any(2)
     if answers.feedback:
         return _wrong_after_feedback(answers, words, count)

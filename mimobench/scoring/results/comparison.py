@@ -50,15 +50,13 @@ def remarks(group: Sequence[Curve]) -> list[str]:
     if drops := group[0].metadata.word_drops:
         spans = f"spans up to {drops} independent draws" if drops > 1 else "lies in one draw"
         lines.append(f"A word of the code {spans} of the channel.")
-        if not measure.decodes:
-            lines.append("The BLER is that of the LLRs as given; --measure bler fits a scale for them first.")
     for result in group:
         if result.metadata.bounded_measures and (bounded := list(filter(result.bounds, MEASURES.values()))):
             titles = " and the ".join(each.title for each in bounded)
             lines.append(f"{result.detector} bounds the {titles}, and no other measure.")
         if mistake := result.metadata.llr_mistake:
             lines.append(f"{result.detector} gave LLRs that {mistake}.")
-        elif measure.soft and min(point.ber_low for point in result.points) > 0.55:
+        elif measure.soft and min(point.ber_low or 0 for point in result.points) > 0.55:
             lines.append(
                 f"Most bits of {result.detector} are wrong, as with a flipped sign; run `mimobench check` on it."
             )

@@ -24,6 +24,7 @@ from mimobench.scoring.tally import ESTIMATE_ERRORS, PER_USER, shape_of
 from mimobench.signal.snr import snr_over_ebn0_db
 
 LEAST_RANKED_UNITS = 32
+_RAW_ERRORS = ("wrong_vectors", "symbol_errors", "bit_errors")
 
 
 class Provisional(StrEnum):
@@ -118,6 +119,8 @@ class Curve:
             "on these channels alone": record.by_vector,
             "its LLRs are in another convention": record.llr_mistake,
             f"a word spans {record.word_drops} drops": spans_drops,
+            f"words of {record.word_bits} bits": self._has_short_words,
+            "its estimator has the decoder": self.estimator and record.had_decoder,
             **dict.fromkeys(record.protocol.notes, True),
             "self-reported": record.self_reported,
             "flagged by the twin test": record.flagged,
@@ -125,14 +128,19 @@ class Curve:
         }
         return [text for text, applies in caveats.items() if text and applies]
 
+    @property
+    def _has_short_words(self) -> bool:
+        """Whether short drops, or too few channels, cut the words that its BLER counts."""
+        usual = self.recipe.portion_channels * self.recipe.vectors * self.shape.bits
+        return self.goal.measure.decodes and (self.metadata.word_bits or usual) < usual
+
     def _not_told(self, record: Record) -> list[str]:
         """For each stage that the detector could have been told of, and does not accept."""
-        if record.self_reported or record.detector.kind == Kind.REFERENCE:
+        # Behind an estimator, the converters' distortion is folded into the noise for it.
+        if record.self_reported or record.detector.kind == Kind.REFERENCE or self.estimator:
             return []
         stages = [stage for stage in self.recipe.stages if stage.told_as]
-        # Whitening against interference mixes the antennas, so that a detector can be told nothing of each one.
-        told = [] if self.estimator and self.recipe.other_users else record.detector.accepts
-        return [stage.if_not_told for stage in stages if stage.told_as not in told]
+        return [stage.if_not_told for stage in stages if stage.told_as not in record.detector.accepts]
 
     @property
     def is_bound(self) -> bool:
@@ -159,7 +167,17 @@ class Curve:
         """None if no LLRs were asked for."""
         if not self.goal.measure.soft:
             return None
-        return self.metadata.decoder_scale or DecoderScale(self.protocol.llr_scale or 1.0, None)
+        given = dict.fromkeys(self.recipe.snr_db, self.protocol.llr_scale or 1.0)
+        return self.metadata.decoder_scale or DecoderScale.of(given, None)
+
+    @property
+    def scale_at_target(self) -> float | None:
+        """The decoder's scale at the point that lies nearest to the crossing."""
+        if not (self.decoder_scale and self.counts):
+            return None
+        points = sorted(self.counts)
+        wanted = np.clip(self.crossing.snr_db if self.crossing else points[-1], points[0], points[-1])
+        return self.decoder_scale.at(min(points, key=lambda snr_db: abs(snr_db - wanted)))
 
     @property
     def can_be_run_again(self) -> bool:
@@ -207,7 +225,11 @@ class Curve:
     @cached_property
     def crossing(self) -> Crossing | None:
         """The SNR needed for `target`, as `snr_db`, `low` and `high`."""
-        return find_crossing(self.counts, self.goal, self.shape) if self.counts else None
+        return (
+            find_crossing(self.counts, self.goal, self.shape)
+            if self.counts and self._reports(self.goal.measure)
+            else None
+        )
 
     @cached_property
     def provisional(self) -> Provisional | None:
@@ -227,14 +249,19 @@ class Curve:
         left, right = map(grid.index, crossing.bracket)
         return None if right == left + 1 else Provisional.POINTS_APART
 
+    def _reports(self, measure: Measure) -> bool:
+        """Once a decoder has helped them, LLRs say nothing of the channel's error rates or of its achievable rate."""
+        return measure.decodes or not self.metadata.had_decoder
+
     def _point(self, snr_db: float, counts: np.ndarray) -> Point:
         shape = self.shape
         figures = dict[str, Any]()
         for measure in MEASURES.values():
             if set(measure.columns) <= set(counts.dtype.names or ()):
                 keys = (measure.name + end for end in ("", "_low", "_high"))
-                figures |= dict(zip(keys, measure.estimate(counts, shape) or [None] * 3, strict=True))
-                figures |= measure.details(counts, shape)
+                found = dict(zip(keys, measure.estimate(counts, shape) or [None] * 3, strict=True))
+                found |= measure.details(counts, shape)
+                figures |= found if self._reports(measure) else dict.fromkeys(found)
         vectors = len(counts) * shape.vectors
         if PER_USER in (counts.dtype.names or ()):
             figures["user_symbol_errors"] = counts[PER_USER].sum(0).tolist()
@@ -242,7 +269,10 @@ class Curve:
         if set(ESTIMATE_ERRORS) <= set(counts.dtype.names or ()):
             error, energy = (counts[name].sum(dtype=float) for name in ESTIMATE_ERRORS)
             figures["channel_nmse"] = float(error / energy) if energy > 0 else None
-        own = {name: int(counts[name].sum()) for name in ("wrong_vectors", "symbol_errors", "bit_errors")}
+        own: dict[str, Any] = {name: int(counts[name].sum()) for name in _RAW_ERRORS}
+        if self.metadata.had_decoder:
+            own = dict.fromkeys(own)
+            figures |= dict.fromkeys(figures.keys() & {"user_symbol_errors", "user_ser"})
         own |= {name + end: figures.pop(name + end) for name in ("ser", "ber") for end in ("", "_low", "_high")}
         symbols = vectors * shape.users
         recipe = self.recipe
@@ -256,5 +286,5 @@ class Curve:
                 figures |= {"proved_wrong_vectors": wrong, "proved_symbol_errors": fewest}
             own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.least_squares_is_ml}
         ebn0_db = round(snr_db - snr_over_ebn0_db(recipe.rx, recipe.tx, shape.bits * (self.goal.code_rate or 1)), 4)
-        sizes = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
-        return Point(self.dataset, self.detector, snr_db, **sizes, **own, ebn0_db=ebn0_db, figures=figures)  # type: ignore[arg-type]
+        sizes: dict[str, Any] = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
+        return Point(self.dataset, self.detector, snr_db, **sizes, **own, ebn0_db=ebn0_db, figures=figures)

@@ -112,7 +112,8 @@ def _require_possible(result: Result) -> None:
     recipe = result.recipe
     shape = result.shape
     measure = result.goal.measure
-    if result.decoder_scale and not 0 < result.decoder_scale.value < math.inf:
+    scale = result.decoder_scale
+    if scale and not all(0 < scale.at(snr_db) < math.inf for snr_db in result.counts):
         raise ValueError("its LLR scale is impossible")
     for snr_db, counts in result.counts.items():
         wrong, symbols, bits = (

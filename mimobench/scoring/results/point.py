@@ -11,6 +11,7 @@ class Point:
     """One SNR point. With no errors, `ser` is 0 and `ser_high` is the figure to quote.
 
     `figures` has the keys of the measures that ask for LLRs, such as `rate` and `bler`. They are attributes too.
+    Where a decoder has helped the LLRs, the BLER is the only error rate, and the others are None.
     """
 
     dataset: str
@@ -18,16 +19,16 @@ class Point:
     snr_db: float
     channels: int
     vectors: int
-    wrong_vectors: int
+    wrong_vectors: int | None
     symbols: int
-    symbol_errors: int
-    ser: float
-    ser_low: float
-    ser_high: float
-    bit_errors: int
-    ber: float
-    ber_low: float
-    ber_high: float
+    symbol_errors: int | None
+    ser: float | None
+    ser_low: float | None
+    ser_high: float | None
+    bit_errors: int | None
+    ber: float | None
+    ber_low: float | None
+    ber_high: float | None
     certified_vectors: int | None = None
     is_ml: bool | None = None  # whether the exact ML rate must lie within the interval
     ebn0_db: float | None = None

@@ -1,32 +1,44 @@
 """A result's metadata: how its counts were obtained. No other module knows the keys under which it is stored."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, Self
 
 import msgspec
 from msgspec import Struct, field, structs
 
+from mimobench.contract.kinds import Role
 from mimobench.data.catalogue import frozen_set_with, is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
 from mimobench.plugins.facts import DetectorFacts
 from mimobench.scoring.goal import Goal
-from mimobench.scoring.measures import measure_named
-from mimobench.scoring.protocol import FIRST_RULE, Protocol
+from mimobench.scoring.protocol import Protocol
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+# How LLRs are scored. Rule 1 clipped them first and fitted no scale, and rule 2 fitted one scale for a whole curve.
+RULE = 3
 # Every other key stays out of the stored form while it is unset.
 _ALWAYS_STORED = ("command", "certifies", "hard_llrs", "by_vector")
-# So do these facts of a detector.
+# These facts of a detector stay out of the stored form while they have their defaults.
 _LATER_FACTS = ("role", "estimator", "channel_multiplications")
 
 
-@dataclass(frozen=True)
-class DecoderScale:
+class DecoderScale(Struct, frozen=True):
     """What the LLRs were multiplied by ahead of the decoder."""
 
-    value: float
+    by_snr: dict[str, float]
     fitted_on: str | None  # None if it was not fitted
+
+    @classmethod
+    def of(cls, by_snr: Mapping[float, float], fitted_on: str | None) -> Self:
+        return cls({repr(float(snr_db)): scale for snr_db, scale in by_snr.items()}, fitted_on)
+
+    def at(self, snr_db: float) -> float:
+        return self.by_snr[repr(float(snr_db))]
+
+    @property
+    def are_all_one(self) -> bool:
+        return set(self.by_snr.values()) == {1}
 
 
 class DatasetFacts(Struct, frozen=True, kw_only=True):
@@ -67,7 +79,10 @@ class Record(Struct, frozen=True, kw_only=True):
     hard_llrs: bool = False  # whether decisions stood in for LLRs
     llr_mistake: str | None = None  # what is wrong with its LLRs' convention
     decoder_scale: DecoderScale | None = None  # if one was fitted
+    rule: int | None = None  # by which its LLRs were scored, from rule 2 on
+    had_decoder: bool = False  # whether a decoder helped its LLRs, which then count by their BLER alone
     word_drops: int | None = None  # the most independent channels that a word spans
+    word_bits: int | None = None  # the coded bits of a word, on a flat set
     by_vector: bool = False  # whether a row is a vector, since the dataset has one drop
     true_noise_law: bool = False  # whether a reference curve was told it, which release 0.1 did not
     bounded_measures: list[str] = field(default_factory=list)  # of a reference curve that does not bound them all
@@ -84,13 +99,22 @@ class Record(Struct, frozen=True, kw_only=True):
             target_ser=dataset.target_ser,
             recipe=dataset.recipe.as_dict(),
         )
+        others["rule"] = RULE if goal.measure.soft else None
         return cls(dataset=facts, detector=detector, goal=GoalFacts(**goal.as_dict()), protocol=protocol, **others)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         """From the stored form of any version. Raises ValueError if that is malformed."""
-        # Version 2 has no rule, and the protocol's keys stand among the others in all versions.
-        upgraded = stored | {"protocol": {"rule": FIRST_RULE} | stored}
+        # The protocol's keys stand among the others.
+        upgraded = stored | {"protocol": stored}
+        if "value" in (scale := stored.get("decoder_scale") or {}):
+            # Version 3 has one scale for all points.
+            by_snr = dict.fromkeys(stored["dataset"]["recipe"]["snr_db"], scale["value"])
+            upgraded["decoder_scale"] = msgspec.to_builtins(DecoderScale.of(by_snr, scale["fitted_on"]))
+        card = stored["detector"].get("card") or {}
+        if stored["detector"].get("role") == Role.RECEIVER and "needs_decoder" not in card:
+            # Version 3 does not say whether a receiver called the decoder, so it did unless its card forbade that.
+            upgraded["had_decoder"] = not card.get("one_pass")
         if not stored.get("goal"):
             # Version 1 knew only the symbol error rate.
             upgraded["goal"] = {"measure": "ser", "target": stored["dataset"]["target_ser"]}
@@ -112,21 +136,17 @@ class Record(Struct, frozen=True, kw_only=True):
         stored = {name: value for name, value in values.items() if value or name in _ALWAYS_STORED}
         if self.flagged is not None:
             stored["flagged"] = self.flagged
-        if self._has_new_rule:
-            stored["rule"] = self.protocol.rule
         return stored | {"csi_aware": False} | self.protocol.flags
 
     @property
-    def _has_new_rule(self) -> bool:
-        return self.protocol.rule != FIRST_RULE and measure_named(self.goal.measure).soft
-
-    @property
     def format_version(self) -> int:
-        """A file gets version 3 only if it uses something that version 2 lacks."""
+        """A file gets a version only if it uses something that the one before lacks."""
+        if self.rule == RULE or self.decoder_scale or self.had_decoder:
+            return 4
         new_options = self.protocol.flags.keys() - {"csi_aware"}
         new_recipe = Recipe.from_dict(self.dataset.recipe).format_version > 1
         new_findings = self.proves_errors or self.bounded_measures
-        return 3 if self._has_new_rule or new_options or new_recipe or new_findings else 2
+        return 3 if self.rule or new_options or new_recipe or new_findings else 2
 
     def changed(self, **changes: Any) -> Self:
         return structs.replace(self, **changes)

@@ -25,8 +25,8 @@ class Result(Curve):
             "snr_at_target_high": high,
             **self.goal.as_dict(),
             "target_ser": self.target if self.measure == "ser" else None,
-            "decoder_llr_scale": self.decoder_scale and self.decoder_scale.value,
             "word_drops": self.metadata.word_drops,
+            "word_bits": self.metadata.word_bits,
             "provisional": self.provisional and str(self.provisional),
             "label": self.label,
             "weights": self.weights.get("name"),
@@ -36,7 +36,13 @@ class Result(Curve):
             "passes": self.passes,
             "estimator": self.estimator,
         }
-        return [point.as_dict() | common | {"channel_nmse": point.figures.get("channel_nmse")} for point in self.points]
+        scale = self.decoder_scale
+        return [
+            point.as_dict()
+            | common
+            | {"decoder_llr_scale": scale and scale.at(point.snr_db), "channel_nmse": point.figures.get("channel_nmse")}
+            for point in self.points
+        ]
 
     def _repr_html_(self) -> str:
         return as_html([self])
