@@ -16,16 +16,16 @@ import tempfile
 import threading
 import tomllib
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import platformdirs
-import psutil
 
 from mimobench.errors import MimobenchError
+from mimobench.machine import is_running
 from mimobench.progress import log
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -89,7 +89,16 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def refuse_overwrite(path: Path, force: bool) -> None:
+def refuse_overwrite(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
+    """Not even `force` replaces one of a command's `inputs`, or a folder that holds one.
+
+    An input is a path or has one as `path`. Anything else, such as the name of a frozen set, is passed over.
+    """
+    names = [getattr(given, "path", given) for given in inputs if path.exists()]
+    for source in (local_path(name) for name in names if isinstance(name, str | os.PathLike)):
+        # Unlike Path.exists, this never raises on a name that is no path.
+        if os.path.exists(source) and any(map(path.samefile, (source, *source.resolve().parents))):  # noqa: PTH110
+            raise MimobenchError(f"{path} would replace its own source, {source}; choose another name with -o")
     if path.exists() and not force:
         raise MimobenchError(f"{path} exists; choose another name, or pass --force to replace it")
 
@@ -170,18 +179,20 @@ def deferring_interrupts() -> Iterator[Callable[[], None]]:
 @contextmanager
 def file_lock(path: Path) -> Iterator[None]:
     """Files are renamed into place, so they stay whole on a file system without locks, which does without."""
-    from filelock import FileLock
+    from filelock import FileLock, SoftFileLock
 
     # A failure to lock looks like a wait for someone else, except on a file that nobody else knows.
     probe = path.with_name(f".{socket.gethostname()}-{os.getpid()}.lock")
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             try:
-                with FileLock(probe, timeout=0):
+                with (trial := FileLock(probe, timeout=0)):
                     pass
             finally:
                 probe.unlink(missing_ok=True)
-            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
+            # Without flock, filelock falls back on a marker file, which outlives a holder that is killed.
+            if not isinstance(trial, SoftFileLock):
+                stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
         yield
 
 
@@ -206,7 +217,7 @@ def _remove_abandoned(folder: Path, prefix: str) -> None:
     """A killed process cannot clean up, so the next writer of the same name does."""
     for partial in folder.glob(glob.escape(prefix) + "*.partial"):
         owner = partial.name.removeprefix(prefix).split("-")[0]
-        if owner.isdigit() and not psutil.pid_exists(int(owner)):
+        if owner.isdigit() and not is_running(int(owner)):
             remove(partial)
 
 
@@ -256,6 +267,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except RecursionError:
+        raise MimobenchError(f"{path} is not valid TOML: its brackets are nested too deeply; mend them") from None
     except tomllib.TOMLDecodeError as error:
         remedies = {
             "\u201c": "use straight quotes, not curly ones",

@@ -37,3 +37,14 @@ def _limits(controller: str, *files: str) -> Iterator[list[int]]:
                     ]
                     if (numbers := list(map(int, words))) and min(numbers) > 0:
                         yield numbers
+
+
+def is_running(process: int | psutil.Process) -> bool:
+    """A zombie has ended, although its parent has not collected it yet."""
+    try:
+        found = psutil.Process(process) if isinstance(process, int) else process
+        return bool(found.is_running() and found.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True

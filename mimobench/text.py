@@ -33,8 +33,10 @@ def amount(value: float | None) -> str:
     return f"{value / 1000**power:.3g} {' kMGT'[power]}".strip()
 
 
-def multiplications(value: float | None, basis: str | None) -> str:
-    return f"over {amount(value)} (incomplete)" if basis == "incomplete" else amount(value)
+def multiplications(value: float | None, basis: str | None, uncounted: str | None = None) -> str:
+    if basis != "incomplete":
+        return amount(value)
+    return f"over {amount(value)} (incomplete{f': {uncounted}' if uncounted else ''})"
 
 
 def ratio(value: float | None) -> str:

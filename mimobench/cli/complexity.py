@@ -40,12 +40,28 @@ def command(sizes: str, as_json: bool, **arguments: Any) -> None:
     if arguments["soft"] and not on_slots:
         times["soft_ms"] = "LLRs, ms"
     parts = {} if on_slots else {"channel_multiplications": "A channel", "vector_multiplications": "A vector"}
-    table = [["Detector", "Size", "Multiplications", *parts.values(), *times.values(), "Speed / mmse", "Compiled"]]
+    table = [
+        [
+            "Detector",
+            "Size",
+            "Multiplications",
+            *parts.values(),
+            "Parameters",
+            *times.values(),
+            "Speed / mmse",
+            "Compiled",
+        ]
+    ]
     for row in rows:
-        figures = [amount(row.get(key)) for key in parts] + [ratio(row.get(key)) for key in (*times, "speed")]
+        figures = [amount(row.get(key)) for key in (*parts, "parameters")] + [
+            ratio(row.get(key)) for key in (*times, "speed")
+        ]
         count = multiplications(row.get("multiplications"), row.get("multiplications_basis"))
         table.append([_label(row), f"{row['rx']}x{row['tx']}", count, *figures, "yes" if row.get("compiled") else ""])
     notes = dict.fromkeys(f"{row['detector']} is not timed: {row['note']}" for row in rows if "note" in row)
+    notes |= dict.fromkeys(
+        f"The count of {_label(row)} leaves out {row['uncounted']}." for row in rows if row.get("uncounted")
+    )
     click.echo("\n".join([aligned(table, left=2), *notes, _BASIS]))
 
 

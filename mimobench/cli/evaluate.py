@@ -58,7 +58,7 @@ def command(detector: tuple[str, ...], as_json: bool, plot: str | None, **argume
     from mimobench.scoring.evaluate import evaluate
 
     if plot:
-        plotting.require_plottable(local_path(plot), arguments["force"])
+        plotting.require_plottable(local_path(plot), arguments["force"], [arguments["dataset"]])
     try:
         results = evaluate(list(detector), **arguments)
     except Exception as error:

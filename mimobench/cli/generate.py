@@ -9,7 +9,7 @@ from mimobench.cli import options
 @click.argument("name", required=False)
 @options.channel_model
 @click.option("--snr", metavar="LIST", help="SNR points in dB, such as 10:18:1 (the end is included) or 14,16.")
-@click.option("--ebn0", metavar="LIST", help="The points as uncoded Eb/N0 in dB, in place of --snr.")
+@click.option("--ebn0", metavar="LIST", help="The points as Eb/N0 in dB, in place of --snr. Uncoded, but on slots.")
 @click.option("--channels", type=int, help="Channel matrices.")
 @click.option("--vectors", type=int, help="Received vectors on each channel.")
 @click.option("--seed", type=int)

@@ -5,12 +5,6 @@ import click
 from mimobench.cli import options
 
 
-def _index_or_all(context: click.Context, parameter: click.Parameter, text: str) -> int | str:
-    if text != "all" and not text.isdecimal():
-        raise click.BadParameter(f"give an index counted from 0, or all, not '{text}'.")
-    return text if text == "all" else int(text)
-
-
 @click.command("import")
 @click.argument("source", metavar="FILE...", nargs=-1, required=True)
 @click.option("--show", is_flag=True, help="List the file's variables, and suggest a command.")
@@ -20,12 +14,8 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
     metavar="LIST",
     help="Its axes as --show lists them, from rx, user, drop, path, subcarrier, snapshot, part.",
 )
-@click.option(
-    "--subcarrier", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
-)
-@click.option(
-    "--snapshot", default="0", show_default=True, metavar="K|all", callback=_index_or_all, help="Counted from 0."
-)
+@click.option("--subcarrier", metavar="K|FIRST:LAST|all", help="Counted from 0.  [default: the first that is not dead]")
+@click.option("--snapshot", metavar="K|FIRST:LAST|all", help="Counted from 0.  [default: 0]")
 @click.option("--keep-grid", is_flag=True, help="Keep all snapshots and subcarriers as time and frequency axes.")
 @click.option("--spacing", type=float, metavar="MHZ", help="Between subcarriers, for --keep-grid.")
 @click.option("--symbol-time", type=float, metavar="MICROSECONDS", help="Between snapshots, for --keep-grid.")
@@ -34,10 +24,9 @@ def _index_or_all(context: click.Context, parameter: click.Parameter, text: str)
 @click.option("--join", metavar="drop|user", help="What several files are. By default users, if each holds one.")
 @click.option(
     "--normalize",
-    default="user",
-    show_default=True,
     metavar="user|band|matrix|none",
-    help="What gets unit power. With several subcarriers or snapshots, user removes their fading and band keeps it.",
+    help="What gets unit power. With several subcarriers or snapshots, user removes their fading and band keeps it.  "
+    "[default: band]",
 )
 @click.option(
     "--skip-bad",

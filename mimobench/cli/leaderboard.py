@@ -12,6 +12,7 @@ from mimobench.cli import options
 @click.option(
     "--published/--no-published", default=True, help="Whether to include the results that come with mimobench."
 )
+@click.option("--all", "all_boards", is_flag=True, help="Make every published board, not only those that PATH is on.")
 @click.option("--check", is_flag=True, help="Write nothing; fail if the tables in DIR differ from the results.")
 @click.option("--repository", metavar="URL", help="The public repository that the site links to, if there is one.")
 @options.force

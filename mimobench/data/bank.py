@@ -120,14 +120,14 @@ def size_in_words(bank: Bank) -> str:
 
 def grid_from_options(symbols: int, subcarriers: int, symbol_time: float | None, spacing: float | None) -> Grid:
     """`symbol_time` is in microseconds and `spacing` in MHz. Only an axis of length 1 may go without."""
-    for flag, step, count, most, unit in (
-        ("--symbol-time", symbol_time, symbols, 1e6, "microseconds between symbols or snapshots"),
-        ("--spacing", spacing, subcarriers, 1e3, "MHz between subcarriers"),
+    for flag, step, count, least, most, unit in (
+        ("--symbol-time", symbol_time, symbols, 0.5, 1e6, "microseconds between symbols or snapshots"),
+        ("--spacing", spacing, subcarriers, 1e-4, 1e3, "MHz between subcarriers"),
     ):
         if step is None and count > 1:
             raise MimobenchError(f"a bank with a grid needs the {unit}; add {flag}")
-        if step is not None and not 0 < step <= most:
-            raise MimobenchError(f"{flag} {step} is impossible; give the {unit}, above 0 and up to {most:,.0f}")
+        if step is not None and not least <= step <= most:
+            raise MimobenchError(f"{flag} {step} is impossible; give the {unit}, from {least:g} to {most:,.0f}")
     symbol_seconds = symbol_time / 1e6 if symbol_time else NARROWBAND.symbol_seconds
     return Grid(symbols, subcarriers, symbol_seconds, spacing * 1e6 if spacing else NARROWBAND.spacing_hz)
 

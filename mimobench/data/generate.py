@@ -16,8 +16,7 @@ from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, local_path, refuse_overwrite
 from mimobench.options import flag_of
 from mimobench.progress import log
-from mimobench.signal.qam import Qam
-from mimobench.signal.snr import SnrList, parse_snr, snr_over_ebn0_db
+from mimobench.signal.snr import SnrList, parse_snr
 from mimobench.slots.settings import SLOT_KEYS, SlotSettings
 
 _FIRST_SLOTS = Recipe(rx=16, tx=8, slot=SlotSettings())
@@ -73,9 +72,13 @@ def generate(
     if output is None:
         raise MimobenchError("a dataset of your own needs a file; add -o FILE.h5, FILE.zarr or FILE.mat")
     path = local_path(output)
-    refuse_overwrite(path, force)
-    if bank and path.exists() and path.samefile(bank.path):
-        raise MimobenchError(f"the dataset would replace its own bank, {path}; choose another name with -o")
+    refuse_overwrite(path, force, [bank])
+    if bank and recipe.slot and bank.grid is None:
+        log.warning(
+            "Note: the bank %s has no axes of time and frequency, so each channel holds for a whole slot; "
+            "`mimobench import --keep-grid` keeps them.",
+            bank.name,
+        )
     write_recipe(recipe, path, f"unofficial-{path.stem}" if is_frozen_name(path.stem) else path.stem, bank, jobs)
     dataset = Dataset(path)
     if dataset.test_channels_of:
@@ -103,12 +106,13 @@ def own_recipe(name: str | None, arguments: dict[str, Any]) -> tuple[Recipe, Ban
         return None
     recipe, bank = _changed(base, channel, parameters, changes)
     recipe = recipe.with_stages(stages)
+    recipe.require_plausible()
     if bank and recipe.slot:
         recipe = replace(recipe, bank_power=slot_power_of(bank, recipe))
     if ebn0 is not None:
         if "snr_db" in changes:
             raise MimobenchError("--snr and --ebn0 both give the points; keep one")
-        offset = snr_over_ebn0_db(recipe.rx, recipe.tx, Qam(recipe.qam).bits)
+        offset = recipe.snr_over_ebn0_db()
         recipe = replace(recipe, snr_db=tuple(round(point + offset, 4) for point in parse_snr(ebn0)))
     return recipe, bank
 

@@ -14,6 +14,7 @@ _SAMPLE = 1 << 17
 # Short of the factor of two between a real and a complex variance.
 _CONTRADICTING = 1.6
 _OFF_THE_POINT = 1e-3
+_MOST_PAIRED = 32  # vectors of a channel
 
 
 def as_array(name: str, values: Any, dtype: Any = None) -> np.ndarray:
@@ -105,23 +106,34 @@ def _require_noise_var(y: np.ndarray, H: np.ndarray, x: np.ndarray, stated: floa
         raise MimobenchError(f"{cause}; give the variance of one complex entry of the noise, at the scale of y")
     if residual < limit * stated:
         return
-    if trusted or _is_quantised(y) or _noise_at_least(y, x, residual) < limit * stated:
+    if trusted or _is_quantised(y) or _noise_without_errors_in_H(y - x @ H.mT, x) < limit * stated:
         log.warning("Note: %s. Detectors are not told of the rest, such as an estimate's error or an ADC's.", cause)
         return
     raise MimobenchError(
-        f"{cause}, which no error in H accounts for; give the variance of one complex entry, not of a real part, "
-        "or pass --trust-noise-var if the rest is interference or distortion"
+        f"{cause}, which no error in H is seen to account for; give the variance of one complex entry, not of a real "
+        "part, or pass --trust-noise-var if the rest is interference or distortion"
     )
 
 
-def _noise_at_least(y: np.ndarray, x: np.ndarray, residual: float) -> float:
-    """What is left of the residual once any error in H is allowed for."""
-    vectors, users = x.shape[1:]
-    if vectors < 2 * users:
-        # Too few vectors to fit H anew. An estimate from one pilot adds the noise again for each user.
-        return residual / (1 + users)
-    unexplained = y - x @ (np.linalg.pinv(x) @ y)
-    return _power(unexplained) * vectors / (vectors - users)
+def _noise_without_errors_in_H(residuals: np.ndarray, x: np.ndarray) -> float:
+    """The variance that is left once any error in H is allowed for, or infinity if the data cannot tell."""
+    channels, vectors, users = x.shape
+    if vectors >= 2 * users:
+        unexplained = residuals - x @ (np.linalg.pinv(x) @ residuals)
+        return _power(unexplained) * vectors / (vectors - users)
+    # Too few vectors to fit H anew. But its error gives a channel's residuals the covariance a X X^H + noise I.
+    x, residuals = x[:, :_MOST_PAIRED], residuals[:, :_MOST_PAIRED]
+    grams = x @ x.conj().mT
+    terms = np.stack([grams, np.broadcast_to(np.eye(x.shape[1]), grams.shape)], 1).reshape(channels, 2, -1)
+    covariances = (residuals @ residuals.conj().mT).reshape(channels, -1, 1) / residuals.shape[2]
+    normal = (terms.conj() @ terms.mT).real
+    moments = (terms.conj() @ covariances).real
+    if channels < 2 or np.linalg.cond(normal.sum(0)) > 1e9:
+        return np.inf
+    inverse = np.linalg.inv(normal.sum(0))
+    fit = inverse @ moments.sum(0)
+    standard_error = np.linalg.norm((inverse @ (moments - normal @ fit))[:, 1])
+    return float(fit[1, 0] + standard_error)
 
 
 def _is_quantised(y: np.ndarray) -> bool:

@@ -12,6 +12,7 @@ from mimobench.data.catalogue import is_frozen_name
 from mimobench.data.dataset import Dataset
 from mimobench.data.layout import channel_axis
 from mimobench.data.link_checks import as_array, require_consistent, symbol_indices
+from mimobench.data.link_drops import drops_of
 from mimobench.data.recipe import Recipe
 from mimobench.data.writing import write_blocks
 from mimobench.errors import MimobenchError
@@ -44,8 +45,9 @@ def write_dataset(
     may be left out. The symbols are the complex points of unit mean energy, or our indices counted from 0.
     `description` says what the link is, and stands in every caption.
 
-    The SNRs follow from H and `noise_var`, unless `snr_db` names them. Channels that are not independent must have
-    the same number in `drop` (channels). `trust_noise_var` accepts residuals far above `noise_var`.
+    The SNRs follow from H and `noise_var`, unless `snr_db` names them. Channels with the same number in `drop`
+    (channels) count as one in intervals. So do equal matrices, and without `drop`, neighbours that are much alike.
+    `trust_noise_var` accepts residuals far above `noise_var`.
     """
     target = local_path(path)
     refuse_overwrite(target, force)
@@ -120,19 +122,18 @@ def _checked_arrays(y: Any, H: Any, symbols: Any, noise_var: Any, drop: Any) -> 
             "with one noise_var for each point"
         )
     arrays["y"] = arrays["y"].reshape(wanted)
-    arrays["drop"] = _drops(drop, channels)
+    arrays["drop"] = _drops(drop, arrays["H"])
     return arrays, variances.astype(float).ravel()
 
 
-def _drops(drop: Any, channels: int) -> np.ndarray:
-    if drop is None:
-        return np.arange(channels, dtype="<i4")
-    numbers = as_array("drop", drop).ravel()
-    if len(numbers) != channels:
+def _drops(drop: Any, H: np.ndarray) -> np.ndarray:
+    channels = len(H)
+    numbers = None if drop is None else as_array("drop", drop).ravel()
+    if numbers is not None and len(numbers) != channels:
         raise MimobenchError(
             f"drop has {len(numbers):,} entries; give one number for each of the {channels:,} channels"
         )
-    return np.unique(numbers, return_inverse=True)[1].astype("<i4")
+    return drops_of(H, numbers)
 
 
 def _snr_points(ratios: np.ndarray, stated: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mimobench.channels.models import PARAMETERS, ChannelModel, model_for
+from mimobench.channels.models.ray_model import RayModel
 from mimobench.channels.noises import NOISES
 from mimobench.channels.power_spread import require_spread
 from mimobench.channels.stages import require_stage_fits, stage_fields, stage_values, stages_from
@@ -15,7 +16,8 @@ from mimobench.data.layout import CORE, DROP, OTHERS_CHANNELS, SLOT_CHANNELS, SL
 from mimobench.data.slot_limits import require_slot_size, slots_in_a_block
 from mimobench.errors import MimobenchError, unknown_name
 from mimobench.signal.qam import Qam, parse_order
-from mimobench.signal.snr import noise_variance, parse_snr
+from mimobench.signal.snr import noise_variance, parse_snr, snr_over_ebn0_db
+from mimobench.slots.numerology import SPACING_HZ
 from mimobench.slots.settings import SLOT_KEYS, SlotSettings
 from mimobench.slots.transmitter import Transmitter, transmitter_for
 
@@ -103,6 +105,16 @@ class Recipe:
     def with_stages(self, values: dict[str, Any]) -> Self:
         """A copy in which these keys of stages are changed or added."""
         return replace(self, stages=stages_from(stage_values(self.stages) | values))
+
+    def require_plausible(self) -> None:
+        """For a new recipe. A stored one opens whatever it holds."""
+        if isinstance(model := self.model, RayModel):
+            model.require_plausible(SPACING_HZ if self.slot else None)
+
+    def snr_over_ebn0_db(self, code_rate: float | None = None) -> float:
+        """Eb is the energy of a message bit: under a slot's own code, or else under one of `code_rate`, or none."""
+        rate = self.transmitter.code_rate if self.slot else code_rate or 1
+        return snr_over_ebn0_db(self.rx, self.tx, Qam(self.qam).bits * rate)
 
     def of_elements(self) -> Self:
         """The flat channels that a detector meets on the data elements of these slots."""

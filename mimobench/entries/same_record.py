@@ -9,7 +9,8 @@ from mimobench.plugins.facts import DetectorFacts
 from mimobench.scoring.results.result import Result
 
 # What decides a row's rank, its label or its cost. A card's prose may be mended later, and is not held to.
-_OF_THE_DETECTOR = ("qualifier", "trainable", "multiplications", "multiplications_basis")
+_OF_THE_DETECTOR = ("qualifier", "trainable")
+_OF_THE_COST = ("multiplications", "multiplications_basis")
 _OF_THE_CARD = ("authors", "needs_noise_var", "randomised", "one_pass", "needs_decoder")
 _OF_THE_WEIGHTS = ("count", "vectors", "trained_on", "trained_for", "study")
 _OF_THE_RUN = ("certifies", "hard_llrs", "by_vector", "llr_mistake", "had_decoder")
@@ -55,8 +56,11 @@ def _facts(stored: Result, fresh: Result, whole: list[float]) -> Iterator[tuple[
     if then.first_release:
         # It recorded less, and counted multiplications by another rule.
         return
-    for key in _OF_THE_DETECTOR:
+    # A record that has no cost claims none.
+    for key in (*_OF_THE_DETECTOR, *(_OF_THE_COST if then.detector.multiplications else ())):
         yield key, getattr(then.detector, key), getattr(now.detector, key)
+    if then.detector.held_parameters:
+        yield "its parameters", then.detector.parameter_count, now.detector.parameter_count
     if then.detector.channel_multiplications is not None:
         yield "channel_multiplications", then.detector.channel_multiplications, now.detector.channel_multiplications
     # A detector may since have learned to take a prior, which it is not given in one pass. With more, it would decline.

@@ -21,6 +21,7 @@ from mimobench.experiments.section import Section, Text
 from mimobench.options import argument_of
 from mimobench.plugins.spec import Spec
 from mimobench.plugins.sweeps import require_sweep_size
+from mimobench.report.quantities import require_effect
 from mimobench.scoring.waterfall import is_auto
 from mimobench.slots.settings import SlotSettings
 
@@ -47,6 +48,7 @@ class PlannedSet(Dataset):
         self.recipe = recipe
         self.bank = bank
         self.auto = auto  # whether its points are placed for each detector
+        self.by_ebn0 = False  # whether its points were given as Eb/N0
         self.digest = ""
         self.official = False
         self._made: Dataset | None = None
@@ -74,6 +76,17 @@ class PlannedSet(Dataset):
         """The same draws at other points."""
         name = f"unofficial-{self.name}" if self.official else self.name
         return PlannedSet(name, replace(self.recipe, snr_db=points), self.bank)
+
+    def under_code(self, code_rate: float | None) -> "PlannedSet":
+        """Points that were given as Eb/N0 keep those values under a code, whose message bits have more energy."""
+        shift = self.recipe.snr_over_ebn0_db(code_rate) - self.recipe.snr_over_ebn0_db()
+        if not (self.by_ebn0 and shift):
+            return self
+        return self.at(tuple(round(point + shift, 4) for point in self.recipe.snr_db))
+
+    @property
+    def correlations(self) -> None:
+        """They are measured on the set that is made."""
 
     def drops(self) -> np.ndarray:
         if self._file is not None:
@@ -127,7 +140,12 @@ def _member(section: Section, arguments: dict[str, Any], varying: list[str]) -> 
     if own is None:
         return PlannedSet.frozen(start or DEFAULT_SET, auto)
     recipe, bank = own
-    return PlannedSet(name, recipe, bank, auto)
+    for key in varying:
+        with section.naming(key):
+            require_effect(key, recipe)
+    planned = PlannedSet(name, recipe, bank, auto)
+    planned.by_ebn0 = "ebn0" in section
+    return planned
 
 
 def _as_text(value: object) -> str:

@@ -15,7 +15,7 @@ from mimobench.plugins.spec import Spec, parse_specs
 from mimobench.plugins.sweeps import require_sweep_size
 from mimobench.report.figures import SIZES, Marks
 from mimobench.report.published import published_rows
-from mimobench.report.quantities import AXES_OF_ANY_RESULT, SNR_AXES, axis_name, numeric_fields
+from mimobench.report.quantities import AXES_OF_ANY_RESULT, SNR_AXES, axis_name, numeric_fields, require_effect
 from mimobench.running.subjects import Subject
 from mimobench.scoring.measures import measure_named
 from mimobench.scoring.protocol import Protocol
@@ -178,6 +178,8 @@ def _row(section: Section, contender: Contender, dataset: PlannedSet, options: d
         protocol = Protocol.from_arguments(options | {"estimator": ahead and ahead.name})
         request = Request(points, protocol=protocol, code_rate=code_rate, mention_reuse=False, **arguments)
         request.require_possible(dataset)
+        if snr is None:
+            dataset = dataset.under_code(request.goal(dataset).code_rate)
     return Row(contender, Subject(str(contender.spec), contender.spec, estimator=ahead), dataset, request, auto)
 
 
@@ -213,6 +215,8 @@ def _require_axis(exhibit: Exhibit) -> None:
     known = {*AXES_OF_ANY_RESULT, *fields, *parameters}
     if exhibit.x not in known and axis_name(exhibit.x) not in known:
         raise unknown_name("axis", exhibit.x, known)
+    for entry in exhibit.entries:
+        require_effect(axis_name(exhibit.x), entry.dataset.recipe)
     if axis_name(exhibit.x) == "code_rate" and not all(row.request.goal(row.dataset).code_rate for row in exhibit.rows):
         raise MimobenchError('it needs a code; add measure = "bler", and a list as code_rate')
 

@@ -47,10 +47,12 @@ def run_experiment(
     `output` is by default the folder NAME-output for the file NAME.toml.
     """
     path = local_path(file)
-    folder = OutputFolder(local_path(output or f"{path.stem}-output"), force)
+    folder = OutputFolder(local_path(output or f"{path.stem}-output"), path, force)
     memory = Memory(enabled=not debug)
     with open_scorer(jobs, scheduler, device, timeout, max_memory, debug) as scorer:
-        experiment = read_experiment(path, Inspector(scorer.pool.call, memory), folder.root / "weights")
+        experiment = read_experiment(
+            path, Inspector(scorer.pool.call, memory, watched=not debug), folder.root / "weights"
+        )
         runs, exhibits = _chosen(experiment, only)
         for exhibit in exhibits:
             for name in exhibit.file_names:
@@ -58,7 +60,7 @@ def run_experiment(
         if check:
             return []
         for run in runs:
-            run.finish(jobs or 1, device)
+            run.finish(jobs or 1, device, debug)
         written = list(dict.fromkeys(run.weights for run in runs))
         for exhibit in exhibits:
             with exhibit.section.naming():

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -32,23 +33,25 @@ class Variant(msgspec.Struct, frozen=True):
 @dataclass(frozen=True)
 class ListVariants:
     subject: Subject
+    watched: bool  # whether to note the files that it reads
 
     def perform(self) -> tuple[list[dict[str, Any]], dict[str, str]]:
         """The variants, and the state of each file that they come from."""
         from mimobench.contract.scenario import Scenario
         from mimobench.plugins.loading import load_method, swept_parameters
         from mimobench.plugins.sources import source_files
-        from mimobench.running.inside.introspection import Chain, describe
+        from mimobench.running.inside.loader import Loader
         from mimobench.weights.base import Trainable
         from mimobench.weights.lookup import WeightsForOtherData, weights_for
 
         assert self.subject.spec is not None
-        keys = swept_parameters(self.subject.spec)
+        with Loader(self.subject, self.watched).watching():
+            keys = swept_parameters(self.subject.spec)
         variants = []
         states: dict[str, str] = {}
         for spec in swept(self.subject.spec, keys):
+            description = Loader(Subject(str(spec), spec), self.watched).describe(None, None, None)
             method = load_method(spec)
-            description = describe(Subject(str(spec), spec), Chain(method), None, None)
             facts = description.facts
             recipes = list(method.recipes) if isinstance(method, Trainable) else []
             if isinstance(method, Trainable) and method.weights:
@@ -60,6 +63,9 @@ class ListVariants:
             ties = [bool(getattr(method, name, False)) for name in ("tied_to_size", "tied_to_modulation")]
             variants.append(Variant(values, facts.identity, facts.role, numbers, recipes, *ties))
             states |= states_of([*source_files(method), *description.files.values()])
+            states |= {
+                str(Path(description.root).absolute() / name): state for name, state in description.reads.items()
+            }
         return msgspec.to_builtins(variants), states
 
 
@@ -67,6 +73,7 @@ class ListVariants:
 class Inspector:
     call: Callable[[Task], Any]
     memory: Memory
+    watched: bool
 
     def variants(self, section: Section, typed: Spec) -> list[tuple[Spec, Variant]]:
         """Each with the name that loads it from the working folder."""
@@ -75,7 +82,7 @@ class Inspector:
         key = ["variants", str(spec), str(spec.role)]
         found = self.memory.recall(key)
         if found is None:
-            found, states = self.call(ListVariants(Subject(str(typed), spec)))
+            found, states = self.call(ListVariants(Subject(str(typed), spec), self.watched))
             self.memory.keep(key, found, states)
         variants = msgspec.convert(found, list[Variant])
         return [(replace(spec, parameters=spec.parameters | variant.swept), variant) for variant in variants]

@@ -17,7 +17,8 @@ from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, file_digest, local_path, refuse_overwrite, require_space
 from mimobench.importers.matrices import Matrices
 from mimobench.importers.screening import NORMALIZATIONS, Screening, listed
-from mimobench.importers.sources import Joined, Pick, open_variable
+from mimobench.importers.sources import Joined, Pick, open_variable, parse_pick, pick_as_text
+from mimobench.importers.tones import Tones
 
 JOINS = ("drop", "user")
 
@@ -38,11 +39,11 @@ def import_bank(
     *,
     var: str | None = None,
     axes: str | None = None,
-    subcarrier: Pick = 0,
-    snapshot: Pick = 0,
+    subcarrier: int | str | range | None = None,
+    snapshot: int | str | range | None = None,
     users: int | None = None,
     join: str | None = None,
-    normalize: str = "user",
+    normalize: str | None = None,
     skip_bad: bool = False,
     role: str | None = None,
     test_fraction: float | None = None,
@@ -56,10 +57,11 @@ def import_bank(
 
     Several files are joined as users if each holds one, and otherwise as drops; `join` is "user" or "drop".
     With `test_fraction`, the last drops are the bank for the role "test" and the others that for "train".
-    `shuffle` is a seed, with which the groups of `users` are drawn at random. `normalize="band"` gives each user unit
-    power over its subcarriers and snapshots, so that fading remains.
+    `shuffle` is a seed, with which the groups of `users` are drawn at random. By default each user gets unit power over
+    its subcarriers and snapshots, so that fading remains. `subcarrier` and `snapshot` are an index, "FIRST:LAST" or
+    "all", and by default the first. Subcarriers that carry no channel, such as guard tones, are left out.
 
-    With `keep_grid` the bank has time and frequency axes: all snapshots, `symbol_time` microseconds apart, and all
+    With `keep_grid` the bank has time and frequency axes: the snapshots, `symbol_time` microseconds apart, and the
     subcarriers, `spacing` MHz apart. Each user then has unit power over its grid, unless `normalize` is "none".
     """
     paths = source_paths(source)
@@ -73,24 +75,24 @@ def import_bank(
             raise unknown_name(kind, name, known)
     if test_fraction is not None and (role is None or not 0 < test_fraction < 1):
         raise MimobenchError("--test-fraction takes a value between 0 and 1, together with --role train or --role test")
-    if keep_grid:
-        if normalize == "matrix" or not {subcarrier, snapshot} <= {0, "all"}:
-            raise MimobenchError("--keep-grid keeps all the fading; drop --subcarrier, --snapshot and --normalize")
-        subcarrier = "all"
-        snapshot = "all"
-        normalize = "band" if normalize == "user" else normalize
-    elif spacing is not None or symbol_time is not None:
+    picks = _picks({"subcarrier": subcarrier, "snapshot": snapshot}, keep_grid)
+    if keep_grid and normalize == "matrix":
+        raise MimobenchError("--keep-grid keeps all the fading; drop --normalize")
+    if not keep_grid and (spacing is not None or symbol_time is not None):
         raise MimobenchError("--spacing and --symbol-time describe a grid; add --keep-grid")
-    if target.exists() and any(path.exists() and path.samefile(target) for path in paths):
-        raise MimobenchError(f"the bank would replace its own source, {target}; choose another name with -o")
-    refuse_overwrite(target, force)
-    opener = partial(open_variable, var=var, axes=axes, picks={"subcarrier": subcarrier, "snapshot": snapshot})
+    refuse_overwrite(target, force, paths)
+    with open_variable(paths[0], var, axes, {}) as first:
+        tones = Tones.of(first)
+    picks = {"subcarrier": tones.pick(picks.get("subcarrier")), "snapshot": picks.get("snapshot", 0)}
+    opener = partial(open_variable, var=var, axes=axes, picks=picks)
     with opener(paths[0]) if len(paths) == 1 else nullcontext(Joined(paths, opener, join)) as opened:
-        matrices = Matrices(opened, users, skip_bad, shuffle, test_fraction)
-        grid = _grid_of(matrices, symbol_time, spacing) if keep_grid else None
-        screening = Screening(normalize, skip_bad)
+        matrices = Matrices(opened, users, skip_bad, shuffle, test_fraction, tones, fill_dead_tones=keep_grid)
+        grid = _grid_of(matrices, tones, symbol_time, spacing) if keep_grid else None
+        if normalize is None or (keep_grid and normalize == "user"):
+            normalize = "band" if matrices.repeats > 1 else "user"
+        screening = Screening(normalize, skip_bad, matrices.most)
         require_space(target, 8 * matrices.most * matrices.rx * matrices.tx)
-        provenance: dict[str, Any] = opened.facts | opened.picks
+        provenance: dict[str, Any] = opened.facts | {axis: pick_as_text(pick) for axis, pick in picks.items()}
         provenance.update(users=users, normalize=normalize, role=role, test_fraction=test_fraction)
         if shuffle is not None:
             provenance["shuffle"] = shuffle
@@ -106,17 +108,26 @@ def import_bank(
                 yield values[kept], drops[kept]
             if not any_kept:
                 raise MimobenchError(f"--test-fraction {test_fraction} leaves no drop for '{role}'; change it")
-            provenance.update(
-                _origin(paths), notes=opened.notes + _notes(matrices, screening), **screening.statistics()
-            )
+            notes = opened.notes + tones.notes(picks["subcarrier"], keep_grid) + _notes(matrices, screening)
+            provenance.update(_origin(paths), notes=notes, **screening.statistics())
 
         write_bank(target, pieces(), matrices.rx, matrices.tx, provenance, grid)
     return open_bank(target.absolute())
 
 
-def _grid_of(matrices: Matrices, symbol_time: float | None, spacing: float | None) -> Grid:
+def _picks(given: dict[str, int | str | range | None], keep_grid: bool) -> dict[str, Pick]:
+    picks = {axis: parse_pick(axis, pick) for axis, pick in given.items() if pick is not None}
+    if not keep_grid:
+        return picks
+    if any(isinstance(pick, int) and pick for pick in picks.values()):
+        raise MimobenchError("--keep-grid keeps all the fading; drop --subcarrier and --snapshot, or give FIRST:LAST")
+    return {axis: picks.get(axis) or "all" for axis in given}
+
+
+def _grid_of(matrices: Matrices, tones: Tones, symbol_time: float | None, spacing: float | None) -> Grid:
     source = matrices.source
-    grid = grid_from_options(source.length("snapshot"), source.length("subcarrier"), symbol_time, spacing)
+    tones.require_narrow_gaps(source.picks["subcarrier"])
+    grid = grid_from_options(matrices.count("snapshot"), matrices.count("subcarrier"), symbol_time, spacing)
     if grid.elements == 1:
         raise MimobenchError(f"'{source.name}' has one subcarrier and snapshot; check --axes, or drop --keep-grid")
     if matrices.repeats != grid.elements:

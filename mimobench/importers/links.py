@@ -6,7 +6,7 @@ from mimobench.data.dataset import Dataset
 from mimobench.data.link_checks import as_array
 from mimobench.data.own_link import write_dataset
 from mimobench.errors import MimobenchError
-from mimobench.files import PathLike, local_path
+from mimobench.files import PathLike, local_path, refuse_overwrite
 from mimobench.importers.candidates import tidy
 from mimobench.importers.containers import open_contents
 from mimobench.importers.variables import Array
@@ -27,8 +27,7 @@ def import_link(
 ) -> Dataset:
     """`write_dataset` for an NPZ, MAT or HDF5 file whose variables have the names of its arguments."""
     path = local_path(source)
-    if local_path(output).exists() and path.exists() and path.samefile(local_path(output)):
-        raise MimobenchError(f"the dataset would replace its own source, {path}; choose another name with -o")
+    refuse_overwrite(local_path(output), force, [path])
     with open_contents(path) as contents:
         found = {name: node for name, node in tidy(contents)[0].items() if isinstance(node, Array)}
         if missing := [name for name in _NEEDED if name not in found]:

@@ -1,6 +1,5 @@
 """Group a source's users into narrowband matrices, piece by piece."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +9,8 @@ import numpy as np
 from mimobench.data.bank import MAX_GRID_ENTRIES, MAX_MATRICES, MAX_SIDE
 from mimobench.errors import MimobenchError
 from mimobench.importers.screening import is_usable, user_powers
-from mimobench.importers.sources import Joined, Variable
+from mimobench.importers.sources import Joined, Variable, kept_places
+from mimobench.importers.tones import Tones, without_dead_tones
 from mimobench.importers.variables import MAX_LOADED_BYTES
 
 _PIECE_ENTRIES = 1 << 21
@@ -27,6 +27,8 @@ class Matrices:
     skip_bad: bool = False
     shuffle: int | None = None
     test_fraction: float | None = None
+    tones: Tones | None = None
+    fill_dead_tones: bool = False  # or else they are left out
 
     def __post_init__(self) -> None:
         name = self.source.name
@@ -132,7 +134,16 @@ class Matrices:
 
     @property
     def _stored_repeats(self) -> int:
-        return math.prod(self.source.length(axis) for axis, pick in self.source.picks.items() if pick == "all")
+        return self.count("subcarrier") * self.count("snapshot")
+
+    def count(self, axis: str) -> int:
+        """The subcarriers or the snapshots that are kept."""
+        picked = len(kept_places(self.source.picks[axis], self.source.length(axis)))
+        return picked - (int(self._dead_tones.sum()) if axis == "subcarrier" and not self.fill_dead_tones else 0)
+
+    @property
+    def _dead_tones(self) -> np.ndarray:
+        return self.tones.dead_among(self.source.picks["subcarrier"]) if self.tones else np.zeros(1, bool)
 
     @property
     def most(self) -> int:
@@ -152,6 +163,7 @@ class Matrices:
         for start in range(0, total, step):
             part = slice(start, min(start + step, total))
             values = self.source.read(slice(0, 1), part) if self.is_pool else self.source.read(part, slice(0, users))
+            values = without_dead_tones(values, self._dead_tones, self.fill_dead_tones)
             yield values.reshape(len(values), self._stored_repeats, self.source.length("rx"), -1)
 
     def _read(self) -> Iterator[np.ndarray]:

@@ -33,6 +33,7 @@ def is_usable(power: np.ndarray) -> np.ndarray:
 class Screening:
     normalize: str
     skip_bad: bool
+    expected: int  # about how many matrices there will be
     silent_antennas: set[int] = field(default_factory=set)
     bad_users: list[str] = field(default_factory=list)
     repeats: list[str] = field(default_factory=list)
@@ -77,11 +78,10 @@ class Screening:
         return piece.reshape(-1, *piece.shape[3:])
 
     def _measure(self, matrices: np.ndarray, power: np.ndarray) -> None:
-        room = _MEASURED_MATRICES - len(self.conditions)
-        if room <= 0:
-            return
-        matrices = matrices[:room]
-        self.spreads_db.extend(10 * np.log10(power[:room].max(1) / power[:room].min(1)))
+        count = math.ceil(len(matrices) * min(1, _MEASURED_MATRICES / self.expected))
+        chosen = np.random.default_rng(len(self.conditions)).choice(len(matrices), count, replace=False)
+        matrices, power = matrices[chosen], power[chosen]
+        self.spreads_db.extend(10 * np.log10(power.max(1) / power.min(1)))
         self.conditions.extend(np.minimum(np.linalg.cond(matrices), 1e18))
         # Users are levelled first, since unequal powers are no mistake. The edges are Marchenko and Pastur's.
         levelled = matrices / np.sqrt(np.maximum(user_powers(matrices), 1e-300))[:, None]
@@ -94,7 +94,7 @@ class Screening:
         return bool(np.median(self.times_rayleigh) > _ABSURD_CONDITION)
 
     def statistics(self) -> dict[str, list[float]]:
-        """Percentiles 5, 50 and 95 over the first matrices."""
+        """Percentiles 5, 50 and 95 over matrices that are drawn from the whole file."""
         figures = {"power_spread_db": self.spreads_db, "condition_number": self.conditions}
         return {
             name: [float(f"{v:.4g}") for v in np.percentile(values, [5, 50, 95])] for name, values in figures.items()

@@ -1,10 +1,12 @@
 """One variable, or the same variable of several files, read with its axes in one fixed order."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from itertools import accumulate
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -16,9 +18,28 @@ from mimobench.importers.candidates import choose, tidy
 from mimobench.importers.containers import open_contents
 from mimobench.importers.variables import MAX_LOADED_BYTES, Array, Cells, Contents, Node, Unreadable, show_shape
 
-Pick: TypeAlias = int | Literal["all"]
+Pick: TypeAlias = int | range | Literal["all"]
 _ORDER = ("part", "path", "drop", "subcarrier", "snapshot", "rx", "user")
 _MAX_METADATA = 64
+
+
+def parse_pick(axis: str, given: int | str | range) -> Pick:
+    """From an index, "all", a range, or FIRST:LAST, which includes its end."""
+    if isinstance(given, Integral):
+        return int(given)
+    if given == "all" or (isinstance(given, range) and given.step == 1):
+        return given  # type: ignore[return-value]
+    if match := re.fullmatch(r"(\d{1,9})(?::(\d{1,9}))?", str(given).strip()):
+        return range(int(match[1]), int(match[2]) + 1) if match[2] else int(match[1])
+    raise MimobenchError(f"cannot read --{axis} {given!r:.40}; give an index counted from 0, FIRST:LAST, or all")
+
+
+def pick_as_text(pick: Pick) -> int | str:
+    return f"{pick.start}:{pick.stop - 1}" if isinstance(pick, range) else pick
+
+
+def kept_places(pick: Pick, length: int) -> range:
+    return range(length) if pick == "all" else pick if isinstance(pick, range) else range(pick, pick + 1)
 
 
 @dataclass(frozen=True)
@@ -38,9 +59,11 @@ class Variable:
 
     def __post_init__(self) -> None:
         for axis, pick in self.picks.items():
-            if pick != "all" and not 0 <= pick < self.length(axis):
+            kept = kept_places(pick, self.length(axis))
+            if pick != "all" and not 0 <= kept.start < kept.stop <= self.length(axis):
                 raise MimobenchError(
-                    f"--{axis} {pick} is out of range; '{self.name}' has {self.length(axis)}, counted from 0"
+                    f"--{axis} {pick_as_text(pick)} is out of range; "
+                    f"'{self.name}' has {self.length(axis)}, counted from 0"
                 )
         if "part" in self.inner and (self.length("part") != 2 or self.entry.is_complex):
             raise MimobenchError(
@@ -68,7 +91,8 @@ class Variable:
         return self._select(self.node, self.inner, {"drop": drops, "user": users})
 
     def _select(self, array: Array, names: Names, ranges: dict[str, slice]) -> np.ndarray:
-        ranges = ranges | {axis: slice(pick, pick + 1) for axis, pick in self.picks.items() if pick != "all"}
+        kept = {axis: kept_places(pick, self.length(axis)) for axis, pick in self.picks.items() if pick != "all"}
+        ranges = ranges | {axis: slice(places.start, places.stop) for axis, places in kept.items()}
         index = [slice(0, size) for size in array.shape]
         trims = []
         groups = [[at for at, name in enumerate(names) if name == axis] for axis in _ORDER]
@@ -169,7 +193,8 @@ def _assumptions(variable: Variable, axes_given: bool, is_text: bool) -> Iterato
         if axis in variable.inner and pick == "all":
             yield f"kept every {axis} of {variable.length(axis)}, each as a matrix"
         elif axis in variable.inner:
-            yield f"kept {axis} {pick} of {variable.length(axis)}, counted from 0; --{axis} takes another, or all"
+            kept = f"{axis} {pick_as_text(pick)} of {variable.length(axis)}"
+            yield f"kept {kept}, counted from 0; --{axis} takes another, a range, or all"
 
 
 def _metadata(variables: dict[str, Node]) -> dict[str, str | float]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mimobench.channels.rays.grid import NARROWBAND
 from mimobench.errors import MimobenchError
 from mimobench.files import PathLike, command_line, local_path
 from mimobench.importers.axes import stated_axes
@@ -13,7 +14,9 @@ from mimobench.importers.containers import open_contents
 from mimobench.importers.matrices import Matrices
 from mimobench.importers.screening import Screening
 from mimobench.importers.sources import variable_of
+from mimobench.importers.tones import Tones
 from mimobench.importers.variables import Array, Cells, Contents, Node, describe
+from mimobench.slots.numerology import SPACING_HZ, SUBCARRIERS_PER_PRB, SYMBOLS
 
 _MOST_TRIED_ENTRIES = 1 << 24
 _MOST_SUGGESTIONS = 6
@@ -59,9 +62,10 @@ def describe_file(source: PathLike) -> str:
         except MimobenchError as error:
             return "\n".join([*lines, f"Nothing to import: {error}"])
         known = _fitting(contents, path, _known(name, node, variables, contents))
-        found = _suggest(path, known) or _suggest(
-            path, _likeliest(_fitting(contents, path, _guessed(name, node, contents)))
-        )
+        found = _suggest(path, known)
+        if not found:
+            grids = _fitting(contents, path, _resource_grids(name, node, contents))
+            found = _suggest(path, grids | _likeliest(_fitting(contents, path, _guessed(name, node, contents))))
     heading = "Check the axes, then run:" if found else f"No usual layout fits '{name}'; name its axes with --axes."
     return "\n".join([*lines, heading, *found])
 
@@ -87,6 +91,18 @@ def _known(name: str, node: Array | Cells, variables: dict[str, Node], contents:
         yield Reading(name, "snapshot,subcarrier,rx,user,drop", "MMNet's layout")
     elif name == "H_bank" and len(node.shape) == 3:
         yield Reading(name, "subcarrier,rx,user", "the Langevin detector's pool of users", node.shape[1] // 2)
+
+
+def _resource_grids(name: str, node: Array | Cells, contents: Contents) -> Iterator[Reading]:
+    """Whole resource blocks and whole slots, ahead of the antennas."""
+    if not isinstance(node, Array) or not 3 <= len(node.shape) <= 4 + contents.matlab_order:
+        return
+    first, second = node.shape[:2]
+    others = ["rx", "user", "drop"][: len(node.shape) - 2]
+    if first % SUBCARRIERS_PER_PRB == second % SYMBOLS == 0:
+        yield Reading(name, ",".join(["subcarrier", "snapshot", *others]), "the order of MATLAB's 5G Toolbox")
+    elif first % SYMBOLS == second % SUBCARRIERS_PER_PRB == 0 and len(node.shape) > 3:
+        yield Reading(name, ",".join(["snapshot", "subcarrier", *others]), "a slot's symbols and subcarriers")
 
 
 def _guessed(name: str, node: Array | Cells, contents: Contents) -> Iterator[Reading]:
@@ -121,7 +137,8 @@ def _fitting(contents: Contents, path: Path, readings: Iterator[Reading]) -> dic
     fitting = {}
     for reading in readings:
         try:
-            variable = variable_of(contents, path, reading.var, reading.axes, {"subcarrier": 0, "snapshot": 0})
+            variable = variable_of(contents, path, reading.var, reading.axes, {})
+            variable = replace(variable, picks={"subcarrier": Tones.of(variable).pick(None), "snapshot": 0})
         except MimobenchError:
             continue
         options = [reading]
@@ -167,20 +184,34 @@ def _lines(path: Path, reading: Reading, matrices: Matrices) -> list[str]:
     remarks = [reading.title] if reading.title else []
     matrices = replace(matrices, skip_bad=True, shuffle=reading.shuffle)
     if matrices.most * matrices.rx * matrices.tx * source.length("path") <= _MOST_TRIED_ENTRIES:
-        screening = Screening("user", skip_bad=True)
+        screening = Screening("user", skip_bad=True, expected=matrices.most)
         count = str(sum(len(drops) for _, drops in screening.run(matrices.pieces(), matrices.remedy_for_bad_users)))
         skip_bad = bool(screening.bad_users or matrices.blocked or matrices.padding)
         if screening.is_nearly_singular:
             if reading.users and reading.shuffle is None:
                 return _lines(path, replace(reading, shuffle=1), matrices)
             remarks.append("nearly singular, so probably wrong")
-    kept = [f"{axis} 0 of {source.length(axis)}" for axis in source.picks if source.length(axis) > 1]
+    kept = [f"{axis} {pick} of {source.length(axis)}" for axis, pick in source.picks.items() if source.length(axis) > 1]
     flags = {"--var": reading.var, "--axes": reading.axes, "--users": reading.users, "--shuffle": reading.shuffle}
     words = [word for flag, value in flags.items() if value for word in (flag, value)]
     if skip_bad:
         words.append("--skip-bad")
     gives = f"{count} of {matrices.rx} x {matrices.tx}" + (f", at {' and '.join(kept)}" if kept else "")
-    return [
+    lines = [
         f"  # {gives}" + (f": {'; '.join(remarks)}" if remarks else ""),
         f"  {command_line('import', path, *words, '-o', 'bank.h5')}",
     ]
+    symbols, subcarriers = source.length("snapshot"), source.length("subcarrier")
+    if symbols % SYMBOLS == 0 and subcarriers >= SUBCARRIERS_PER_PRB:
+        grid = [
+            "--keep-grid",
+            "--spacing",
+            f"{SPACING_HZ / 1e6:g}",
+            "--symbol-time",
+            f"{1e6 * NARROWBAND.symbol_seconds:.2f}",
+        ]
+        lines += [
+            f"  # for slots: the whole grid of {symbols} symbols x {subcarriers} subcarriers, if they are 30 kHz apart",
+            f"  {command_line('import', path, *words, *grid, '-o', 'bank.h5')}",
+        ]
+    return lines

@@ -24,7 +24,7 @@ from mimobench.plugins.registry import registered
 from mimobench.plugins.spec import Spec
 from mimobench.progress import progress_bar
 from mimobench.running.pool import LocalPool
-from mimobench.running.subjects import Subject, estimator_subject, subjects_of
+from mimobench.running.subjects import Subject, estimator_subject, estimator_subjects, subjects_of
 from mimobench.running.sweeps import expand_sweeps
 from mimobench.running.tasks import Describe, Task
 from mimobench.scoring.protocol import Protocol, default_estimator
@@ -89,16 +89,19 @@ def complexity(
     `speed` is relative to one pass of `mmse` behind the default estimator.
     """
     subjects = subjects_of(detector) if detector else [Subject(name, Spec(name)) for name in registered()]
+    estimators = [] if estimator is None else estimator_subjects(estimator)
     if output:
-        refuse_overwrite(local_path(output), force)
+        inputs = [dataset, *(path for subject in (*subjects, *estimators) for path in subject.paths)]
+        refuse_overwrite(local_path(output), force, inputs)
     with LocalPool(1) as pool:
         subjects = expand_sweeps(subjects, pool.call)
+        estimators = expand_sweeps(estimators, pool.call)
         if plain:
             subjects = with_plain_forms(subjects, pool.call)
     if dataset is not None:
-        ahead = None if estimator is None else estimator_subject(estimator)
         count = Protocol.from_arguments({"passes": passes}).passes
-        rows = time_on_slots([(replace(subject, estimator=ahead), count) for subject in subjects], dataset)
+        chains = [replace(subject, estimator=ahead) for ahead in estimators for subject in subjects] or subjects
+        rows = time_on_slots([(chain, count) for chain in chains], dataset)
     elif estimator is not None or passes is not None:
         raise MimobenchError(f"--estimator and --passes are timed on slots; add --dataset {DEFAULT_SLOT_SET}")
     else:

@@ -17,7 +17,8 @@ from mimobench.data.blocks import joined, make_block
 from mimobench.data.catalogue import DEFAULT_SLOT_SET
 from mimobench.data.recipe import Recipe
 from mimobench.errors import MimobenchError
-from mimobench.running.inside.introspection import cost_of, is_compiled
+from mimobench.running.inside.costs import cost_of
+from mimobench.running.inside.introspection import is_compiled
 from mimobench.signal.real import nearest_index, real_matrix, real_vector
 from mimobench.weights.trainable import Batch, TrainableDetector
 
@@ -36,9 +37,7 @@ def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict
         return {
             "note": "a reference curve" if kind_of(detector) == Kind.REFERENCE else "its licence forbids benchmarks"
         }
-    row: dict[str, Any] = {"qualifier": detector.qualifier(), "compiled": is_compiled(detector)} | cost_of(
-        detector, scenario
-    )
+    row: dict[str, Any] = {"qualifier": detector.qualifier(), "compiled": is_compiled(detector)}
     blocks = [make_block(recipe, index) for index in range(recipe.blocks)]
     data = joined(blocks)
     if isinstance(detector, TrainableDetector) and not detector.describe_weights(scenario):
@@ -51,6 +50,9 @@ def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict
         return {"note": reason}
     else:
         detector.prepare(scenario)
+    row |= cost_of(detector, scenario)
+    held = row.pop("held_parameters")
+    row["parameters"] = (detector.describe_weights(scenario) or {}).get("count") or held
 
     def inference(count: int) -> Callable[[], Any]:
         obs = observation(recipe, data, recipe.snr_db[0], slice(count))
@@ -83,6 +85,7 @@ def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict
 
         row["training_ms"] = _milliseconds_a_batch(training)
         row["weights"] = sum(parameter.numel() for parameter in detector.network.parameters())
+        row["parameters"] = row["parameters"] or row["weights"]
     return row
 
 

@@ -21,6 +21,7 @@ from mimobench.leaderboard.ranking import (
     tightest_bound,
 )
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
+from mimobench.progress import progress_bar
 from mimobench.scoring.results.crossing import Crossing, Difference
 from mimobench.scoring.results.result import Result
 
@@ -118,7 +119,7 @@ class Board:
         if not self.best_learned or not (learned := self.best_learned.result.crossing):
             return []
         rivals = filter(None, (self.best_cheap, self.best))
-        gaps = [(row, learned.minus(row.result.crossing)) for row in rivals if row.result.crossing]
+        gaps = [(row, learned.gap_to(row.result.crossing)) for row in rivals if row.result.crossing]
         return [(row, gap) for row, gap in gaps if gap.low > LEVEL_DB]
 
     @property
@@ -141,7 +142,10 @@ class Board:
     def room(self) -> Difference | None:
         """What is left to gain on the best row. It is not finite if the limit does not cross within the grid."""
         limit = self.limit.crossing if self.limit else None
-        return self.best.result.crossing.minus(limit) if limit and self.best and self.best.result.crossing else None
+        best = self.best.result.crossing if self.best else None
+        if not (best and limit):
+            return None
+        return best.gap_to(limit) if limit.found else best.minus(limit)
 
     @property
     def solved(self) -> bool:
@@ -160,7 +164,12 @@ def make_boards(collection: Collection) -> list[Board]:
     for result in collection.results:
         if not is_study(result):
             groups.setdefault((result.digest, *map(str, result.goal.flags(result.digest).items())), []).append(result)
-    return [_board(results, collection) for results in groups.values() if results]
+    boards = []
+    with progress_bar("ranks") as show:
+        for index, results in enumerate(groups.values()):
+            show(index / len(groups))
+            boards += [_board(results, collection)] if results else []
+    return boards
 
 
 def _board(results: list[Result], collection: Collection) -> Board:

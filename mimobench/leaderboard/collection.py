@@ -46,6 +46,7 @@ class Collection:
     timings: list[dict[str, Any]] = field(default_factory=list)
     quoted: list[Quoted] = field(default_factory=list)
     notes: list[dict[str, Any]] = field(default_factory=list)
+    is_whole: bool = False  # whether it has every published result
 
 
 def published_results(dataset: str = "") -> list[Result]:
@@ -57,16 +58,24 @@ def study_results() -> list[Result]:
     return [read_result(path) for path in result_files(shipped(STUDIES))]
 
 
-def collect(sources: Iterable[PathLike], published: bool) -> Collection:
+def collect(sources: Iterable[PathLike], published: bool, all_boards: bool = True) -> Collection:
+    """With the `published` results: all of them, or only those on the sets that the `sources` have results on."""
     folders = [shipped(folder) for folder in PUBLISHED_FOLDERS] if published else []
-    collection = Collection(published_results() if published else [], quoted=_quoted())
-    collection.notes = read_toml(shipped("leaderboards/results/notes.toml"))["note"]
+    own: list[Result] = []
     for source in map(local_path, sources):
         if not (files := result_files(source)):
             raise MimobenchError(f"{source} holds no result files; make some with `mimobench evaluate -o {source}`")
         folders.append(source)
-        for path in files:
-            _add(collection.results, read_result(path))
+        own += map(read_result, files)
+    collection = Collection(quoted=_quoted(), notes=read_toml(shipped("leaderboards/results/notes.toml"))["note"])
+    collection.is_whole = published and (all_boards or not own)
+    if collection.is_whole:
+        collection.results = published_results()
+    elif published:
+        frozen = sorted({result.dataset for result in own if result.metadata.dataset.official})
+        collection.results = [result for name in frozen for result in published_results(name)]
+    for result in own:
+        _add(collection.results, result)
     raise_objections(collection.results)
     collection.timings = [
         read_complexity(path) for folder in folders for path in sorted(folder.rglob("complexity*.json"))

@@ -38,7 +38,7 @@ def family(result: Result) -> str:
 
 
 def is_learned(result: Result) -> bool:
-    return bool(result.weights or result.metadata.detector.stated_training)
+    return bool(result.weights or result.training)
 
 
 def makes_one_pass(result: Result) -> bool:

@@ -35,6 +35,8 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
     multiplications: float | None = None
     multiplications_basis: str | None = None  # stated, counted or incomplete
     channel_multiplications: float | None = None  # the part of them that a channel's vectors share
+    uncounted: str | None = None  # the operation that leaves a count incomplete, or unknown
+    held_parameters: int | None = None  # those that a plug-in holds once it is prepared
     estimator: "DetectorFacts | None" = None  # on slots, the one ahead of a detector
 
     @property
@@ -45,6 +47,22 @@ class DetectorFacts(Struct, frozen=True, kw_only=True):
     def needs_decoder(self) -> bool:
         """Whether its card, or its estimator's, says that the answers have a decoder's help."""
         return bool(self.card.get("needs_decoder") or (self.estimator and self.estimator.needs_decoder))
+
+    @property
+    def members(self) -> list["DetectorFacts"]:
+        """Itself, and its estimator."""
+        return [self, self.estimator] if self.estimator else [self]
+
+    @property
+    def parameter_count(self) -> int | None:
+        """Its learned parameters, with its estimator's."""
+        return sum((one.weights or {}).get("count") or one.held_parameters or 0 for one in self.members) or None
+
+    @property
+    def own_training(self) -> str:
+        """How it was trained, without its estimator: by the record of its weights, or else by its card."""
+        stated = (self.weights or {}).get("trained_on") or self.stated_training
+        return stated or ("not stated" if self.held_parameters else "")
 
     @property
     def stated_training(self) -> str:

@@ -101,7 +101,7 @@ def _require_plain(text: str) -> None:
         raise MimobenchError(f"a detector's name is one line of up to {MAX_LENGTH:,} characters; check what was given")
 
 
-def parse_specs(text: str) -> list[Spec]:
+def parse_specs(text: str, role: Role = Role.DETECTOR) -> list[Spec]:
     """A comma list, in which the commas inside brackets or inside an existing file's path do not count."""
     _require_plain(text)
     specs = []
@@ -112,7 +112,7 @@ def parse_specs(text: str) -> list[Spec]:
         while end < len(rest) and (rest[end] != "," or depth > 0):
             depth = depth + {"[": 1, "]": -1}.get(rest[end], 0)
             end = end + 1
-        specs.append(Spec.parse(rest[:end]))
+        specs.append(Spec.parse(rest[:end], role))
         rest = rest[end:].lstrip(", ")
     return specs
 

@@ -14,7 +14,7 @@ from mimobench.files import PathLike, local_path, read_toml, refuse_overwrite, s
 from mimobench.leaderboard.board import Board, make_boards
 from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
-from mimobench.progress import progress_bar
+from mimobench.progress import log, progress_bar
 from mimobench.report import cells, charts, columns, commands, escaping, grid
 from mimobench.report.citing import bibtex
 from mimobench.report.claim_pages import claim_sections
@@ -40,18 +40,24 @@ def build_leaderboard(
     check: bool = False,
     force: bool = False,
     repository: str | None = None,
+    all_boards: bool = False,
 ) -> list[Path]:
     """Write Markdown, CSV, LaTeX, figures and a site under `output`, from the published results and `results`.
 
+    With `results`, only the boards that they are on are made, unless `all_boards` is set.
     With `check`, write nothing, and raise if a table or page there differs from what the results give.
     `repository` is the https address that the site links to, in place of that in leaderboards/site.toml.
     """
     root = local_path(output)
     repository = _repository(repository)
-    collection = collect([results] if isinstance(results, str | Path) else results, published)  # type: ignore[arg-type]
+    sources = [results] if isinstance(results, str | Path) else results
+    log.info("Reading and ranking the results")
+    collection = collect(sources, published, all_boards)  # type: ignore[arg-type]
     boards = make_boards(collection)
-    files = {root / name: content for name, content in _pages(collection, boards, published, repository).items()}
+    log.info("Making the pages of %d board%s", len(boards), "" if len(boards) == 1 else "s")
+    files = {root / name: content for name, content in _pages(collection, boards, repository).items()}
     if not check:
+        log.info("Drawing the figures")
         files |= {root / name: content for name, content in _figures(boards).items()}
     stale = [path for path, content in files.items() if not (path.is_file() and path.read_bytes() == content)]
     withdrawn = [path for path in _earlier_pages(root) if path not in files and path.exists()]
@@ -116,7 +122,7 @@ class _Verbatim(str):
     """Text that is safe as it is, such as one line of an indented code block."""
 
 
-def _pages(collection: Collection, boards: list[Board], published: bool, repository: str) -> dict[str, bytes]:
+def _pages(collection: Collection, boards: list[Board], repository: str) -> dict[str, bytes]:
     """Every file but the figures, by its place."""
     markdown = _environment(escaping.markdown)
     latex = _environment(escaping.latex)
@@ -127,7 +133,7 @@ def _pages(collection: Collection, boards: list[Board], published: bool, reposit
         "suites": _by_suite(boards),
         "lead": lead,
         "news": cells.what_is_open(lead, boards),
-        "claims": claim_sections(collection) if published else [],
+        "claims": claim_sections(collection) if collection.is_whole else [],
         "detectors": detector_pages(boards),
         "repository": repository,
         "default_set": DEFAULT_SET,

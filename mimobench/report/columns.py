@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mimobench import text
-from mimobench.contract.kinds import Role
 from mimobench.leaderboard.board import Board, Row
-from mimobench.leaderboard.ranking import Rank, competes, is_ml_at_target, makes_one_pass
+from mimobench.leaderboard.ranking import Rank, competes, is_ml_at_target
 from mimobench.scoring.results import wording
 from mimobench.text import ABSENT
 
@@ -50,7 +49,7 @@ def status(row: Row) -> str:
 
 def training(row: Row) -> str | None:
     detector = row.result.metadata.detector
-    stated = row.result.weights.get("trained_on") or detector.stated_training or detector.stated_fitting
+    stated = row.result.training or detector.stated_fitting
     return stated or ("none" if detector.card else None)
 
 
@@ -93,15 +92,18 @@ def _speed(row: Row) -> Cell:
 
 def _passes(row: Row) -> Cell:
     """A whole receiver asks the decoder as often as it likes."""
-    result = row.result
-    if result.metadata.detector.role != Role.RECEIVER or makes_one_pass(result):
-        return Cell(str(result.passes), result.passes)
-    most = result.metadata.detector.parameters.get("passes")
-    return Cell(f"up to {most}", most) if isinstance(most, int) else Cell("its own")
+    most = row.result.most_passes
+    if most is None:
+        return Cell("its own")
+    return Cell(str(most) if most == row.result.passes else f"up to {most}", most)
+
+
+def _count(row: Row, count: float | None) -> Cell:
+    return Cell(text.multiplications(count, row.basis, row.result.metadata.detector.uncounted), count)
 
 
 def _parameters(row: Row) -> Cell:
-    count = row.result.weights.get("count")
+    count = row.result.metadata.detector.parameter_count
     return Cell(text.amount(count), count)
 
 
@@ -125,20 +127,20 @@ NAME = Column("Detector", lambda row: Cell(label(row)), "name", "Detector")
 NEEDED = Column("SNR at target, dB", needed, in_latex="SNR, dB")
 INTERVAL = Column("95% interval", _interval, in_latex="95% interval")
 GAP = Column("Gap, dB (95%)", _gap, in_latex="Gap, dB (95%)")
-COST = Column(
-    "Multiplications",
-    lambda row: Cell(text.multiplications(row.multiplications, row.basis), row.multiplications),
-    in_latex="Mult.",
-)
+COST = Column("Cost", lambda row: _count(row, row.multiplications), in_latex="Cost")
+MULTIPLICATIONS = Column("Multiplications", lambda row: _count(row, row.cost.alone if row.cost else None))
 # Those of a detector's own page, where each line is a set.
 ACROSS_SETS = (NEEDED, INTERVAL, RANK, RANGE, GAP, COST)
 _ON_FLAT_SETS = (
+    COST,
+    MULTIPLICATIONS,
     Column("Speed / mmse", _speed),
     Column("Parameters", _parameters, in_latex="Param."),
     Column("Needs noise variance", lambda row: Cell(needs_noise_var(row) or ABSENT), "text"),
     Column("Vectors a point", lambda row: _sample_size([point.vectors for point in row.result.points])),
 )
 _ON_SLOTS = (
+    MULTIPLICATIONS._replace(in_latex="Mult."),
     Column("Passes", _passes, in_latex="Passes"),
     Column("A slot, ms", lambda row: Cell(text.ratio(row.slot_ms), row.slot_ms), in_latex="ms"),
     Column("Parameters", _parameters),
@@ -148,7 +150,7 @@ _ON_SLOTS = (
 
 def columns_of(board: Board) -> list[Column]:
     on_slots = bool(board.sample.recipe.slot)
-    chosen = [RANK, RANGE, NAME, NEEDED, INTERVAL, GAP, COST, *(_ON_SLOTS if on_slots else _ON_FLAT_SETS)]
+    chosen = [RANK, RANGE, NAME, NEEDED, INTERVAL, GAP, *(_ON_SLOTS if on_slots else _ON_FLAT_SETS)]
     chosen.append(Column("Training", lambda row: Cell(training(row) or ABSENT), "prose"))
     if board.sample.goal.measure.decodes:
         chosen.append(Column("LLR scale", _scale, in_latex="" if on_slots else "LLR scale"))

@@ -47,7 +47,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "gap_is_lower_bound": gap and False,
         "multiplications": row.cost and row.cost.alone,
         "speed_relative_to_mmse": row.speed,
-        "parameters": result.weights.get("count"),
+        "parameters": result.metadata.detector.parameter_count,
         "needs_noise_var": columns.needs_noise_var(row),
         "most_vectors": max(point.vectors for point in result.points),
         "training": columns.training(row),
@@ -67,7 +67,7 @@ def _standing(board: Board, row: Row) -> dict[str, Any]:
         "room_is_lower_bound": room and not math.isfinite(room.value),
         "decoder_llr_scale": result.scale_at_target,
         "can_be_run_again": result.can_be_run_again,
-        "passes": result.passes,
+        "passes": result.most_passes,
         "estimator": result.estimator,
         "room_to": room and board.limit and board.limit.label,
         "channel_multiplications": row.cost and row.cost.for_channel,
@@ -84,7 +84,7 @@ def curves_csv(boards: list[Board]) -> str:
         point.as_dict()
         | {
             "dataset": cells.title(board),
-            "detector": row.result.label,
+            "detector": columns.label(row),
             "measure": row.result.measure,
             "target": row.result.target,
         }

@@ -24,7 +24,6 @@ from mimobench.scoring.measures.base import Estimate, Measure
 from mimobench.scoring.results import wording
 from mimobench.scoring.results.files import read_result, result_files
 from mimobench.scoring.results.result import Result
-from mimobench.signal.snr import snr_over_ebn0_db
 
 Sources = Result | PathLike | Iterable[Result | PathLike]
 Names = str | Sequence[str] | None
@@ -197,8 +196,7 @@ def _along_snr(group: list[Result], labels: Labels, name: str | None, x: str, ow
     curves = []
     for result, text, style in zip(group, told_apart(texts, group), distinct_styles(group, prominent), strict=True):
         # An uncoded figure goes with the uncoded Eb/N0, however the result was scored.
-        bits = result.shape.bits * ((result.goal.code_rate or 1) if measure.soft else 1)
-        offset = snr_over_ebn0_db(result.recipe.rx, result.recipe.tx, bits) if x == "ebn0" else 0
+        offset = result.recipe.snr_over_ebn0_db(result.goal.code_rate if measure.soft else None) if x == "ebn0" else 0
         points = {snr_db - offset: value for snr_db, value in _estimates(result, measure).items()}
         curves.append(Curve(text, style, points, dict.fromkeys(points, result), result in own))
     targets = {result.target for result in group if result.goal.measure is measure} or {goal.target}
@@ -248,4 +246,4 @@ def _value(result: Result, measure: Measure, snr: float | None, first: Result) -
             "Note: %s does not cross its target on %s, so that point is left out.", result.label, result.dataset
         )
         return None
-    return Estimate(crossing.snr_db, max(crossing.low, crossing.scored[0]), min(crossing.high, crossing.scored[1]))
+    return Estimate(crossing.snr_db, crossing.low, crossing.high)

@@ -10,7 +10,7 @@ from mimobench.report.escaping import spreadsheet
 
 
 def numbers_csv(panels: Sequence[Panel]) -> str:
-    """A row for each point. The columns are named as the JSON keys are."""
+    """A row for each point. The columns are named as the JSON keys are, and an open end is inf or -inf."""
     rows = [row for panel in panels for row in _rows(panel)]
     columns = dict.fromkeys(["label", "detector", "dataset", *(key for row in rows for key in row)])
     text = io.StringIO()

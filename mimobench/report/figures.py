@@ -1,11 +1,13 @@
 """Draw curves with their interval bands."""
 
 import io
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
@@ -179,10 +181,21 @@ def _scale_x(axes: Any, panel: Panel) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
 
 
+def _open_end(axes: Any, x: float, value: float, direction: float, colour: str, scale: float) -> None:
+    """An arrow, for an interval that runs past the points that were scored."""
+    arrow = {"arrowstyle": "<-", "color": colour, "alpha": 0.6, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", (x, value), (0, 22 * scale * direction), textcoords="offset points", arrowprops=arrow)
+
+
 def _curve(axes: Any, curve: Curve, logarithmic: bool, scale: float, marks: Marks) -> Any:
     style = curve.style
     seen = {x: estimate for x, estimate in curve.points.items() if estimate.value or not logarithmic}
     values, lows, highs = zip(*seen.values(), strict=True) if seen else ((), (), ())
+    if marks.bands:
+        for x, estimate in seen.items():
+            for end in filter(math.isinf, estimate[1:]):
+                _open_end(axes, x, estimate.value, math.copysign(1, end), style.colour, scale)
+    lows, highs = (tuple(np.where(np.isinf(ends), values, ends)) for ends in (lows, highs))
     if marks.bands and len(seen) == 1:
         axes.vlines(list(seen), lows, highs, color=style.colour, alpha=0.3, lw=3 * scale)
     elif marks.bands:

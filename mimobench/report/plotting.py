@@ -1,6 +1,6 @@
 """Figures and LaTeX tables of chosen results, for a paper."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def require_plottable(path: Path, force: bool) -> None:
+def require_plottable(path: Path, force: bool, inputs: Iterable[object]) -> None:
     if path.suffix.lower() not in (".png", ".pdf", ".svg", ".tex", ".csv"):
         raise MimobenchError(
             f"cannot tell a figure's format from the name {path}; end it in .png or .pdf, or .svg, or .tex for a "
             "table, or .csv for its numbers"
         )
-    refuse_overwrite(path, force)
+    refuse_overwrite(path, force, inputs)
 
 
 def plot(
@@ -64,7 +64,7 @@ def plot(
         raise unknown_name("size", size, figures.SIZES)
     path = local_path(output) if output else None
     if path:
-        require_plottable(path, force)
+        require_plottable(path, force, [timings, *(results if isinstance(results, list | tuple) else [results])])
     chosen, own = choose(results, detectors, published, dataset, x)
     if highlight is not None:
         own = named_among(highlight, chosen)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from mimobench.channels.models.ray_model import RayModel
 from mimobench.channels.models.ray_options import parse_speeds
 from mimobench.contract.cost import is_count
 from mimobench.data.recipe import Recipe
@@ -69,9 +70,21 @@ def axis_name(x: str) -> str:
 def numeric_fields(recipe: Recipe) -> dict[str, float]:
     """A range or a list of speeds stands at its highest."""
     values = recipe.as_dict()
+    if recipe.slot:
+        values.setdefault("interferers", 0)
     if "speed" in values:
         values["speed"] = max(fastest for _, fastest in parse_speeds(values["speed"]))
     return _numbers(values)
+
+
+def require_effect(option: str, recipe: Recipe) -> None:
+    """Refuse to compare the values of an option that changes nothing in a recipe's data."""
+    model = recipe.model
+    if isinstance(model, RayModel) and not recipe.slot and option in model.idle_when_flat:
+        raise MimobenchError(
+            f"{option} has no effect on a flat set of {recipe.channel}, which holds the response at the carrier alone; "
+            "make slots, or leave it out"
+        )
 
 
 def _numbers(values: Mapping[str, Any]) -> dict[str, float]:
@@ -101,6 +114,8 @@ def quantity_of(x: str, results: Sequence[Result], snr: float | None, times: Tim
         return _cost(key, _TIMES[key], {result: times.get(result) for result in results})
     lacking = [result for result in results if name not in numeric_fields(result.recipe)]
     if not lacking:
+        for result in results:
+            require_effect(name, result.recipe)
         return Quantity(name, _field_title(name, results), "dataset", lambda one: numeric_fields(one.recipe)[name])
     parameters = {result: _numbers(result.metadata.detector.parameters) for result in results}
     known = {key for values in parameters.values() for key in values}

@@ -40,6 +40,12 @@ class Subject:
         """Whether it can be loaded again from names alone."""
         return all(one.spec for one in self.members)
 
+    @property
+    def paths(self) -> list[object]:
+        """Whatever in its name may be a file that it reads."""
+        specs = [member.spec for member in self.members if member.spec]
+        return [value for spec in specs for value in (spec.file, *spec.parameters.values())]
+
     def found_in(self, folder: Path) -> "Subject":
         """The same detector, taking its source and the files that its parameters name from `folder`, where they are."""
         estimator = self.estimator and self.estimator.found_in(folder)
@@ -82,9 +88,22 @@ def subjects_of(detectors: Any) -> list[Subject]:
     return list(subjects.values())
 
 
+def estimator_subjects(estimators: Any) -> list[Subject]:
+    """From a comma list of names, an Estimator, its class, or a list of these."""
+    subjects: list[Subject] = []
+    for given in estimators if isinstance(estimators, list | tuple) else [estimators]:
+        names = [str(spec) for spec in parse_specs(given, Role.ESTIMATOR)] if isinstance(given, str) else []
+        subjects += map(estimator_subject, names or [given])
+    if not subjects:
+        raise MimobenchError("no estimator was named; give one, as in --estimator lmmse, or leave it out")
+    return subjects
+
+
 def estimator_subject(estimator: Any) -> Subject:
     """From a name, an Estimator or its class."""
     if isinstance(estimator, str):
+        if len(parse_specs(estimator, Role.ESTIMATOR)) > 1:
+            raise MimobenchError(f"'{estimator}' names several estimators, and this takes one; name them one at a time")
         spec = Spec.parse(estimator, Role.ESTIMATOR)
         require_findable(spec)
         return Subject(str(spec), spec)

@@ -16,6 +16,8 @@ from typing import BinaryIO, NoReturn
 
 import psutil
 
+from mimobench.machine import is_running
+
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -34,7 +36,7 @@ def _leave(status: int) -> NoReturn:
 
 
 def _end_with(parent: psutil.Process) -> None:
-    while parent.is_running():
+    while is_running(parent):
         time.sleep(0.5)
     _leave(1)
 

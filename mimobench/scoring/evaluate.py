@@ -4,8 +4,10 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
+from mimobench.contract.kinds import Role
 from mimobench.data.cache import open_dataset, open_unchecked
 from mimobench.data.catalogue import DEFAULT_SET, expand_suites, frozen_set, is_frozen_name
 from mimobench.data.dataset import Dataset
@@ -14,7 +16,7 @@ from mimobench.files import PathLike, local_path
 from mimobench.plugins.facts import DetectorFacts
 from mimobench.progress import log
 from mimobench.running.pool import DEFAULT_TIMEOUT
-from mimobench.running.subjects import Subject, estimator_subject, subjects_of
+from mimobench.running.subjects import Subject, estimator_subjects, subjects_of
 from mimobench.running.sweeps import expand_sweeps
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.request import Request
@@ -80,12 +82,13 @@ def evaluate(
     `detector` is a name as on the command line, a `Detector`, a `Receiver` or its class, or a list of these. One that
     declines or fails leaves a result with `skipped` or `failure` and no points; if none gives any points, that is an
     error. `dataset` is a frozen set, a suite, a file, or a list of these. On slots, `estimator` goes ahead of each
-    detector: a name, an `Estimator` or its class. `protocol` takes the command's other options that change a result,
-    such as `llr_scale` and `passes`. A range or a list in a name's brackets, as in "ep[iterations=1:8]", gives a result
-    for each value. `snr="auto"` makes the set again with points on each detector's waterfall.
+    detector: a name, an `Estimator` or its class, or a list of these. `protocol` takes the command's other options
+    that change a result, such as `llr_scale` and `passes`. A range or a list in a name's brackets, as in
+    "ep[iterations=1:8]", gives a result for each value. `snr="auto"` makes the set again with points on each
+    detector's waterfall.
     """
-    ahead = None if estimator is None else estimator_subject(estimator)
-    subjects = [replace(subject, estimator=ahead) for subject in subjects_of(detector)]
+    estimators = [] if estimator is None else estimator_subjects(estimator)
+    subjects = subjects_of(detector)
     sources = dataset_sources(dataset)
     results = Results()
     points = None if snr is None or is_auto(snr) else parse_snr(snr)
@@ -93,7 +96,7 @@ def evaluate(
         points,
         full=full,
         max_vectors=max_vectors,
-        protocol=Protocol.from_arguments(protocol | {"csi_aware": csi_aware, "estimator": ahead and ahead.name}),
+        protocol=Protocol.from_arguments(protocol | {"csi_aware": csi_aware}),
         measure=measure,
         target=target,
         code_rate=code_rate,
@@ -106,8 +109,13 @@ def evaluate(
     with open_scorer(jobs, scheduler, device, timeout, max_memory, debug) as scorer:
         subjects = expand_sweeps(subjects, scorer.pool.call)
         score_all = _on_waterfalls if is_auto(snr) else _on_dataset
-        for source in sources:
-            for result in score_all(scorer, subjects, source, request, errors):
+        chains: list[Subject | None] = [*expand_sweeps(estimators, scorer.pool.call)] or [None]
+        for source, ahead in product(sources, chains):
+            own = replace(request, protocol=replace(request.protocol, estimator=ahead.name if ahead else None))
+            for result in score_all(scorer, [replace(one, estimator=ahead) for one in subjects], source, own, errors):
+                # A whole receiver gives the same result whatever the estimator.
+                if ahead is not chains[0] and result.metadata.detector.role == Role.RECEIVER:
+                    continue
                 if not result.failure:
                     store_result(result, output, force)
                 if mistake := result.metadata.llr_mistake:

@@ -74,8 +74,7 @@ def _own_target(digest: str, measure: Measure, code_rate: float | None, on_slots
 
 
 def _rate_of_slots(recipe: Recipe, given: float | None) -> float:
-    block = recipe.transmitter.block
-    rate = round(block.message_bits / block.coded_bits, 4)
+    rate = recipe.transmitter.code_rate
     if given not in (None, rate):
         raise MimobenchError("a slot's code rate is that of its MCS; leave out --code-rate, and generate with --mcs")
     return rate

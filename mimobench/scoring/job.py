@@ -110,6 +110,7 @@ class Job:
             llr_mistake=plans[-1].taken[0].llr_mistake,
             decoder_scale=scales,
             had_decoder=had_decoder,
+            linearised=bool(facts.estimator) and any(stage.told_as for stage in self.dataset.recipe.stages),
             by_vector=tally.by_vector,
             true_noise_law=facts.kind == Kind.REFERENCE,
             bounded_measures=self.description.bounded_measures,

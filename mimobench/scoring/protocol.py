@@ -31,7 +31,7 @@ class Protocol:
     passes: int = option(1, "For bler: detect and decode N times, with the decoder's LLRs as priors.", int, "N")
     estimator: str | None = option(
         None,
-        "On slots, ahead of each detector: ls, lmmse, irc, true or my.py:MyEstimator.  "
+        "On slots, ahead of each detector: ls, lmmse, irc, true or my.py:MyEstimator, or a comma list.  "
         "[default: lmmse, or irc with interferers]",
         str,
         "NAME",

@@ -35,17 +35,20 @@ def under_protocol(protocol: Protocol, description: Description) -> Description:
         return structs.replace(description, declined=reason, advice=None)
     cost = facts.multiplications and protocol.passes * facts.multiplications
     basis = facts.multiplications_basis
-    if cost and facts.estimator and facts.estimator.kind != Kind.REFERENCE:
-        cost += facts.estimator.multiplications or 0
-        if facts.estimator.multiplications_basis in (None, "incomplete"):
+    uncounted = facts.uncounted
+    if (ahead := facts.estimator) and ahead.kind != Kind.REFERENCE:
+        if ahead.multiplications_basis in (None, "incomplete"):
             basis = "incomplete"
+            uncounted = uncounted or f"the estimator's {ahead.uncounted or 'whole cost'}"
+        cost = cost and cost + (ahead.multiplications or 0)
     shared = facts.channel_multiplications
     if facts.estimator:
         # Each element of a slot has a channel of its own.
         shared = None
     elif shared:
         shared *= protocol.passes
-    facts = structs.replace(facts, multiplications=cost, multiplications_basis=basis, channel_multiplications=shared)
+    counts = {"multiplications": cost, "channel_multiplications": shared, "uncounted": uncounted}
+    facts = structs.replace(facts, multiplications_basis=basis if cost else None, **counts)
     return structs.replace(description, facts=facts)
 
 

@@ -39,8 +39,7 @@ def _log_sum(by_level: Tensor, levels: list[int]) -> Tensor:
 @cache
 def _levels_by_value(side: int) -> list[tuple[list[int], list[int]]]:
     """For each bit of a component, the levels at which it is 0, and those at which it is 1."""
-    ones = _ones(side, torch.device("cpu")).numpy()
-    return [(np.flatnonzero(~one).tolist(), np.flatnonzero(one).tolist()) for one in ones]
+    return [(np.flatnonzero(~one).tolist(), np.flatnonzero(one).tolist()) for one in _gray_bits(side)]
 
 
 def llrs_from_probabilities(probabilities: Tensor, floor: float = 1e-30) -> Tensor:
@@ -52,12 +51,13 @@ def llrs_from_probabilities(probabilities: Tensor, floor: float = 1e-30) -> Tens
 
 
 def _ones(side: int, device: torch.device) -> Tensor:
+    return torch.tensor(_gray_bits(side), device=device)
+
+
+def _gray_bits(side: int) -> np.ndarray:
     """For each bit of a component, the levels whose Gray code has a 1 there."""
     shifts = reversed(range(side.bit_length() - 1))
-    return (
-        torch.tensor([[(level ^ level >> 1) >> shift & 1 for level in range(side)] for shift in shifts], device=device)
-        == 1
-    )
+    return np.array([[(level ^ level >> 1) >> shift & 1 for level in range(side)] for shift in shifts], bool)
 
 
 def llrs_from_gaussian(estimates: Any, variance: Any, constellation: Any) -> Tensor:

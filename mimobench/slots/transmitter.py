@@ -52,6 +52,11 @@ class Transmitter:
         message_bits = transport_block_size(coded_bits, self.mcs.rate)
         return TransportBlock(message_bits, coded_bits, self.mcs.rate, self.mcs.qam.bits)
 
+    @property
+    def code_rate(self) -> float:
+        """The message bits over the coded ones, to four places."""
+        return round(self.block.message_bits / self.block.coded_bits, 4)
+
     @cached_property
     def scrambling(self) -> np.ndarray:
         """(users, coded bits)."""

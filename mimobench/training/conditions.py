@@ -106,6 +106,7 @@ def training_recipe(
     recipe = base.with_model("bank" if bank else name, parameters, **fields)
     known = tuple(stage for stage in recipe.stages if stage.is_known)
     recipe = replace(recipe, noise="gaussian", stages=known).with_stages(stages)
+    recipe.require_plausible()
     if bank and recipe.slot:
         recipe = replace(recipe, bank_power=slot_power_of(bank, recipe))
     if bank and owners_of_channels(recipe, bank):

@@ -20,6 +20,7 @@ from mimobench.errors import MimobenchError, unknown_name
 from mimobench.files import PathLike, local_path, refuse_overwrite
 from mimobench.options import as_flags
 from mimobench.plugins.loading import load_detector
+from mimobench.plugins.sources import parameter_paths, source_files
 from mimobench.plugins.spec import Spec
 from mimobench.progress import log
 from mimobench.signal.snr import SnrList
@@ -99,7 +100,7 @@ def train(
     start = weights_for(subject, scenario, subject._adaptable) if subject.weights else None
     subject = subject._settled(start)
     path = local_path(output or f"{name or type(subject).__name__}.safetensors")
-    refuse_overwrite(path, force)
+    refuse_overwrite(path, force, [dataset, channel, start, *source_files(subject), *parameter_paths(subject).values()])
     settings = {
         "detector": type(subject).__name__,
         "parameters": architecture_of(subject),

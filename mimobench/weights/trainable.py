@@ -67,8 +67,9 @@ class TrainableDetector(Trainable, Detector):
 
     def multiplications(self, scenario: Scenario) -> float | None:
         """Those of its matrix products and factorisations, counted as it runs, and those that its `parts` state."""
+        count = self._counted(scenario)
         # A network of element-wise steps alone counts none, which says nothing of its cost.
-        return self._counted(scenario) or None
+        return count if count or isinstance(count, AtLeast) else None
 
     def channel_multiplications(self, scenario: Scenario) -> float | None:
         """What a second vector on the same channel does not count again. A stated total needs a stated part."""
@@ -92,7 +93,7 @@ class TrainableDetector(Trainable, Detector):
             if self._overrides("prepare"):
                 # Its own `detect` may need what its own `prepare` sets up, and that needs weights.
                 if self.decline(scenario):
-                    return AtLeast(count_multiplications(network_alone, parts_of(self), scenario))
+                    return AtLeast(count_multiplications(network_alone, parts_of(self), scenario), "its own detect")
                 stand_in.prepare(scenario)
             stand_in.network = network
             return count_multiplications(lambda: stand_in.detect(obs), parts_of(stand_in), scenario)

@@ -5,11 +5,12 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mimobench.contract.multiplications import count_multiplications
+from mimobench.contract.multiplications import count_multiplications, divided
 from mimobench.contract.receiver import Receiver
-from mimobench.contract.scenario import Scenario, element_scenario, transmitter_of
+from mimobench.contract.scenario import Scenario, element_scenario
 from mimobench.contract.slot import Slot
 from mimobench.plugins.loading import parts_of
+from mimobench.plugins.trial import made_up_slot
 from mimobench.weights.base import Trainable, TrainingRecipe
 
 # Entries of H that a network meets at once, unless one slot has more.
@@ -53,20 +54,6 @@ class TrainableReceiver(Trainable, Receiver):
         """For one data element: its matrix products and factorisations, counted as it runs, and its `parts`."""
         with torch.random.fork_rng(devices=[]):
             network = self._as_scored(scenario).build(scenario).eval()
-            slot = _slot_of_noise(scenario)
+            slot = made_up_slot(scenario, snr_db=10.0)
             count = count_multiplications(lambda: network(slot), parts_of(self), element_scenario(scenario))
-        # The count's class says whether it is complete.
-        return type(count)(count / int(slot.data.sum())) or None
-
-
-def _slot_of_noise(scenario: Scenario) -> Slot:
-    transmitter = transmitter_of(scenario)
-    grid = transmitter.grid
-    return Slot(
-        y=torch.randn(1, *grid.data.shape, scenario.rx, dtype=torch.complex64),
-        pilots=torch.tensor(grid.pilots),
-        data=torch.tensor(grid.data),
-        noise_var=1.0,
-        constellation=torch.tensor(transmitter.mcs.qam.points),
-        _transmitter=transmitter,
-    )
+        return divided(count, int(slot.data.sum()))

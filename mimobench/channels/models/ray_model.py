@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 MAX_USERS = 1024
 MAX_LINK_ENTRIES = 1 << 24
 MAX_RESPONSE_BYTES = 8 << 30
+_LIGHT_SPEED = 299_792_458
+_LEAST_DELAY_SPREAD = 1.0  # ns
+# A slot has no interference between subcarriers or symbols. That holds up to these shares of the spacing, and of
+# its inverse: the Doppler shift that would leak 2% of the power, and the cyclic prefix.
+_MOST_DOPPLER = 0.12
+_CYCLIC_PREFIX = 144 / 2048
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +41,31 @@ class RayModel(ChannelModel):
     @property
     def speeds(self) -> tuple[tuple[float, float], ...]:
         return parse_speeds(self.speed)
+
+    @property
+    def idle_when_flat(self) -> tuple[str, ...]:
+        """The options that have no effect on the response at the carrier, which is all that a flat set holds."""
+        return "speed", "delay_spread", "carrier"
+
+    def require_plausible(self, spacing_hz: float | None) -> None:
+        """Refuse a unit that has slipped, and settings where the model, or a slot of this spacing, does not hold."""
+        spread = getattr(self, "delay_spread", None) or 0
+        if 0 < spread < _LEAST_DELAY_SPREAD:
+            raise MimobenchError(f"--delay-spread {spread:g} is under 1 ns; give it in nanoseconds, as in 300")
+        if spacing_hz is None:
+            return
+        if spread > (prefix := 1e9 * _CYCLIC_PREFIX / spacing_hz):
+            raise MimobenchError(
+                f"--delay-spread {spread:g} is past the cyclic prefix of {prefix:.0f} ns, and slots have no "
+                "interference between symbols; give less"
+            )
+        fastest = max(high for _, high in self.speeds)
+        if (doppler := fastest * self.carrier * 1e9 / _LIGHT_SPEED) > _MOST_DOPPLER * spacing_hz:
+            raise MimobenchError(
+                f"--speed {fastest:g} at --carrier {self.carrier:g} gives a Doppler shift of {doppler:,.0f} Hz, and "
+                "slots have no interference between subcarriers; lower either, to at most "
+                f"{_MOST_DOPPLER * spacing_hz:,.0f} Hz"
+            )
 
     def draw(self, source: Source) -> Array:
         """The response at the carrier."""

@@ -12,6 +12,7 @@ class UMa(UrbanModel):
 
     name = "uma"
     title = "UMa"
+    highest_mast = 50.0
 
     mast_height: float = option(25.0, *MAST_HEIGHT)
     tilt: float = option(9.95, *TILT)

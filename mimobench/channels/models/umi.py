@@ -12,6 +12,7 @@ class UMi(UrbanModel):
 
     name = "umi"
     title = "UMi"
+    highest_mast = 25.0
 
     mast_height: float = option(10.0, *MAST_HEIGHT)
     tilt: float = option(10.3, *TILT)

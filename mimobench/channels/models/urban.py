@@ -34,6 +34,7 @@ class UrbanModel(PanelModel):
     """One sector of TR 38.901's clause 7.5, with no path loss or shadowing. Each user has unit energy on its grid."""
 
     title: ClassVar[str]
+    highest_mast: ClassVar[float]  # metres. The tables are for the default height, and hold only near it
 
     indoor: float = option(0.8, "the share of users who are indoors.", float, "SHARE")
     los: str = option("any", "whether a user may have a line of sight.", str, "any|never")
@@ -58,6 +59,18 @@ class UrbanModel(PanelModel):
             raise MimobenchError(
                 f"--site-distance {self.site_distance:g} leaves no room beyond --min-distance {self.min_distance:g}; "
                 "make it at least twice that"
+            )
+
+    @property
+    def idle_when_flat(self) -> tuple[str, ...]:
+        return ("speed",)
+
+    def require_plausible(self, spacing_hz: float | None) -> None:
+        super().require_plausible(spacing_hz)
+        if self.mast_height > self.highest_mast:
+            raise MimobenchError(
+                f"--mast-height {self.mast_height:g} is far above the mast that {self.title}'s tables are for; "
+                f"give at most {self.highest_mast:g} m"
             )
 
     def _fill(self, links: "Links", grid: Grid, out: Array) -> None:

@@ -10,11 +10,9 @@ import torch
 from msgspec import structs
 
 from mimobench.channels.noises import NOISES
-from mimobench.contract.cost import is_count, is_part_of, not_a_count, not_a_part
 from mimobench.contract.detector import Detector, as_reference, gives_llrs
 from mimobench.contract.kinds import Kind
 from mimobench.contract.method import Method, accepted_by, is_built_in, kind_of, parameters_of
-from mimobench.contract.multiplications import AtLeast
 from mimobench.contract.receiver import Estimator, Receiver
 from mimobench.contract.scenario import Scenario, condition_flags, element_scenario
 from mimobench.data.catalogue import DEFAULT_SLOT_SET, catalogue
@@ -25,13 +23,11 @@ from mimobench.plugins.facts import DetectorFacts
 from mimobench.plugins.loading import load_method, parts_of
 from mimobench.plugins.reads import files_under
 from mimobench.plugins.sources import parameter_paths, source_digest, source_files
-from mimobench.progress import log
 from mimobench.running.description import Description
+from mimobench.running.inside.costs import cost_of
 from mimobench.running.subjects import Subject
 from mimobench.weights.base import Trainable
 from mimobench.weights.lookup import WeightsForOtherData
-from mimobench.weights.trainable import TrainableDetector
-from mimobench.weights.trainable_receiver import TrainableReceiver
 
 
 class Chain(NamedTuple):
@@ -65,13 +61,11 @@ def scenario_for(method: Method, scenario: Scenario) -> Scenario:
     return element_scenario(scenario) if isinstance(method, Detector) else scenario
 
 
-def describe(
-    subject: Subject, chain: Chain, recipe: Recipe | None, scenario: Scenario | None, with_cost: bool = True
-) -> Description:
-    description = _describe_one(subject, chain.method, recipe, scenario, with_cost)
+def describe(subject: Subject, chain: Chain, recipe: Recipe | None, scenario: Scenario | None) -> Description:
+    description = _describe_one(subject, chain.method, recipe, scenario)
     if not (subject.estimator and chain.estimator):
         return description
-    ahead = _describe_one(subject.estimator, chain.estimator, recipe, scenario, with_cost)
+    ahead = _describe_one(subject.estimator, chain.estimator, recipe, scenario)
     for name, path in ahead.files.items():
         if description.files.get(name, path) != path:
             raise MimobenchError(f"{subject.name} and its estimator each have a file {name}; rename one")
@@ -82,9 +76,17 @@ def describe(
     return structs.replace(description, facts=facts, declined=declined, files=description.files | ahead.files)
 
 
-def _describe_one(
-    subject: Subject, method: Method, recipe: Recipe | None, scenario: Scenario | None, with_cost: bool
-) -> Description:
+def with_costs(description: Description, chain: Chain, scenario: Scenario, device: str = "cpu") -> Description:
+    """Each member that `must_be_run` has been prepared."""
+    facts = description.facts
+    if chain.estimator and facts.estimator:
+        ahead = structs.replace(facts.estimator, **cost_of(chain.estimator, scenario, device))
+        facts = structs.replace(facts, estimator=ahead)
+    facts = structs.replace(facts, **cost_of(chain.method, scenario_for(chain.method, scenario), device))
+    return structs.replace(description, facts=facts)
+
+
+def _describe_one(subject: Subject, method: Method, recipe: Recipe | None, scenario: Scenario | None) -> Description:
     sources = sorted({path for member in (method, *parts_of(method)) for path in source_files(member)})
     paths = parameter_paths(method)
     tuning = _tuning_of(method)
@@ -126,8 +128,6 @@ def _describe_one(
     if declined:
         advice = _training_advice(subject, recipe, scenario) if facts.trainable and not facts.weights else None
         return structs.replace(description, facts=facts, declined=str(declined), advice=advice)
-    if with_cost:
-        facts = structs.replace(facts, **cost_of(method, scenario))
     return structs.replace(description, facts=facts)
 
 
@@ -157,35 +157,6 @@ def _named_files(paths: list[Path]) -> dict[str, str]:
 
 def is_compiled(detector: Method) -> bool:
     return is_built_in(detector) and bool(getattr(detector, "kernel", False))
-
-
-def cost_of(detector: Method, scenario: Scenario) -> dict[str, Any]:
-    """A count is stated by the detector for its ideal form, or else counted as its network runs."""
-    count = detector.multiplications(scenario)
-    counted = type(detector).multiplications in (TrainableDetector.multiplications, TrainableReceiver.multiplications)
-    if count is None and (parts := parts_of(detector)):
-        count = AtLeast(sum(part.multiplications(scenario) or 0 for part in parts))
-    if count is not None and not is_count(count):
-        log.warning("Warning: %s %s; its cost is left out.", type(detector).__name__, not_a_count(count))
-        count = None
-    basis = "counted" if counted else "stated"
-    if isinstance(count, AtLeast):
-        basis = "incomplete"
-    return {
-        "multiplications": None if count is None else float(count),
-        "multiplications_basis": None if count is None else basis,
-        "channel_multiplications": _shared_cost(detector, scenario, count),
-    }
-
-
-def _shared_cost(detector: Method, scenario: Scenario, count: float | None) -> float | None:
-    shared = detector.channel_multiplications(scenario) if isinstance(detector, Detector) else None
-    if shared is None:
-        return None
-    if not is_part_of(shared, count):
-        log.warning("Warning: %s %s; it is left out.", type(detector).__name__, not_a_part(shared))
-        return None
-    return float(shared)
 
 
 def _tuning_of(detector: Method) -> dict[str, list[str]]:

@@ -15,7 +15,8 @@ from mimobench.plugins.reads import files_under, is_file_state, reads
 from mimobench.plugins.registry import entry_point
 from mimobench.plugins.sources import package_folder, parameter_paths
 from mimobench.running.description import Description
-from mimobench.running.inside.introspection import Chain, describe, load_chain
+from mimobench.running.inside.costs import must_be_run
+from mimobench.running.inside.introspection import Chain, describe, load_chain, with_costs
 from mimobench.running.subjects import Stale, Subject
 
 # The one detector that this process holds ready.
@@ -57,9 +58,11 @@ class Loader:
         with self.watching():
             chain = self._load()
             description = describe(self._subject, chain, recipe, scenario)
-            if self._watched and self._file and scenario and not description.declined:
+            if scenario and not description.declined:
                 # What it loads must be known before it is sent to a cluster or copied into an entry.
-                self._prepare(chain, description.facts.identity, scenario, device or "cpu")
+                if (self._watched and self._file) or any(map(must_be_run, chain.members)):
+                    self._prepare(chain, description.facts.identity, scenario, device or "cpu")
+                description = with_costs(description, chain, scenario, device or "cpu")
         states = self.reads()
         beside = {
             name: str(self._root / name)
@@ -76,7 +79,7 @@ class Loader:
             require_device(device)
             with self.watching():
                 chain = self._load()
-                if describe(self._subject, chain, recipe, scenario, with_cost=False).facts.identity != identity:
+                if describe(self._subject, chain, recipe, scenario).facts.identity != identity:
                     raise MimobenchError(
                         f"a worker has other code or weights for {self._subject.name} than this run began with; "
                         "install the same versions everywhere, and run it again"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mimobench.contract.kinds import Kind
+from mimobench.contract.kinds import Kind, Role
 from mimobench.data.recipe import Recipe
 from mimobench.scoring.goal import Goal, goal_for
 from mimobench.scoring.measures import MEASURES
@@ -21,7 +21,6 @@ from mimobench.scoring.results.point import Point
 from mimobench.scoring.results.record import DecoderScale, Record
 from mimobench.scoring.results.stopping import met_the_rule
 from mimobench.scoring.tally import ESTIMATE_ERRORS, PER_USER, shape_of
-from mimobench.signal.snr import snr_over_ebn0_db
 
 LEAST_RANKED_UNITS = 32
 _RAW_ERRORS = ("wrong_vectors", "symbol_errors", "bit_errors")
@@ -87,6 +86,22 @@ class Curve:
         return self.protocol.passes
 
     @property
+    def most_passes(self) -> int | None:
+        """`passes`, or for a method that has the decoder the most that it makes, if its parameters say."""
+        detector = self.metadata.detector
+        if not (self.metadata.had_decoder or (detector.role == Role.RECEIVER and not detector.card.get("one_pass"))):
+            return self.passes
+        most = detector.parameters.get("passes") if detector.role == Role.RECEIVER else None
+        return most if isinstance(most, int) else None
+
+    @property
+    def training(self) -> str:
+        """How the detector and its estimator were trained. Empty if neither was."""
+        detector = self.metadata.detector
+        ahead = detector.estimator.own_training if detector.estimator else ""
+        return "; ".join(filter(None, [detector.own_training, ahead and f"estimator: {ahead}"]))
+
+    @property
     def estimator(self) -> str | None:
         """On slots, the channel estimator that went ahead of the detector. A whole receiver has none."""
         return self.protocol.estimator
@@ -136,8 +151,7 @@ class Curve:
 
     def _not_told(self, record: Record) -> list[str]:
         """For each stage that the detector could have been told of, and does not accept."""
-        # Behind an estimator, the converters' distortion is folded into the noise for it.
-        if record.self_reported or record.detector.kind == Kind.REFERENCE or self.estimator:
+        if record.self_reported or record.detector.kind == Kind.REFERENCE or record.linearised:
             return []
         stages = [stage for stage in self.recipe.stages if stage.told_as]
         return [stage.if_not_told for stage in stages if stage.told_as not in record.detector.accepts]
@@ -285,6 +299,6 @@ class Curve:
             if recipe.least_squares_is_ml:
                 figures |= {"proved_wrong_vectors": wrong, "proved_symbol_errors": fewest}
             own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.least_squares_is_ml}
-        ebn0_db = round(snr_db - snr_over_ebn0_db(recipe.rx, recipe.tx, shape.bits * (self.goal.code_rate or 1)), 4)
+        ebn0_db = round(snr_db - recipe.snr_over_ebn0_db(self.goal.code_rate), 4)
         sizes: dict[str, Any] = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
         return Point(self.dataset, self.detector, snr_db, **sizes, **own, ebn0_db=ebn0_db, figures=figures)

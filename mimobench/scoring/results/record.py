@@ -20,7 +20,7 @@ RULE = 3
 # Every other key stays out of the stored form while it is unset.
 _ALWAYS_STORED = ("command", "certifies", "hard_llrs", "by_vector")
 # These facts of a detector stay out of the stored form while they have their defaults.
-_LATER_FACTS = ("role", "estimator", "channel_multiplications")
+_LATER_FACTS = ("role", "estimator", "channel_multiplications", "uncounted", "held_parameters")
 
 
 class DecoderScale(Struct, frozen=True):
@@ -81,6 +81,7 @@ class Record(Struct, frozen=True, kw_only=True):
     decoder_scale: DecoderScale | None = None  # if one was fitted
     rule: int | None = None  # by which its LLRs were scored, from rule 2 on
     had_decoder: bool = False  # whether a decoder helped its LLRs, which then count by their BLER alone
+    linearised: bool = False  # whether the converters' distortion was folded into the noise, behind an estimator
     word_drops: int | None = None  # the most independent channels that a word spans
     word_bits: int | None = None  # the coded bits of a word, on a flat set
     by_vector: bool = False  # whether a row is a vector, since the dataset has one drop

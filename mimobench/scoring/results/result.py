@@ -19,6 +19,7 @@ class Result(Curve):
         if crossing and not crossing.too_few:
             needed = [crossing.snr_db, crossing.low, crossing.high]
         snr_db, low, high = (value if math.isfinite(value) else None for value in needed)
+        detector = self.metadata.detector
         common = {
             "snr_at_target_db": snr_db,
             "snr_at_target_low": low,
@@ -30,10 +31,14 @@ class Result(Curve):
             "provisional": self.provisional and str(self.provisional),
             "label": self.label,
             "weights": self.weights.get("name"),
-            "trained_on": self.weights.get("trained_on"),
+            "trained_on": self.training or None,
             "official": self.metadata.dataset.official,
             "result_file": self.path and str(self.path),
-            "passes": self.passes,
+            "passes": self.most_passes,
+            "parameters": detector.parameter_count,
+            "multiplications": detector.multiplications,
+            "multiplications_basis": detector.multiplications_basis,
+            "uncounted": detector.uncounted,
             "estimator": self.estimator,
         }
         scale = self.decoder_scale
