@@ -20,6 +20,7 @@ from mimobench.scoring.counter import Counter
 from mimobench.scoring.portions import portions_of
 from mimobench.scoring.results.record import DecoderScale
 from mimobench.scoring.schedule import PointPlan
+from mimobench.scoring.tally import WORD_SCALES, Tally
 from mimobench.signal.qam import Qam
 
 TRAINING_DRAWS = "training draws"
@@ -36,6 +37,10 @@ _MOST_VECTORS = 16
 _MOST_PORTIONS_READ = 8
 # The scale stays 1 unless another gains this much rate, so that sampling error does not spoil exact LLRs.
 _LEAST_GAIN = 0.002
+# Behind an estimate with a floor, strong users are far more overconfident than weak ones. A decoder suffers more from
+# too small a scale than from too large a one, so one under this is doubled if some word would take even more.
+_ON_A_FLOOR = 0.5
+FITTING = Tally(soft=True, word_scales=True)
 
 
 @dataclass
@@ -43,7 +48,7 @@ class ScaleFit:
     """Fits one method's scales on one dataset, each when it is first asked for."""
 
     dataset: Dataset
-    counter_on: Callable[[Dataset | HeldDraws], Counter]  # counts the method's achievable rate
+    counter_on: Callable[[Dataset | HeldDraws], Counter]  # counts the method's answers under `FITTING`
     _fitted: dict[float, float] = field(default_factory=dict)
 
     @cached_property
@@ -67,10 +72,15 @@ class ScaleFit:
 
 
 def best_scale(counts: np.ndarray) -> float:
-    """From one point's counts of the achievable rate."""
+    """From one point's counts under `FITTING`."""
     gain = counts["loss_as_given"].mean(dtype=float) - counts["loss"].mean(dtype=float)
     scale = float(counts["llr_scale"][0])
-    return float(f"{scale:.2g}") if gain > _LEAST_GAIN and scale > 0 else 1.0
+    if gain <= _LEAST_GAIN or scale <= 0:
+        return 1.0
+    of_words = counts[WORD_SCALES] if WORD_SCALES in (counts.dtype.names or ()) else np.empty(0)
+    if scale < _ON_A_FLOOR and (of_words > 2 * scale).any():
+        scale *= 2
+    return float(f"{scale:.2g}")
 
 
 def channels_to_fit_on(recipe: Recipe) -> int:

@@ -20,7 +20,7 @@ from mimobench.running.subjects import Subject, estimator_subject
 from mimobench.running.tasks import Describe
 from mimobench.running.workers import Workers
 from mimobench.scoring.counter import Counter
-from mimobench.scoring.decoder_scale import ScaleFit
+from mimobench.scoring.decoder_scale import FITTING, ScaleFit
 from mimobench.scoring.job import Job, only_by_bler
 from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.request import Request
@@ -89,7 +89,7 @@ class Scorer(Workers):
         counter_on = partial(Counter.open, self, subject, description, request.scenario(dataset), request, reuse)
         sets_own_scale = facts.role == Role.RECEIVER and facts.needs_decoder
         fits_scale = tally.words and request.protocol.llr_scale is None and not sets_own_scale
-        fit = ScaleFit(dataset, partial(counter_on, Tally(soft=True))) if fits_scale else None
+        fit = ScaleFit(dataset, partial(counter_on, FITTING)) if fits_scale else None
         return Job(dataset, request, counter_on(tally, dataset), fit)
 
     def score(self, subject: Subject, dataset: Dataset, request: Request, reuse: bool = True) -> Result:

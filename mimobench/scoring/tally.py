@@ -13,12 +13,14 @@ from mimobench.errors import MimobenchError
 from mimobench.scoring.goal import Goal
 from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.measures.base import Answers, Feedback, Measure, SentBlocks, Shape, Words
+from mimobench.scoring.measures.rate import scales_of_words
 from mimobench.scoring.portions import Portion
 from mimobench.signal.qam import Qam
 
 PLACES = ("channel", "unit")
 CERTIFICATES = ("uncertified", "uncertified_errors")
 PER_USER = "user_errors"
+WORD_SCALES = "word_scales"
 # Of a slot: the mean squares of the error of its channel estimate and of its channel, where the latter is 1 on average.
 ESTIMATE_ERRORS = ("channel_error", "channel_energy")
 
@@ -43,6 +45,7 @@ class Tally:
     words: Words | None = None  # None if the dataset's words do not fit the code
     per_user: bool = False
     by_vector: bool = False  # a row and a unit are one vector, where a single drop leaves no other spread
+    word_scales: bool = False  # whether to find the best LLR scale of each transport block, on slots
 
     @property
     def measures(self) -> list[Measure]:
@@ -83,6 +86,9 @@ class Tally:
         doubtful = np.zeros(wrong.shape[:2], bool) if certified is None else ~certified
         columns |= dict(zip(CERTIFICATES, (doubtful.sum(1), (wrong.sum(2) * doubtful).sum(1)), strict=True))
         columns |= estimate_errors or {}
+        if self.word_scales and recipe.slot:
+            by_word = answers.evidence.swapaxes(1, 2).reshape(count * recipe.tx, -1)
+            columns[WORD_SCALES] = scales_of_words(by_word).reshape(count, recipe.tx)
         return as_rows(columns | ({PER_USER: wrong.sum(1)} if self.per_user else {}))
 
     def settle(self, pieces: Iterable[np.ndarray], stored: np.ndarray | None = None) -> np.ndarray:

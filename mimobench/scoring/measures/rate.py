@@ -29,6 +29,7 @@ _BINS = 2 * _REACH * _BINS_AN_OCTAVE + 1
 _LEAST_GAIN = 1e-6
 _MEDIAN_SAMPLE = 8192
 _ENOUGH_BITS = 1 << 20
+_LEAST_WRONG_BITS = 20
 
 
 def _loss(evidence: np.ndarray) -> np.ndarray:
@@ -81,6 +82,16 @@ def _best_scale(losses: np.ndarray, typical: np.ndarray) -> float:
     coarse, _ = best_of(np.arange(_WINDOW[0] - octaves[-1], _WINDOW[-1] - octaves[0] + _STEP, _STEP), _LEAST_GAIN / 2)
     octave, loss = best_of(coarse + np.linspace(-_STEP, _STEP, 33), 0)
     return float(2.0**octave) if loss < 1 else 0.0
+
+
+def scales_of_words(evidence: np.ndarray) -> np.ndarray:
+    """For each row of (words, bits) its own best c, or NaN if it has too few wrong bits to show one."""
+    losses, typical = _window_losses(evidence)
+    least = losses.argmin(1).clip(1, len(_WINDOW) - 2)
+    below, at, above = (np.take_along_axis(losses, (least + step)[:, None], 1)[:, 0] for step in (-1, 0, 1))
+    vertex = ((below - above) / np.maximum(2 * (below + above - 2 * at), 1e-12)).clip(-1, 1)
+    scales = 2 ** (_WINDOW[least] + _STEP * vertex - typical)
+    return np.where((evidence < 0).sum(1) >= _LEAST_WRONG_BITS, scales, np.nan)
 
 
 class AchievableRate(Measure):

@@ -14,7 +14,7 @@ from mimobench.importers.candidates import tidy
 from mimobench.importers.containers import open_contents
 from mimobench.options import as_flags
 from mimobench.plugins.facts import DetectorFacts
-from mimobench.scoring.decoder_scale import FIRST_CHANNELS, best_scale, channels_to_fit_on
+from mimobench.scoring.decoder_scale import FIRST_CHANNELS, FITTING, best_scale, channels_to_fit_on
 from mimobench.scoring.goal import goal_for
 from mimobench.scoring.outside.answer_file import AnswerFile, answers_in
 from mimobench.scoring.outside.answers import OutsideAnswers
@@ -79,7 +79,7 @@ def score(
         answers = answers.checked(first["symbols"], order_is_stated=snr is not None)
         scales = dict.fromkeys(points, llr_scale or 1.0)
         if fits_scale := bool(tally.words) and llr_scale is None:
-            rates = _counts(answers, opened, Tally(soft=True), min(channels_to_fit_on(recipe), file.channels), scales)
+            rates = _counts(answers, opened, FITTING, min(channels_to_fit_on(recipe), file.channels), scales)
             scales = {snr_db: best_scale(rows) for snr_db, rows in rates.items()}
         counts = _counts(answers, opened, tally, file.channels, scales)
     options: dict[str, object] = {"dataset": opened.name if opened.official else opened.path, "var": var, "name": name}

@@ -1,0 +1,29 @@
+"""Where a curve gets worse as the SNR rises."""
+
+import numpy as np
+
+from mimobench.scoring.measures.base import Measure
+from mimobench.scoring.results.curve import Curve
+from mimobench.scoring.statistics.paired import SIGNIFICANT_SIGMAS, in_sigmas
+
+# A rise must be at least this share of the figure's failures, and of its trials.
+_LEAST_SHARE_OF_FAILURES = 0.2
+_LEAST_SHARE_OF_TRIALS = 1e-4
+
+
+def rising_points(curve: Curve, measure: Measure) -> list[float]:
+    """Those that are significantly worse than the best point below them, on the channels that both were scored on."""
+    rising = []
+    best: tuple[float, np.ndarray] | None = None
+    for snr_db, counts in sorted(curve.counts.items()):
+        failures, trials = measure.outcomes(counts, curve.shape)
+        share = float(failures.sum() / max(trials.sum(), 1))
+        if best is None or share < best[0]:
+            best = share, failures
+            continue
+        rows = min(len(failures), len(best[1]))
+        excess = np.bincount(counts["unit"][:rows], failures[:rows] - best[1][:rows])
+        matters = share - best[0] > max(_LEAST_SHARE_OF_FAILURES * best[0], _LEAST_SHARE_OF_TRIALS)
+        if matters and in_sigmas(excess) > SIGNIFICANT_SIGMAS:
+            rising.append(snr_db)
+    return rising
