@@ -3,6 +3,7 @@
 import atexit
 import codecs
 import errno
+import functools
 import glob
 import hashlib
 import os
@@ -18,7 +19,6 @@ import tomllib
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -74,7 +74,7 @@ def scratch(part: str) -> Path:
     return folder
 
 
-@cache
+@functools.cache
 def _stand_in(cache_folder: Path) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="mimobench-"))
     log.warning(
@@ -179,20 +179,20 @@ def deferring_interrupts() -> Iterator[Callable[[], None]]:
 @contextmanager
 def file_lock(path: Path) -> Iterator[None]:
     """Files are renamed into place, so they stay whole on a file system without locks, which does without."""
-    from filelock import FileLock, SoftFileLock
+    from filelock import FileLock
 
+    # Without flock it would fall back on a marker file, which outlives a holder that is killed.
+    lock = functools.partial(FileLock, fallback_to_soft=False)
     # A failure to lock looks like a wait for someone else, except on a file that nobody else knows.
     probe = path.with_name(f".{socket.gethostname()}-{os.getpid()}.lock")
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             try:
-                with (trial := FileLock(probe, timeout=0)):
+                with lock(probe, timeout=0):
                     pass
             finally:
                 probe.unlink(missing_ok=True)
-            # Without flock, filelock falls back on a marker file, which outlives a holder that is killed.
-            if not isinstance(trial, SoftFileLock):
-                stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
+            stack.enter_context(lock(path.with_name(f".{path.name}.lock")))
         yield
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from filelock import FileLock
 
-from mimobench.kernels import cache
+from mimobench.kernels import cache, compiler
 from mimobench.kernels.cache import kernel
 from mimobench.kernels.simd import LANES, address, clear, helper, load, store
 
@@ -96,3 +96,29 @@ def test_a_kernel_waits_for_whoever_compiles_it_and_is_named_only_when_compiled(
     waiting.join()
     assert answers == [4] and gc.isenabled()
     assert caplog.messages == ["Compiling kernels: test_compiler.double, which is kept for later runs."]
+
+
+def test_numba_still_calls_each_method_that_we_override(monkeypatch):
+    called = set()
+    ours = [compiler._KernelLibrary, compiler._HelperLibrary, compiler._Compiler, compiler._HelperCompiler]
+    ours += [compiler.KernelCompiler, compiler._Helper, compiler.SkipReferenceCounts, cache._Cache]
+    overrides = {
+        (kind, name) for kind in ours for name, value in vars(kind).items() if callable(value) and name[:2] != "__"
+    }
+
+    def noting(kind, name):
+        method = vars(kind)[name]
+        return lambda *arguments, **options: called.add((kind, name)) or method(*arguments, **options)
+
+    for kind, name in overrides:
+        monkeypatch.setattr(kind, name, noting(kind, name))
+
+    @helper
+    def doubled(value):
+        return 2 * value
+
+    @kernel
+    def outer(value):
+        return doubled(value)
+
+    assert outer(2) == 4 and called == overrides

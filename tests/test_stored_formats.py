@@ -145,8 +145,9 @@ def test_a_checkpoint_of_the_second_release_ends_in_the_weights_that_it_gave_the
 
 
 @pytest.mark.slow
-def test_an_entry_with_soft_outputs_ranks_and_replays_by_its_own_rule(tmp_path):
+def test_an_entry_with_soft_outputs_ranks_and_its_replay_names_the_release_that_repeats_it(tmp_path):
     mimobench.build_leaderboard(SECOND / "entry", tmp_path, published=False)
     needed = [float(row["snr_at_target_db"]) for row in table(tmp_path / "standings.csv")]
     assert needed == pytest.approx([19.92, 24.55], abs=0.005)
-    assert list(mimobench.replay(SECOND / "entry", quick=True, jobs=1, seed=0).values()) == [None, None]
+    findings = mimobench.replay(SECOND / "entry", quick=True, jobs=1, seed=0).values()
+    assert len(findings) == 2 and all(finding is None or "mimobench 0.2.0 wrote it" in finding for finding in findings)

@@ -23,6 +23,7 @@ from mimobench.running.pool import DEFAULT_TIMEOUT
 from mimobench.scoring.request import chosen_points
 from mimobench.scoring.results.files import result_path
 from mimobench.scoring.results.result import Result
+from mimobench.scoring.results.rises import why_it_rises
 from mimobench.scoring.scorer import Scorer, open_scorer
 
 
@@ -93,6 +94,8 @@ def _results(exhibit: Exhibit, scorer: Scorer, memory: Memory, folder: OutputFol
             continue
         if mistake := result.metadata.llr_mistake:
             log.warning("Warning: %s gave LLRs that %s.", entry.names[0], mistake)
+        if isinstance(entry.source, Row) and (rise := why_it_rises(result)):
+            log.warning("Warning: %s", rise)
         name = result_path(Path(own_folder), result).as_posix()
         # A whole receiver gives the same result for each estimator of a list.
         if (entry.names[0], name) in seen:

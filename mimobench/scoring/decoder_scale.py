@@ -64,9 +64,7 @@ class ScaleFit:
             PointPlan(portions_of(data.recipe, snr_db, channels)) for snr_db in points if snr_db not in self._fitted
         ]
         for plan in self._counter.run(plans) if plans else ():
-            # A receiver that has run the decoder has set its scale already.
-            has_decoded = not self._counter.subject.estimator and any(each.called_decoder for each in plan.taken)
-            self._fitted[plan.snr_db] = 1.0 if has_decoded else best_scale(self._counter.counts_of(plan))
+            self._fitted[plan.snr_db] = best_scale(self._counter.counts_of(plan))
         source = data.name if isinstance(data, HeldDraws) else FIRST_CHANNELS
         return DecoderScale.of({snr_db: self._fitted[snr_db] for snr_db in points}, source)
 

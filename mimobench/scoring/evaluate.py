@@ -23,6 +23,7 @@ from mimobench.scoring.request import Request
 from mimobench.scoring.results.files import store_result
 from mimobench.scoring.results.record import Record
 from mimobench.scoring.results.result import Result, Results
+from mimobench.scoring.results.rises import why_it_rises
 from mimobench.scoring.scorer import Scorer, open_scorer
 from mimobench.scoring.waterfall import at_points, find_points, is_auto, require_movable_points, with_own_goal
 from mimobench.signal.snr import SnrList, parse_snr
@@ -120,6 +121,8 @@ def evaluate(
                     store_result(result, output, force)
                 if mistake := result.metadata.llr_mistake:
                     log.warning("Warning: %s gave LLRs that %s.", result.detector, mistake)
+                if rise := why_it_rises(result):
+                    log.warning("Warning: %s", rise)
                 results.append(result)
     unscored = (result for result in results if not result.counts)
     problems = list(dict.fromkeys(r.failure or f"{r.detector} skips {r.dataset}: {r.skipped}" for r in unscored))

@@ -97,10 +97,7 @@ class Job:
             for plan in plans:
                 total = self.request.protocol.passes * sum(outcome.multiplications or 0 for outcome in plan.taken)
                 measured[f"{plan.snr_db:g}"] = round(total / (len(counts[plan.snr_db]) * self.shape.vectors))
-        had_decoder = self._had_decoder(plans)
         scales = self._scales(counts)
-        if scales and (not scales.fitted_on or (had_decoder and not facts.estimator and scales.are_all_one)):
-            scales = None
         record = self._record(
             certifies=all(outcome.certifies for outcome in outcomes),
             proves_errors=proves_errors,
@@ -108,8 +105,8 @@ class Job:
             hard_llrs=tally.soft and not facts.soft,
             # A mistaken convention shows best at the highest point.
             llr_mistake=plans[-1].taken[0].llr_mistake,
-            decoder_scale=scales,
-            had_decoder=had_decoder,
+            decoder_scale=scales if scales and scales.fitted_on else None,
+            had_decoder=self._had_decoder(plans),
             linearised=bool(facts.estimator) and any(stage.told_as for stage in self.dataset.recipe.stages),
             by_vector=tally.by_vector,
             true_noise_law=facts.kind == Kind.REFERENCE,

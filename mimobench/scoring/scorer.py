@@ -25,7 +25,6 @@ from mimobench.scoring.job import Job, only_by_bler
 from mimobench.scoring.protocol import Protocol, default_estimator
 from mimobench.scoring.request import Request
 from mimobench.scoring.results.result import Result
-from mimobench.scoring.tally import Tally
 
 
 def under_protocol(protocol: Protocol, description: Description) -> Description:
@@ -87,7 +86,7 @@ class Scorer(Workers):
             description = structs.replace(description, declined=only_by_bler(measure), advice=None)
         tally = request.tally(dataset)
         counter_on = partial(Counter.open, self, subject, description, request.scenario(dataset), request, reuse)
-        sets_own_scale = facts.role == Role.RECEIVER and facts.needs_decoder
+        sets_own_scale = facts.role == Role.RECEIVER and not facts.card.get("one_pass")
         fits_scale = tally.words and request.protocol.llr_scale is None and not sets_own_scale
         fit = ScaleFit(dataset, partial(counter_on, FITTING)) if fits_scale else None
         return Job(dataset, request, counter_on(tally, dataset), fit)

@@ -73,7 +73,7 @@ class Tally:
         sent, decided, llrs, certified = map(in_rows, (block["symbols"][:count], decided, llrs, certified))
         if self.by_vector:
             units = np.arange(channels.start * recipe.vectors, channels.stop * recipe.vectors)
-            columns = {"channel": units // recipe.vectors, "unit": units}
+            columns: dict[str, np.ndarray] = {"channel": units // recipe.vectors, "unit": units}
         else:
             columns = {"channel": np.array(channels), "unit": block.get("drop", np.array(channels))[:count]}
         blocks = SentBlocks(recipe.transmitter, block["messages"][:count]) if recipe.slot else None

@@ -100,7 +100,7 @@ def test_llrs_alone_are_enough_even_if_infinite():
 
 
 def test_state_is_caught():
-    assert list(failures(Stateful)) == ["no state between calls"]
+    assert list(failures(Stateful)) == ["no state between calls", "no memory of another SNR"]
 
 
 CARD = 'summary = "Détecteur"\nauthors = ["Zoë Müller", "Łukasz"]\nneeds_noise_var = false\n[parameters]\nk = "width"\n'

@@ -106,7 +106,7 @@ def test_a_chosen_scale_or_more_words_fail(here):
     dataset = mimobench.open_dataset(SMALL)
     honest = replace(score(here, "oamp", dataset, measure="bler", snr=[20], max_vectors=1024), path=RELEASED / "x")
     chosen = honest.record | {
-        "decoder_scale": {"value": 1.5 * honest.decoder_scale.value, "fitted_on": "training draws"}
+        "decoder_scale": {"by_snr": {"20.0": 1.5 * honest.decoder_scale.at(20)}, "fitted_on": "training draws"}
     }
     padded = copy.deepcopy(honest.counts)
     padded[20]["codewords"][0] += 1

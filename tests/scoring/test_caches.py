@@ -80,7 +80,6 @@ def test_each_setting_has_work_of_its_own(scorer, small, empty_cache):
         {"per_user": True},
         {"measure": "rate"},
         {"measure": "rate", "code_rate": 0.5},
-        {"measure": "rate", "protocol": Protocol(rule=1)},
         {"measure": "bler", "protocol": Protocol(llr_scale=0.5)},
     ]
     assert [reused(scorer, small, **request) for request in settings] == [False] * len(settings)

@@ -15,6 +15,7 @@ from mimobench.inspection.check import check_in
 from mimobench.report.terminal import report
 from mimobench.running.subjects import subjects_of
 from mimobench.scoring.goal import goal_for
+from mimobench.scoring.portions import Portion
 from mimobench.scoring.protocol import Protocol
 from mimobench.scoring.tally import Tally
 from mimobench.signal.qam import Qam
@@ -60,7 +61,7 @@ def test_no_positive_scale_changes_the_rate(dataset, exact, octaves, kind):
     tally, block = Tally(soft=True), dataset.block(0)
 
     def loss(scaled):
-        counts = tally.count(dataset.recipe, range(64), block, Qam(16).symbols_of(scaled > 0), scaled)
+        counts = tally.count(dataset.recipe, Portion(0, 0, 64), block, Qam(16).symbols_of(scaled > 0), scaled)
         return tally.settle([counts])["loss"].mean(dtype=float)
 
     assert loss(values * 2**octaves) == pytest.approx(loss(values), abs=1e-4)
@@ -119,8 +120,8 @@ def test_the_decoder_gets_a_scale_that_was_fitted_on_other_draws(here, coded, fa
     scaled = changing(lambda values: factor * values)
     fitted = score(here, scaled, coded, measure="bler")
     as_given = score(here, scaled, coded, measure="bler", protocol=Protocol(llr_scale=1))
-    assert (honest.decoder_scale.value, honest.decoder_scale.fitted_on) == (1, "training draws")
-    assert fitted.rows()[0]["decoder_llr_scale"] == pytest.approx(1 / factor, rel=0.1)
+    assert (honest.scale_at_target, honest.decoder_scale.fitted_on) == (1, "training draws")
+    assert [row["decoder_llr_scale"] for row in fitted.rows()] == pytest.approx([1 / factor] * 3, rel=0.1)
     words = [result.points[1].block_errors for result in (honest, fitted, as_given)]
     assert abs(words[1] - words[0]) <= 2 and words[2] > words[0] + 10
     assert "scaled by 1" in as_given.label and not as_given.protocol.may_be_ranked
@@ -130,10 +131,10 @@ def test_the_scale_does_not_depend_on_what_is_scored_and_a_board_shows_it(coded,
     options = {"measure": "bler", "debug": True, "output": tmp_path / "results", "force": True}
     (part,) = mimobench.evaluate("oamp", coded, snr=[11], max_vectors=256, **options)
     (everything,) = mimobench.evaluate("oamp", coded, **options)
-    assert part.decoder_scale == everything.decoder_scale and part.decoder_scale.value < 0.8
+    assert part.decoder_scale.at(11) == everything.decoder_scale.at(11) < 0.8
     mimobench.build_leaderboard(tmp_path / "results", tmp_path / "board", published=False)
-    assert float(table(tmp_path / "board/standings.csv")[0]["decoder_llr_scale"]) == part.decoder_scale.value
-    assert f"| {part.decoder_scale.value:g} |" in next((tmp_path / "board/tables").glob("*.md")).read_text()
+    assert float(table(tmp_path / "board/standings.csv")[0]["decoder_llr_scale"]) == everything.scale_at_target
+    assert f"| {everything.scale_at_target:g} |" in next((tmp_path / "board/tables").glob("*.md")).read_text()
 
 
 @pytest.mark.slow

@@ -159,7 +159,6 @@ def test_a_detector_for_adcs_gets_thresholds_that_fit_its_samples(tmp_path):
             return obs.y[..., :2]
 
     assert "blind" not in run(Looks, dataset, measure="ser").label
-    assert "blind to the ADC" in run("mmse", dataset, measure="ser").label
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from mimobench.receivers.learned.channel_correction import SUBCARRIERS, correcti
 from mimobench.receivers.learned.network import ReceiverNetwork, windows_of
 from mimobench.slots.numerology import SUBCARRIERS_PER_PRB
 from mimobench.weights.base import TrainingRecipe
+from mimobench.weights.lookup import weights_for
 from mimobench.weights.trainable_receiver import SlotBatch, TrainableReceiver
 
 _LEAST_PRBS = SUBCARRIERS // SUBCARRIERS_PER_PRB
@@ -41,6 +42,7 @@ class LearnedReceiver(TrainableReceiver):
     )
     recipes: ClassVar[dict[str, TrainingRecipe]] = {"default": TrainingRecipe(steps=3000, channels=2, rate=3e-3)}
     tied_to_modulation = False
+    accepts = ("adc",)
 
     rounds: int = 3
     width: int = 32
@@ -58,6 +60,12 @@ class LearnedReceiver(TrainableReceiver):
         estimator = _estimator_for(scenario)
         estimator.prepare(scenario)
         return ReceiverNetwork(estimator, EP(), MMSE(), self.rounds, self.width)
+
+    def prepare(self, scenario: Scenario, device: str = "cpu") -> None:
+        super().prepare(scenario, device)
+        weights = weights_for(self, scenario)
+        assert weights is not None
+        self.network.trained_up_to_db = weights.record["snr_db"][1]
 
     def loss(self, network: Any, batch: SlotBatch) -> Tensor:
         """The LLRs' cross-entropy, and the likelihood of the true channel under each estimate and its variance."""

@@ -1,5 +1,6 @@
 """The model-based chain, with learned corrections between its steps."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ from mimobench.receivers.pipeline import Detection
 from mimobench.signal.priors import level_log_priors
 
 _MOST_LLR = 30.0
+# In dB above the highest training SNR. The corrections take all that passes the noise for signal, and break down where
+# that is far more than they have seen. So they are told of no higher SNR than the first, and left out past the second,
+# where the estimate is as good without them.
+_MOST_TOLD = 8.0
+_MOST_CORRECTED = 20.0
 
 
 class Outputs(NamedTuple):
@@ -33,6 +39,7 @@ class ReceiverNetwork(nn.Module):
         self._estimator = estimator
         self._detector = detector
         self._linear = linear
+        self.trained_up_to_db = math.inf  # set once it has its weights
         self.basis = Basis()
         self.corrections = nn.ModuleList(ChannelCorrection(width) for _ in range(rounds))
         self.mixture = LlrCorrection()
@@ -50,10 +57,15 @@ class ReceiverNetwork(nn.Module):
         first_error = error_var.mean(3, keepdim=True)
         estimates = [ChannelEstimate(H, first_error)]
         llrs = [_detected(self._detector, slot, estimates[0])]
+        antennas, users = H.shape[3:]
+        excess_db = 10 * math.log10(users / antennas / max(slot.noise_var, 1e-30)) - self.trained_up_to_db
+        if excess_db > _MOST_CORRECTED:
+            return Outputs(llrs[0], [], whitening)
+        told = replace(slot, noise_var=slot.noise_var * 10 ** (max(0, excess_db - _MOST_TOLD) / 10))
         modes = self.basis()
         for correction in self.corrections:
             H = estimates[-1].H
-            evidence = _evidence(slot, H.detach(), *_soft_symbols(slot, llrs[-1]))
+            evidence = _evidence(told, H.detach(), *_soft_symbols(slot, llrs[-1]))
             change, log_factor = correction(evidence, modes)
             factor = log_factor.exp()[:, :, None, :, None].expand(-1, -1, -1, -1, SUBCARRIERS)
             subcarriers = H.shape[2]

@@ -44,10 +44,11 @@ class OutsideAnswers:
         found = find_arrangement(self._values(highest, span), sent_signs, self.recipe, self._signs)
         answers = replace(self, arrangement=found)
         values = answers._values(highest, span)
+        decided, _ = self._converted(values)
         if self.llrs:
             require_our_llrs(values, sent, qam, path, self.flip_sign, self.from_3gpp)
         else:
-            require_our_decisions(values, self._converted(values)[0], sent, qam, path)
+            require_our_decisions(values, decided, sent, qam, path)
         require_users_in_order(self._signs(values), sent_signs, path)
         if not order_is_stated:
             errors = [int((self._signs(answers._values(snr_db, span)) != sent_signs).sum()) for snr_db in self.points]

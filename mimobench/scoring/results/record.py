@@ -36,10 +36,6 @@ class DecoderScale(Struct, frozen=True):
     def at(self, snr_db: float) -> float:
         return self.by_snr[repr(float(snr_db))]
 
-    @property
-    def are_all_one(self) -> bool:
-        return set(self.by_snr.values()) == {1}
-
 
 class DatasetFacts(Struct, frozen=True, kw_only=True):
     name: str

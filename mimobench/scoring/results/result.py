@@ -6,6 +6,7 @@ from typing import Any
 
 from mimobench.scoring.results.curve import Curve
 from mimobench.scoring.results.notebook import as_html
+from mimobench.scoring.results.rises import rising_points
 
 
 @dataclass(eq=False)
@@ -29,6 +30,7 @@ class Result(Curve):
             "word_drops": self.metadata.word_drops,
             "word_bits": self.metadata.word_bits,
             "provisional": self.provisional and str(self.provisional),
+            "worse_from_db": min(rising_points(self, self.goal.measure), default=None),
             "label": self.label,
             "weights": self.weights.get("name"),
             "trained_on": self.training or None,

@@ -27,3 +27,17 @@ def rising_points(curve: Curve, measure: Measure) -> list[float]:
         if matters and in_sigmas(excess) > SIGNIFICANT_SIGMAS:
             rising.append(snr_db)
     return rising
+
+
+def why_it_rises(curve: Curve) -> str | None:
+    """A sentence for a curve that gets worse by its own measure, with the likely cause."""
+    if not (points := rising_points(curve, curve.goal.measure)):
+        return None
+    withheld = [str(stage) for stage in curve.recipe.stages if not stage.keeps_ml and not stage.other_users]
+    if withheld:
+        cause = f"with {' and '.join(withheld)}, less noise can make a detector too sure"
+    elif curve.weights:
+        cause = f"its weights hold near the SNRs of their training alone, which was on {curve.weights['trained_on']}"
+    else:
+        cause = "with so little noise it trusts estimates that are wrong, as an iteration that has not converged does"
+    return f"{curve.detector} gets worse as the SNR rises on {curve.dataset}, first at {points[0]:g} dB: {cause}."
