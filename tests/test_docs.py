@@ -15,6 +15,7 @@ from support import ROOT, octave, score, table
 PAGES = [
     ROOT / "README.md",
     ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
     ROOT / "detectors/README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]

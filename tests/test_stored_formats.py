@@ -108,6 +108,16 @@ def test_a_result_of_version_2():
     assert [point.rate for point in result.points] == pytest.approx([0.5085, 0.7436], abs=1e-4)
 
 
+def test_a_result_of_version_3_has_its_one_scale_at_every_point():
+    result = mimobench.read_result(FIXTURES / "stored-v3" / "result.parquet")
+    assert [(row["decoder_llr_scale"], row["block_errors"]) for row in result.rows()] == [(0.46, 4), (0.46, 0)]
+
+
+def test_a_result_of_version_4():
+    result = mimobench.read_result(FIXTURES / "stored-v4" / "result.parquet")
+    assert [(row["decoder_llr_scale"], row["block_errors"]) for row in result.rows()] == [(0.55, 4), (0.46, 0)]
+
+
 def test_released_rows_rank(tmp_path):
     mimobench.build_leaderboard(V1.glob("published-[eo]*.parquet"), tmp_path, published=False)
     rows = [(row["detector"], row["rank"], float(row["snr_at_target_db"])) for row in table(tmp_path / "standings.csv")]

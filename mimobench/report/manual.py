@@ -14,7 +14,11 @@ from markdown_it.token import Token
 from mimobench.files import shipped
 
 _FRONT = "README.md"
-_OTHER_PAGES = {_FRONT: "manual.html", "CONTRIBUTING.md": "manual-contributing.html"}
+_OTHER_PAGES = {
+    _FRONT: "manual.html",
+    "CONTRIBUTING.md": "manual-contributing.html",
+    "CHANGELOG.md": "manual-changelog.html",
+}
 _BOARD_PAGES = {
     "README.md": "index.html",
     "claims.md": "claims.html",

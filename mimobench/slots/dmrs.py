@@ -43,6 +43,8 @@ class Dmrs:
                 f"--tx {self.users} does not fit a slot, whose pilots tell at most {MOST_USERS} users apart; "
                 f"give a whole number from 1 to {MOST_USERS}"
             )
+        if self.positions == 4:
+            raise MimobenchError("--dmrs 4 is in the standard, and is not supported; give 1 to 3 positions of pilots")
         if not is_whole_between(self.positions, 1, 3):
             raise MimobenchError(
                 f"--dmrs {self.positions} is impossible; give 1 or 2 positions of pilots, or 3 with up to 4 users"

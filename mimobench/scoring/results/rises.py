@@ -4,11 +4,13 @@ import numpy as np
 
 from mimobench.scoring.measures.base import Measure
 from mimobench.scoring.results.curve import Curve
-from mimobench.scoring.statistics.paired import SIGNIFICANT_SIGMAS, in_sigmas
+from mimobench.scoring.statistics.paired import in_sigmas
 
 # A rise must be at least this share of the figure's failures, and of its trials.
 _LEAST_SHARE_OF_FAILURES = 0.2
 _LEAST_SHARE_OF_TRIALS = 1e-4
+# Nine units can show this much.
+_SIGMAS = 2.9
 
 
 def rising_points(curve: Curve, measure: Measure) -> list[float]:
@@ -24,7 +26,7 @@ def rising_points(curve: Curve, measure: Measure) -> list[float]:
         rows = min(len(failures), len(best[1]))
         excess = np.bincount(counts["unit"][:rows], failures[:rows] - best[1][:rows])
         matters = share - best[0] > max(_LEAST_SHARE_OF_FAILURES * best[0], _LEAST_SHARE_OF_TRIALS)
-        if matters and in_sigmas(excess) > SIGNIFICANT_SIGMAS:
+        if matters and in_sigmas(excess) > _SIGMAS:
             rising.append(snr_db)
     return rising
 
