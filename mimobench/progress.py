@@ -3,11 +3,13 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 log = logging.getLogger("mimobench")
 _NOTEBOOK_SECONDS = 0.5
+Item = TypeVar("Item")
 
 
 class Notices(logging.Handler):
@@ -37,6 +39,14 @@ def progress_bar(title: str, hidden: bool = False) -> Iterator[Callable[..., Non
         yield lambda fraction, note="": None
     else:
         yield from _line(title) if _in_notebook() else _bar(title)
+
+
+def tracked(title: str, items: Sequence[Item]) -> Iterator[Item]:
+    """The items, behind a progress bar."""
+    with progress_bar(title) as show:
+        for index, item in enumerate(items):
+            show(index / len(items))
+            yield item
 
 
 def _bar(title: str) -> Iterator[Callable[..., None]]:

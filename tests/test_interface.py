@@ -8,6 +8,8 @@ from interface import declared, written
 from support import FIXTURES
 
 RELEASES = sorted(FIXTURES.glob("interface-*.json"))
+# CHANGELOG.md has these.
+NEW_DEFAULTS = {"import_bank": ("subcarrier", "snapshot", "normalize")}
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,8 @@ def test_every_call_still_binds(then, now):
         assert positional(new)[: len(positional(old))] == positional(old), name
         assert {entry[0] for entry in old} <= {entry[0] for entry in new}, name
         assert required(new) <= required(old), name
-        assert then["defaults"][name].items() <= now["defaults"][name].items(), name
+        kept = {key: value for key, value in then["defaults"][name].items() if key not in NEW_DEFAULTS.get(name, ())}
+        assert kept.items() <= now["defaults"][name].items(), name
 
 
 def test_every_name_member_flag_and_weights_name_remains(then, now):

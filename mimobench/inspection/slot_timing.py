@@ -39,7 +39,7 @@ def time_slots(subject: Subject, passes: int, recipe: Recipe, scenario: Scenario
         chain.method.network = chain.method.build(scenario).eval()
     else:
         chain.prepare(scenario)
-    facts = under_protocol(protocol, with_costs(description, chain, scenario)).facts
+    facts = under_protocol(protocol, with_costs(description, chain, scenario, run_any=True)).facts
     qam = Qam(recipe.qam)
 
     def receive(count: int) -> None:

@@ -50,7 +50,7 @@ def count_and_time(detector: Method, recipe: Recipe, soft: bool = False) -> dict
         return {"note": reason}
     else:
         detector.prepare(scenario)
-    row |= cost_of(detector, scenario)
+    row |= cost_of(detector, scenario, run_any=True)
     held = row.pop("held_parameters")
     row["parameters"] = (detector.describe_weights(scenario) or {}).get("count") or held
 

@@ -21,7 +21,7 @@ from mimobench.leaderboard.ranking import (
     tightest_bound,
 )
 from mimobench.leaderboard.surprises import Surprise, find_surprises, general_notes
-from mimobench.progress import progress_bar
+from mimobench.progress import tracked
 from mimobench.scoring.results.crossing import Crossing, Difference
 from mimobench.scoring.results.result import Result
 
@@ -164,12 +164,7 @@ def make_boards(collection: Collection) -> list[Board]:
     for result in collection.results:
         if not is_study(result):
             groups.setdefault((result.digest, *map(str, result.goal.flags(result.digest).items())), []).append(result)
-    boards = []
-    with progress_bar("ranks") as show:
-        for index, results in enumerate(groups.values()):
-            show(index / len(groups))
-            boards += [_board(results, collection)] if results else []
-    return boards
+    return [_board(results, collection) for results in tracked("ranks", list(filter(None, groups.values())))]
 
 
 def _board(results: list[Result], collection: Collection) -> Board:

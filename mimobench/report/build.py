@@ -14,7 +14,7 @@ from mimobench.files import PathLike, local_path, read_toml, refuse_overwrite, s
 from mimobench.leaderboard.board import Board, make_boards
 from mimobench.leaderboard.collection import Collection, collect
 from mimobench.leaderboard.ranking import base_name
-from mimobench.progress import log, progress_bar
+from mimobench.progress import log, tracked
 from mimobench.report import cells, charts, columns, commands, escaping, grid
 from mimobench.report.citing import bibtex
 from mimobench.report.claim_pages import claim_sections
@@ -29,6 +29,7 @@ from mimobench.scoring.results import wording
 _LEADING_SETS = (DEFAULT_SLOT_SET, "uma-64x32-qam16")
 _SUITE_ORDER = ("slot", "coded", "wide", "adc", "hard", "paper", "other")
 _OFFERED = (".csv", "-standings.csv", ".tex", ".pdf")
+_FEW_SETS = 2  # take a few seconds
 _FIGURE_KINDS = (".png", ".pdf")
 
 
@@ -51,13 +52,15 @@ def build_leaderboard(
     root = local_path(output)
     repository = _repository(repository)
     sources = [results] if isinstance(results, str | Path) else results
-    log.info("Reading and ranking the results")
     collection = collect(sources, published, all_boards)  # type: ignore[arg-type]
+    sets = len({result.digest for result in collection.results})
+    if sets > _FEW_SETS and not check:
+        log.info(
+            "Ranking %s results on %d sets, then making their pages and figures", f"{len(collection.results):,}", sets
+        )
     boards = make_boards(collection)
-    log.info("Making the pages of %d board%s", len(boards), "" if len(boards) == 1 else "s")
     files = {root / name: content for name, content in _pages(collection, boards, repository).items()}
     if not check:
-        log.info("Drawing the figures")
         files |= {root / name: content for name, content in _figures(boards).items()}
     stale = [path for path, content in files.items() if not (path.is_file() and path.read_bytes() == content)]
     withdrawn = [path for path in _earlier_pages(root) if path not in files and path.exists()]
@@ -152,7 +155,7 @@ def _pages(collection: Collection, boards: list[Board], repository: str) -> dict
         add("claims", "claims", "claims")
     for page in detector_pages(boards):
         add("detector", f"detectors/{page.file}", f"detector-{page.file}", page=page)
-    for board in boards:
+    for board in tracked("pages", boards):
         name = cells.file_of(board)
         add("board", f"tables/{name}", name, board=board)
         texts[f"latex/{name}.tex"] = latex.get_template("board.tex.jinja").render(board=board)
@@ -186,13 +189,11 @@ def _figures(boards: list[Board]) -> dict[str, bytes]:
     from mimobench.report import figures
 
     files: dict[str, bytes] = {}
-    with progress_bar("figures") as show:
-        for index, board in enumerate(board for board in boards if board.rows):
-            show(index / len(boards))
-            name = cells.file_of(board)
-            results = [row.result for row in board.rows]
-            figure = figures.draw(panels_of(featured(results) or results[:1], {}, None, "snr", None))
-            for kind in ("png", "pdf"):
-                files[f"figures/{name}.{kind}"] = figures.encode(figure, kind, figures.SIZES["screen"].dpi)
-            files[f"site/files/{name}.pdf"] = files[f"figures/{name}.pdf"]
+    for board in tracked("figures", [board for board in boards if board.rows]):
+        name = cells.file_of(board)
+        results = [row.result for row in board.rows]
+        figure = figures.draw(panels_of(featured(results) or results[:1], {}, None, "snr", None))
+        for kind in ("png", "pdf"):
+            files[f"figures/{name}.{kind}"] = figures.encode(figure, kind, figures.SIZES["screen"].dpi)
+        files[f"site/files/{name}.pdf"] = files[f"figures/{name}.pdf"]
     return files

@@ -91,12 +91,13 @@ def curves_chart(board: Board) -> dict[str, Any]:
         return x(snr_db), y(height(value))
 
     series = []
+    labels = {row.result: columns.label(row) for row in board.rows}
     for result, curve, style, floor in zip(results, curves, styles_for(results), floors, strict=True):
         seen = {snr_db: estimate for snr_db, estimate in curve.items() if estimate.value or linear}
         upper_edge = [at(snr_db, each.high) for snr_db, each in seen.items()]
         series.append(
             {
-                "label": result.label,
+                "label": labels[result],
                 "style": style,
                 "shown": result in shown,
                 "floor": y(floor),

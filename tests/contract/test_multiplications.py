@@ -36,7 +36,7 @@ def test_solves_inverses_and_decompositions_count(run, count):
 
 
 def test_an_operation_of_unknown_cost_leaves_the_count_incomplete():
-    counted = count_multiplications(lambda: torch.fft.fft(TALL.T @ TALL))
+    counted = count_multiplications(lambda: torch.linalg.matrix_exp(TALL.T @ TALL))
     assert isinstance(counted, AtLeast) and multiplications(counted, "incomplete") == "over 432 (incomplete)"
 
 

@@ -78,7 +78,7 @@ class InNumPy(Detector):
 def cost(kind):
     scenario = Scenario(rx=8, tx=4, qam=16)
     (detector := kind()).prepare(scenario)
-    return cost_of(detector, scenario)
+    return cost_of(detector, scenario, run_any=True)
 
 
 def test_a_network_from_a_users_own_loop_is_counted_with_its_parameters():

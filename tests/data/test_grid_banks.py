@@ -83,9 +83,9 @@ def test_bad_options_leave_no_bank(tmp_path, options, words):
     assert not (tmp_path / "bank.h5").exists()
 
 
-def test_an_empty_subcarrier_is_not_closed_up(tmp_path):
-    H = channels(2, 2, 3, 4, 2)
-    H[:, :, 1] = 0
+def test_an_empty_snapshot_is_not_closed_up(tmp_path):
+    H = channels(2, 3, 3, 4, 2)
+    H[:, 1] = 0
     with pytest.raises(MimobenchError, match="no gaps"):
         imported(tmp_path, H, skip_bad=True)
 

@@ -121,7 +121,7 @@ def in_3gpp_labels(symbols):
         (changed("symbols", lambda sent: np.exp(2j * np.pi * sent / 16)), "off the constellation"),
         (changed("symbols", in_3gpp_labels), "38.211"),
         (changed("noise_var", lambda variance: variance / 2), "not of a real part"),
-        (changed("noise_var", lambda variance: variance / 100, vectors=1), "no error in H accounts for"),
+        (changed("noise_var", lambda variance: variance / 100, vectors=1), "no error in H is seen to account for"),
         (changed("noise_var", lambda variance: 2 * variance), "y - Hx has a variance of"),
         (changed("noise_var", lambda variance: 10 * np.log10(variance)), "not decibels"),
         (changed("noise_var", lambda variance: variance[:1]), "one noise_var for each point"),

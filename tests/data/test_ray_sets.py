@@ -132,8 +132,8 @@ def test_a_twin_has_fresh_drops():
         return mimobench.Result(result.record | {"dataset": dataset}, result.counts)
 
     frozen = result_on(WIDE.recipe)
-    with twin._twin_of(frozen, 4) as fresh:
-        theirs = fresh.block(0)["H"]
+    (fresh, theirs), (_, at_the_next_point) = ((one, one.block(0)["H"]) for _, one in twin._twins_of(frozen, [14, 15]))
+    assert not np.isin(theirs[:, 0], at_the_next_point[:, 0]).any()
     ours = whole(replace(WIDE.recipe, channels=4))["H"]
     assert fresh.recipe.parameters == WIDE.recipe.parameters and not np.isin(theirs[:, 0], ours[:, 0]).any()
     (record,) = twin.TwinTest(frozen, [result_on(fresh.recipe)], "mmse", 0.0).as_records()

@@ -186,7 +186,8 @@ def test_each_set_gets_the_weights_of_its_own_condition(name):
             condition = condition.replace("uma-wide", "uma")  # it borrows the bank's
         if (name, dataset) != ("amp-gnn", "correlated-128x64-qam16"):
             condition = re.sub("-(64x32|128x64)", "", condition)
-        weights = weights_for(load_detector(name), scenario_of(catalogue()[dataset].recipe))
+        entry = catalogue()[dataset]
+        weights = weights_for(load_detector(name), scenario_of(entry.recipe, coded=entry.measure != "ser"))
         assert weights.path.stem.removesuffix("-v2") == f"{name.replace('[parameters=4]', '-p4')}-{condition}"
         assert not index_entry(weights).get("replaced")
 

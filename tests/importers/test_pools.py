@@ -45,10 +45,10 @@ def ser_at_16_db(bank):
     return np.mean(1 - (1 - 1.5 * norm.sf(np.sqrt(snr / 5))) ** 2)
 
 
-def test_band_keeps_the_fading_that_the_default_removes(tmp_path):
-    flat = imported(tmp_path, "tones.npy", **TONES)
+def test_the_default_keeps_the_fading_that_user_removes(tmp_path):
+    flat = imported(tmp_path, "tones.npy", normalize="user", **TONES)
     assert ser_at_16_db(flat) == pytest.approx(1e-4, rel=0.05) and "--normalize band" in notes(flat)
-    faded = imported(tmp_path, "tones.npy", normalize="band", **TONES)
+    faded = imported(tmp_path, "tones.npy", **TONES)
     assert ser_at_16_db(faded) == pytest.approx(2.3e-2, rel=0.05) and "--normalize" not in notes(faded)
 
 

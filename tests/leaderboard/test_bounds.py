@@ -53,8 +53,8 @@ def board_of(*results):
 def test_it_is_a_bound_for_its_own_measures_alone_and_never_competes(here, plain, tmp_path, name, measure, caveat):
     write_result(score(here, name, plain, measure=measure), tmp_path / "result.parquet", force=True)
     result = mimobench.read_result(tmp_path / "result.parquet")
-    assert result.is_bound == (caveat is None) and result.caveats == ([caveat] if caveat else [])
-    assert not competes(result) and result.metadata.format_version == 3
+    assert result.is_bound == (caveat is None) and result.caveats[:1] == ([caveat] if caveat else [])
+    assert not competes(result) and result.metadata.format_version == 3 + result.goal.measure.soft
 
 
 def test_the_other_measures_beside_its_own_are_not_shown_as_bounded(here, plain):

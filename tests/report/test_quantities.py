@@ -56,7 +56,7 @@ def test_a_grid_of_datasets_gets_a_line_for_each_other_condition():
 
 
 def test_speeds_stand_at_their_highest():
-    results = [made("a", 14, fields={"channel": "tdl", "speed": speed}) for speed in ("0:17", "3")]
+    results = [made("a", 14, fields={"channel": "tdl", "speed": speed, "tx": 2, "prbs": 4}) for speed in ("0:17", "3")]
     (panel,) = panels_of(results, {}, None, "speed", None)
     assert panel.places == [3, 17] and panel.x_title == "Highest speed, m/s"
 

@@ -37,7 +37,8 @@ def tdl(slots, **fields):
 
 
 def test_a_floor_of_the_estimate_does_not_make_the_curve_rise(tmp_path):
-    bank = mimobench.import_bank(FIXTURES / "inputs" / "late.npy", tmp_path / "late.h5", **GRID)
+    np.save(tmp_path / "late.npy", np.load(FIXTURES / "late-users.npy").repeat(14, 1))
+    bank = mimobench.import_bank(tmp_path / "late.npy", tmp_path / "late.h5", **GRID)
     dataset = mimobench.generate(output=tmp_path / "set.h5", channel=bank.path, slots=24, mcs=19, snr="20,30,40")
     result = run("mmse", dataset, estimator="ls")
     assert errors(result) == [0, 0, 0] and result.decoder_scale.at(40) < result.decoder_scale.at(20) / 30

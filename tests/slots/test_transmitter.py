@@ -98,7 +98,7 @@ def test_a_slot_does_not_depend_on_its_batch():
         ({"prbs": 274}, "--prbs 274 .* from 1 to 273"),
         ({"prbs": 0}, "--prbs 0 .* from 1 to 273"),
         ({"dmrs": 3, "users": 5}, "--dmrs 3 does not fit 5 users.* --dmrs 1 or 2, or --tx 4"),
-        ({"dmrs": 4, "users": 2}, "--dmrs 4 is impossible; give 1 or 2"),
+        ({"dmrs": 4, "users": 2}, "--dmrs 4 is in the standard, and is not supported; give 1 to 3"),
         ({"dmrs": 0}, "--dmrs 0 is impossible"),
     ],
 )

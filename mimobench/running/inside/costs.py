@@ -8,6 +8,7 @@ from mimobench.contract.method import Method, is_built_in
 from mimobench.contract.multiplications import AtLeast
 from mimobench.contract.scenario import Scenario
 from mimobench.errors import one_line
+from mimobench.plugins.loading import parts_of
 from mimobench.plugins.trial import counted_cost, parameter_count
 from mimobench.progress import log
 from mimobench.weights.base import Trainable
@@ -22,13 +23,17 @@ def must_be_run(method: Method) -> bool:
     return not (is_built_in(method) or isinstance(method, Trainable))
 
 
-def cost_of(method: Method, scenario: Scenario, device: str = "cpu") -> dict[str, Any]:
-    """Those fields of `DetectorFacts`. A method that `must_be_run` has been prepared."""
+def cost_of(method: Method, scenario: Scenario, device: str = "cpu", run_any: bool = False) -> dict[str, Any]:
+    """Those fields of `DetectorFacts`. A method that `must_be_run` has been prepared.
+
+    A plug-in may be slow or have side effects, so without `run_any` only one with a network or with parts is run.
+    """
     name = type(method).__name__
     count = method.multiplications(scenario)
     basis = "counted" if type(method).multiplications in _COUNTING else "stated"
     shared = method.channel_multiplications(scenario) if isinstance(method, Detector) else None
-    if count is None and must_be_run(method):
+    held = parameter_count(method) if must_be_run(method) else None
+    if count is None and must_be_run(method) and (run_any or held or parts_of(method)):
         count, shared = _counted(method, scenario, device)
         basis = "counted"
     uncounted = count.uncounted if isinstance(count, AtLeast) else None
@@ -45,7 +50,7 @@ def cost_of(method: Method, scenario: Scenario, device: str = "cpu") -> dict[str
         "multiplications_basis": None if count is None else "incomplete" if isinstance(count, AtLeast) else basis,
         "channel_multiplications": None if shared is None else float(shared),
         "uncounted": uncounted or None,
-        "held_parameters": parameter_count(method) if must_be_run(method) else None,
+        "held_parameters": held,
     }
 
 

@@ -76,13 +76,15 @@ def describe(subject: Subject, chain: Chain, recipe: Recipe | None, scenario: Sc
     return structs.replace(description, facts=facts, declined=declined, files=description.files | ahead.files)
 
 
-def with_costs(description: Description, chain: Chain, scenario: Scenario, device: str = "cpu") -> Description:
+def with_costs(
+    description: Description, chain: Chain, scenario: Scenario, device: str = "cpu", run_any: bool = False
+) -> Description:
     """Each member that `must_be_run` has been prepared."""
     facts = description.facts
     if chain.estimator and facts.estimator:
-        ahead = structs.replace(facts.estimator, **cost_of(chain.estimator, scenario, device))
+        ahead = structs.replace(facts.estimator, **cost_of(chain.estimator, scenario, device, run_any))
         facts = structs.replace(facts, estimator=ahead)
-    facts = structs.replace(facts, **cost_of(chain.method, scenario_for(chain.method, scenario), device))
+    facts = structs.replace(facts, **cost_of(chain.method, scenario_for(chain.method, scenario), device, run_any))
     return structs.replace(description, facts=facts)
 
 

@@ -89,7 +89,7 @@ class Curve:
     def most_passes(self) -> int | None:
         """`passes`, or for a method that has the decoder the most that it makes, if its parameters say."""
         detector = self.metadata.detector
-        if not (self.metadata.had_decoder or (detector.role == Role.RECEIVER and not detector.card.get("one_pass"))):
+        if not self.metadata.had_decoder:
             return self.passes
         most = detector.parameters.get("passes") if detector.role == Role.RECEIVER else None
         return most if isinstance(most, int) else None
