@@ -12,18 +12,15 @@ import numpy as np
 from mimobench.contract.kinds import Kind, Role
 from mimobench.data.recipe import Recipe
 from mimobench.scoring.goal import Goal, goal_for
-from mimobench.scoring.measures import MEASURES
 from mimobench.scoring.measures.base import Measure, Shape
 from mimobench.scoring.protocol import Protocol, default_estimator
-from mimobench.scoring.proved_errors import proved_errors
 from mimobench.scoring.results.crossing import Crossing, find_crossing
-from mimobench.scoring.results.point import Point
+from mimobench.scoring.results.point import Point, make_point
 from mimobench.scoring.results.record import DecoderScale, Record
 from mimobench.scoring.results.stopping import met_the_rule
-from mimobench.scoring.tally import ESTIMATE_ERRORS, PER_USER, shape_of
+from mimobench.scoring.tally import shape_of
 
 LEAST_RANKED_UNITS = 32
-_RAW_ERRORS = ("wrong_vectors", "symbol_errors", "bit_errors")
 
 
 class Provisional(StrEnum):
@@ -234,14 +231,14 @@ class Curve:
 
     @cached_property
     def points(self) -> list[Point]:
-        return [self._point(snr_db, counts) for snr_db, counts in sorted(self.counts.items())]
+        return [make_point(self.metadata, self.recipe, self.goal, *point) for point in sorted(self.counts.items())]
 
     @cached_property
     def crossing(self) -> Crossing | None:
         """The SNR needed for `target`, as `snr_db`, `low` and `high`."""
         return (
             find_crossing(self.counts, self.goal, self.shape)
-            if self.counts and self._reports(self.goal.measure)
+            if self.counts and self.metadata.reports(self.goal.measure)
             else None
         )
 
@@ -262,43 +259,3 @@ class Curve:
             return Provisional.TOO_FEW
         left, right = map(grid.index, crossing.bracket)
         return None if right == left + 1 else Provisional.POINTS_APART
-
-    def _reports(self, measure: Measure) -> bool:
-        """Once a decoder has helped them, LLRs say nothing of the channel's error rates or of its achievable rate."""
-        return measure.decodes or not self.metadata.had_decoder
-
-    def _point(self, snr_db: float, counts: np.ndarray) -> Point:
-        shape = self.shape
-        figures = dict[str, Any]()
-        for measure in MEASURES.values():
-            if set(measure.columns) <= set(counts.dtype.names or ()):
-                keys = (measure.name + end for end in ("", "_low", "_high"))
-                found = dict(zip(keys, measure.estimate(counts, shape) or [None] * 3, strict=True))
-                found |= measure.details(counts, shape)
-                figures |= found if self._reports(measure) else dict.fromkeys(found)
-        vectors = len(counts) * shape.vectors
-        if PER_USER in (counts.dtype.names or ()):
-            figures["user_symbol_errors"] = counts[PER_USER].sum(0).tolist()
-            figures["user_ser"] = [errors / vectors for errors in figures["user_symbol_errors"]]
-        if set(ESTIMATE_ERRORS) <= set(counts.dtype.names or ()):
-            error, energy = (counts[name].sum(dtype=float) for name in ESTIMATE_ERRORS)
-            figures["channel_nmse"] = float(error / energy) if energy > 0 else None
-        own: dict[str, Any] = {name: int(counts[name].sum()) for name in _RAW_ERRORS}
-        if self.metadata.had_decoder:
-            own = dict.fromkeys(own)
-            figures |= dict.fromkeys(figures.keys() & {"user_symbol_errors", "user_ser"})
-        own |= {name + end: figures.pop(name + end) for name in ("ser", "ber") for end in ("", "_low", "_high")}
-        symbols = vectors * shape.users
-        recipe = self.recipe
-        if self.metadata.certifies:
-            # At best ML makes only the proved errors, and at worst it gets the uncertified vectors wholly wrong.
-            doubtful = int(counts["uncertified"].sum())
-            wrong, fewest = (int(errors.sum()) for errors in proved_errors(counts))
-            most = own["symbol_errors"] - int(counts["uncertified_errors"].sum()) + doubtful * shape.users
-            within = own["ser_low"] <= fewest / symbols and most / symbols <= own["ser_high"]
-            if recipe.least_squares_is_ml:
-                figures |= {"proved_wrong_vectors": wrong, "proved_symbol_errors": fewest}
-            own |= {"certified_vectors": vectors - doubtful, "is_ml": within and recipe.least_squares_is_ml}
-        ebn0_db = round(snr_db - recipe.snr_over_ebn0_db(self.goal.code_rate), 4)
-        sizes: dict[str, Any] = {"channels": vectors // recipe.vectors, "vectors": vectors, "symbols": symbols}
-        return Point(self.dataset, self.detector, snr_db, **sizes, **own, ebn0_db=ebn0_db, figures=figures)

@@ -12,6 +12,7 @@ from mimobench.data.dataset import Dataset
 from mimobench.data.recipe import Recipe
 from mimobench.plugins.facts import DetectorFacts
 from mimobench.scoring.goal import Goal
+from mimobench.scoring.measures.base import Measure
 from mimobench.scoring.protocol import Protocol
 
 FORMAT_VERSION = 4
@@ -144,6 +145,10 @@ class Record(Struct, frozen=True, kw_only=True):
         new_recipe = Recipe.from_dict(self.dataset.recipe).format_version > 1
         new_findings = self.proves_errors or self.bounded_measures
         return 3 if self.rule or new_options or new_recipe or new_findings else 2
+
+    def reports(self, measure: Measure) -> bool:
+        """Once a decoder has helped them, LLRs say nothing of the channel's error rates or of its achievable rate."""
+        return measure.decodes or not self.had_decoder
 
     def changed(self, **changes: Any) -> Self:
         return structs.replace(self, **changes)
