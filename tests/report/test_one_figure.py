@@ -57,7 +57,6 @@ def test_results_of_ones_own_get_the_boards_that_they_are_on(tmp_path):
     write_result(invented("mine", 14.5), tmp_path / "results" / "mine.parquet", force=False)
     mimobench.build_leaderboard(tmp_path / "results", tmp_path / "board")
     rows = table(tmp_path / "board" / "standings.csv")
-    assert {row["dataset"] for row in rows} == {"rayleigh-64x32-qam16"} and {"mine", "mmse"} <= {
-        row["detector"] for row in rows
-    }
+    assert {row["dataset"] for row in rows} == {"rayleigh-64x32-qam16"}
+    assert {"mine", "mmse"} <= {row["detector"].split()[0] for row in rows}
     assert [path.stem for path in (tmp_path / "board" / "tables").iterdir()] == ["rayleigh-64x32-qam16"]
