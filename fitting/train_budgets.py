@@ -5,7 +5,8 @@ It takes about two days of one core. The weights and the checkpoint of the run i
 The rate and the batch come from runs of 2.6 to 3 million vectors on the wide array. On 4,096 other drops,
 ChannelNet-MLP needs 19.60 dB for an SER of 1e-2 with 64 channels x 8 vectors at a rate of 4e-3, and 19.58 dB at 1.2e-2.
 The shipped weights, from 32 x 4 at 2e-3, need 19.52 dB. So the choice matters little, and the long runs take the larger
-batch, which is quicker, at the lower rate. Those drops are from:
+batch, which is quicker, at the lower rate. With those ChannelNet-Conv needs 19.08 dB, where the shipped weights,
+which started from the QuaDRiGa bank's, need 19.78 dB. The drops are from:
 
     mimobench generate uma-wide-64x32-qam16 --snr 17:21:1 --channels 4096 --vectors 4 --seed 4301 -o other-drops.h5
 """

@@ -15,7 +15,7 @@ from mimobench.scoring.results.result import Result
 from mimobench.text import ABSENT, amount, ratio, span
 
 _HEADING = ["Set", "First", "SNR, dB", "Second", "SNR, dB", "Lead, dB", "With other seeds", "Verdict"]
-_FAR_LESS = 10  # times fewer training vectors
+_LESS_TRAINING = 1.5  # times fewer vectors
 
 
 class Linked(str):
@@ -44,6 +44,8 @@ class Section:
     verdict: str  # empty if the section is context alone
     tables: list[list[list[str]]]  # the first row of each is its heading
     remark: str
+    caveat: str = ""  # what the summary of verdicts must add
+    is_ours: bool = False  # whether it is our own conjecture, and no claim of the paper
 
 
 def claim_sections(collection: Collection) -> list[Section]:
@@ -57,11 +59,19 @@ def claim_sections(collection: Collection) -> list[Section]:
     return [sections[name] for name in words if name in sections]
 
 
-def _section(claim: Claim, title: str, test: str) -> Section:
+def _section(claim: Claim, title: str, test: str, ours: bool = False) -> Section:
     judged = [finding for finding in claim.findings if finding.verdict]
-    budgets = _budgets([result for finding in judged for result in (finding.first, finding.second)])
-    remark = " ".join(filter(None, [budgets, _far_less_training(judged)]))
-    return Section(title, test, claim.outcome, [[_HEADING, *map(_row, claim.findings)]], remark)
+    budgets = _budgets([result for finding in claim.findings for result in (finding.first, finding.second)])
+    caveat = " ".join(filter(None, [_less_training(judged), _matched_filter(judged)]))
+    table = [_HEADING, *map(_row, claim.findings)]
+    return Section(title, test, claim.outcome, [table], f"{budgets} {caveat}".strip(), caveat, ours)
+
+
+def _matched_filter(findings: list[Finding]) -> str:
+    rivals = [finding.second for finding in findings if base_name(finding.second) == "amp"]
+    if any(rival.metadata.detector.parameters["iterations"] == 1 for rival in rivals):
+        return "AMP diverges on such channels, so its tuned form makes one iteration, which is a matched filter."
+    return ""
 
 
 def _budgets(results: list[Result]) -> str:
@@ -73,14 +83,14 @@ def _budgets(results: list[Result]) -> str:
     return f"The paper's ChannelNets had 1.2 G training vectors. Ours: {', '.join(spans)}." if spans else ""
 
 
-def _far_less_training(findings: list[Finding]) -> str:
+def _less_training(findings: list[Finding]) -> str:
     shortfalls: dict[str, list[float]] = {}
     for finding in findings:
         first, second = (result.weights.get("vectors") for result in (finding.first, finding.second))
-        if first and second and first >= _FAR_LESS * second:
+        if first and second and first >= _LESS_TRAINING * second:
             shortfalls.setdefault(base_name(finding.second), []).append(first / second)
     return " ".join(
-        f"{name} had far less training than the network that it meets: {span(factors, ratio)} times fewer vectors."
+        f"{name} had less training than the network that it meets: {span(factors, ratio)} times fewer vectors."
         for name, factors in shortfalls.items()
     )
 

@@ -83,15 +83,17 @@ def test_a_close_verdict_needs_three_seeds_that_agree(seeds_db, verdict, lacks_s
     assert [lead.value for lead in finding.other_leads] == pytest.approx([15 - each for each in others], abs=0.1)
 
 
-def test_the_page_names_the_rivals_that_had_far_less_training():
+def test_the_page_names_the_rivals_that_had_less_training():
     results = [
         trained("channelnet-mlp", "ours", 14, vectors=2_000_000),
         trained("oampnet", "theirs", 15, vectors=500_000),
         trained("amp-gnn", "brief", 15, vectors=50_000),
     ]
     sections = {section.title: section for section in claim_sections(Collection(results))}
-    remark = sections[claim_words()["level"]["title"]].remark
-    assert "amp-gnn had far less training" in remark and "40 times" in remark and "oampnet had" not in remark
+    section = sections[claim_words()["level"]["title"]]
+    assert "amp-gnn had less training than the network that it meets: 40 times" in section.caveat
+    assert "oampnet had less training than the network that it meets: 4 times" in section.caveat
+    assert section.remark.endswith(section.caveat)
 
 
 @pytest.mark.parametrize(
