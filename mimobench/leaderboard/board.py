@@ -243,6 +243,9 @@ def _timing(result: Result, timings: list[dict[str, Any]]) -> dict[str, Any]:
     timing = next((row for row in timings if _what_was_timed(row) == _what_was_scored(result)), {})
     # The one that was timed may be another: a later revision, or a network that takes its depth from its weights.
     count = result.metadata.detector.multiplications
+    if result.metadata.detector.multiplications_basis == "incomplete":
+        # The timing may have counted a plug-in that the scorer did not run.
+        return timing
     if (result.weights or (count and "multiplications" in timing)) and timing.get("multiplications") != count:
         return {}
     return timing
