@@ -89,6 +89,7 @@ def test_check_reports_each_finding(tmp_path):
         "FAILED  inputs left alone",
         "ok      the same answer twice",
         "ok      no state between calls",
+        "ok      no memory of another SNR",
         "ok      no use of other vectors",
         "ok      the same answer in any batch",
         "ok      uses only what its card declares",

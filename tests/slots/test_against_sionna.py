@@ -106,3 +106,8 @@ def test_the_decoder_fails_where_sionnas_does():
     # Both have the same noise, so only rounding can part them.
     assert (decoded.passed != their_passed).sum() <= 1
     assert np.array_equal(decoded.messages[decoded.passed], messages[decoded.passed])
+
+
+@pytest.mark.parametrize(("mcs", "table"), [(0, 1), (1, 1), (9, 1), (20, 2)])
+def test_the_schemes_that_the_manual_excepts_are_those_where_sionna_leaves_the_standard(mcs, table):
+    assert not sionna_can_send(Transmitter.from_options(users=2, prbs=4, mcs=mcs, mcs_table=table, dmrs=2).block)
